@@ -1,0 +1,60 @@
+//! The transfer traits. This file is compiled twice: blocking and async.
+
+use super::bisync;
+use crate::{BlockNumber, Device, RamDisk};
+
+/// A device that can be read.
+#[bisync]
+pub trait ReadDevice: Device {
+    /// Fills `buffer`, a whole number of blocks, starting at block `first`.
+    async fn read(&mut self, first: BlockNumber, buffer: &mut [u8]) -> Result<(), Self::Error>;
+}
+
+/// A device that can be written too.
+///
+/// When the power goes it may lose or reorder any write since the last `flush`, and may stop a
+/// multi-block write anywhere. It must write a single block whole or not at all.
+#[bisync]
+pub trait WriteDevice: ReadDevice {
+    /// Writes `data`, a whole number of blocks, starting at block `first`.
+    async fn write(&mut self, first: BlockNumber, data: &[u8]) -> Result<(), Self::Error>;
+
+    /// Returns once every earlier write would survive a power cut.
+    async fn flush(&mut self) -> Result<(), Self::Error>;
+}
+
+#[bisync]
+impl<D: ReadDevice + ?Sized> ReadDevice for &mut D {
+    async fn read(&mut self, first: BlockNumber, buffer: &mut [u8]) -> Result<(), Self::Error> {
+        D::read(self, first, buffer).await
+    }
+}
+
+#[bisync]
+impl<D: WriteDevice + ?Sized> WriteDevice for &mut D {
+    async fn write(&mut self, first: BlockNumber, data: &[u8]) -> Result<(), Self::Error> {
+        D::write(self, first, data).await
+    }
+
+    async fn flush(&mut self) -> Result<(), Self::Error> {
+        D::flush(self).await
+    }
+}
+
+#[bisync]
+impl<B: AsRef<[u8]>> ReadDevice for RamDisk<B> {
+    async fn read(&mut self, first: BlockNumber, buffer: &mut [u8]) -> Result<(), Self::Error> {
+        self.copy_out(first, buffer)
+    }
+}
+
+#[bisync]
+impl<B: AsRef<[u8]> + AsMut<[u8]>> WriteDevice for RamDisk<B> {
+    async fn write(&mut self, first: BlockNumber, data: &[u8]) -> Result<(), Self::Error> {
+        self.copy_in(first, data)
+    }
+
+    async fn flush(&mut self) -> Result<(), Self::Error> {
+        Ok(())
+    }
+}

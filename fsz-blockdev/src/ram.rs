@@ -1,0 +1,80 @@
+//! A disk in memory.
+
+use core::fmt;
+use core::ops::Range;
+
+use crate::{BlockNumber, BlockSize, Device};
+
+/// A transfer that is not whole blocks, or that leaves the device.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct RangeError;
+
+impl fmt::Display for RangeError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the transfer is not whole blocks inside the device")
+    }
+}
+
+impl core::error::Error for RangeError {}
+
+/// A disk over a slice, an array or a `Vec`. Over `&[u8]` it is read-only.
+#[derive(Clone, Debug)]
+pub struct RamDisk<B> {
+    bytes: B,
+    block_size: BlockSize,
+}
+
+impl<B: AsRef<[u8]>> RamDisk<B> {
+    /// A disk of 512-byte blocks. Bytes after the last whole block are not used.
+    pub const fn new(bytes: B) -> Self {
+        Self::with_block_size(bytes, BlockSize::MIN)
+    }
+
+    /// A disk with another block size.
+    pub const fn with_block_size(bytes: B, block_size: BlockSize) -> Self {
+        Self { bytes, block_size }
+    }
+
+    /// The disk's content.
+    pub fn as_bytes(&self) -> &[u8] {
+        self.bytes.as_ref()
+    }
+
+    /// Gives the memory back.
+    pub fn into_inner(self) -> B {
+        self.bytes
+    }
+
+    fn range(&self, first: BlockNumber, len: usize) -> Option<Range<usize>> {
+        let start = usize::try_from(first.0).ok()?.checked_mul(self.block_size.bytes())?;
+        (len.trailing_zeros() >= self.block_size.shift()).then_some(start..start.checked_add(len)?)
+    }
+
+    pub(crate) fn copy_out(&self, first: BlockNumber, buffer: &mut [u8]) -> Result<(), RangeError> {
+        let range = self.range(first, buffer.len()).ok_or(RangeError)?;
+        buffer.copy_from_slice(self.as_bytes().get(range).ok_or(RangeError)?);
+        Ok(())
+    }
+
+    pub(crate) fn copy_in(&mut self, first: BlockNumber, data: &[u8]) -> Result<(), RangeError>
+    where
+        B: AsMut<[u8]>,
+    {
+        let range = self.range(first, data.len()).ok_or(RangeError)?;
+        self.bytes.as_mut().get_mut(range).ok_or(RangeError)?.copy_from_slice(data);
+        Ok(())
+    }
+}
+
+impl<B: AsRef<[u8]>> Device for RamDisk<B> {
+    type Error = RangeError;
+
+    fn block_size(&self) -> BlockSize {
+        self.block_size
+    }
+
+    fn block_count(&self) -> u64 {
+        u64::try_from(self.as_bytes().len().wrapping_shr(self.block_size.shift())).unwrap_or(0)
+    }
+}
