@@ -1,0 +1,11 @@
+//! Files and directories on the host.
+
+mod create;
+mod cursor;
+mod restore;
+mod scan;
+mod sink;
+pub(crate) mod sparse;
+
+pub use scan::read;
+pub use sink::{Report, write};

@@ -1,0 +1,114 @@
+//! Reading a tree from the host.
+
+use std::collections::{BTreeMap, HashMap};
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+use std::{fs, io};
+
+use rustix::fs::{FileType, Mode, OFlags, lgetxattr, llistxattr, major, minor};
+use rustix::io::Errno;
+
+use super::sparse;
+use crate::error::invalid;
+use crate::progress::Meter;
+use crate::{
+    Device, Error, File, Kind, Metadata, Node, NodeId, OnProgress, Result, Timestamp, Tree,
+};
+
+/// Reads the names and metadata at `path`, which may be a file of any kind.
+///
+/// No symbolic link is followed, not even `path` itself unless it ends in `/`. Paths must be within
+/// the host's limit on length. A file whose size then changes fails when it is streamed.
+pub fn read(path: &Path, progress: OnProgress<'_>) -> Result<Tree<'static>> {
+    let mut meter = Meter::new(progress);
+    let root = fs::symlink_metadata(path).and_then(|stat| node(path, &stat));
+    let mut tree = Tree::new(root.map_err(|cause| Error::on_host(path, cause))?);
+    meter.count_entry();
+
+    let mut linked = HashMap::new();
+    let mut pending = Vec::new();
+    if tree[NodeId::ROOT].is_directory() {
+        pending.push((NodeId::ROOT, path.to_owned()));
+    }
+    while let Some((parent, directory)) = pending.pop() {
+        for entry in list(&directory).map_err(|cause| Error::on_host(&directory, cause))? {
+            let (name, path) = (entry.file_name(), entry.path());
+            let at_path = |cause| Error::on_host(&path, cause);
+            let stat = entry.metadata().map_err(at_path)?;
+            let identity = (stat.dev(), stat.ino());
+            if let Some(&id) = linked.get(&identity) {
+                tree.link(parent, name.as_bytes(), id)?;
+            } else {
+                let id = tree.add(parent, name.as_bytes(), node(&path, &stat).map_err(at_path)?)?;
+                if stat.is_dir() {
+                    pending.push((id, path));
+                } else if stat.nlink() > 1 {
+                    linked.insert(identity, id);
+                }
+            }
+            meter.count_entry();
+        }
+    }
+    Ok(tree)
+}
+
+/// Sorted, so that node numbers do not depend on the host's order.
+fn list(directory: &Path) -> io::Result<Vec<fs::DirEntry>> {
+    let mut entries = fs::read_dir(directory)?.collect::<io::Result<Vec<_>>>()?;
+    entries.sort_by_cached_key(fs::DirEntry::file_name);
+    Ok(entries)
+}
+
+fn node(path: &Path, stat: &fs::Metadata) -> io::Result<Node<'static>> {
+    let device = Device { major: major(stat.rdev() as _), minor: minor(stat.rdev() as _) };
+    let kind = match FileType::from_raw_mode(stat.mode() as _) {
+        FileType::Directory => Kind::Directory,
+        FileType::RegularFile => Kind::File(file(path, stat.len())),
+        FileType::Symlink => Kind::Symlink(fs::read_link(path)?.into_os_string().into_vec()),
+        FileType::Fifo => Kind::Fifo,
+        FileType::Socket => Kind::Socket,
+        FileType::CharacterDevice => Kind::CharDevice(device),
+        FileType::BlockDevice => Kind::BlockDevice(device),
+        FileType::Unknown => return Err(invalid("unknown file type")),
+    };
+    let time = |seconds, nanos| Timestamp { seconds, nanos: nanos as u32 };
+    let meta = Metadata {
+        uid: stat.uid(),
+        gid: stat.gid(),
+        mtime: time(stat.mtime(), stat.mtime_nsec()),
+        atime: Some(time(stat.atime(), stat.atime_nsec())),
+        ctime: Some(time(stat.ctime(), stat.ctime_nsec())),
+        xattrs: xattrs(path)?,
+        ..Metadata::new(stat.mode())
+    };
+    Ok(Node::new(meta, kind))
+}
+
+fn file(path: &Path, size: u64) -> File<'static> {
+    let path = path.to_owned();
+    File::from_fn(size, move |sink| {
+        // By now the name may be a link, or a pipe that would block.
+        let flags = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
+        sparse::stream(&rustix::fs::open(&path, flags, Mode::empty())?.into(), sink)
+    })
+}
+
+fn xattrs(path: &Path) -> io::Result<BTreeMap<Vec<u8>, Vec<u8>>> {
+    let names = match sized(|buffer| llistxattr(path, buffer)) {
+        Err(Errno::NOTSUP | Errno::NOSYS) => Vec::new(),
+        names => names?,
+    };
+    let names = names.split(|&byte| byte == 0).filter(|name| !name.is_empty());
+    names.map(|name| Ok((name.to_vec(), sized(|buffer| lgetxattr(path, name, buffer))?))).collect()
+}
+
+/// Runs a call that, given no room, says how much it needs.
+fn sized(call: impl Fn(&mut [u8]) -> Result<usize, Errno>) -> Result<Vec<u8>, Errno> {
+    let mut buffer = vec![0; call(&mut [])?];
+    if !buffer.is_empty() {
+        let size = call(&mut buffer)?;
+        buffer.truncate(size);
+    }
+    Ok(buffer)
+}

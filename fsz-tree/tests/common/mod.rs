@@ -1,0 +1,122 @@
+//! Trees to test with, and ways to compare them.
+
+#![allow(dead_code, reason = "each test program uses a part")]
+
+use std::path::Path;
+
+use fsz_tree::{Chunk, File, Kind, Metadata, Node, NodeId, Timestamp, Tree, host};
+
+pub const ROOT: NodeId = NodeId::ROOT;
+pub const HOLE: u64 = 1 << 20;
+
+pub fn meta(mode: u32) -> Metadata {
+    let mut meta = Metadata::new(mode);
+    meta.mtime = Timestamp { seconds: 1_600_000_000 + i64::from(mode), nanos: 123_456_789 };
+    meta
+}
+
+pub fn empty() -> Tree<'static> {
+    Tree::new(directory(0o755))
+}
+
+pub fn directory(mode: u32) -> Node<'static> {
+    Node::directory(meta(mode))
+}
+
+pub fn file(bytes: impl AsRef<[u8]> + 'static) -> Node<'static> {
+    Node::new(meta(0o644), Kind::File(File::from_bytes(bytes)))
+}
+
+pub fn symlink(target: impl AsRef<[u8]>) -> Node<'static> {
+    Node::new(meta(0o777), Kind::Symlink(target.as_ref().to_vec()))
+}
+
+/// Bytes that differ for each seed, and all along their length.
+pub fn noise(seed: u64, size: usize) -> Vec<u8> {
+    let mut random = fastrand::Rng::with_seed(seed);
+    (0..size).map(|_| random.u8(..)).collect()
+}
+
+/// What any user can make on any Unix file system.
+pub fn varied() -> Tree<'static> {
+    let mut tree = empty();
+    let sparse = File::from_fn(3 * HOLE + 8192, |sink| {
+        for seed in [1, 2] {
+            sink(Chunk::Hole(HOLE))?;
+            sink(Chunk::Data(&noise(seed, 4096)))?;
+        }
+        sink(Chunk::Hole(HOLE))
+    });
+    tree.add(ROOT, b"sparse", Node::new(meta(0o600), Kind::File(sparse))).unwrap();
+    tree.add(ROOT, b"empty", file(b"")).unwrap();
+    tree.add(ROOT, b"big", file(noise(3, 1_200_001))).unwrap();
+    tree.add(ROOT, b"dangling", symlink("../no//where/.")).unwrap();
+    tree.add(ROOT, b"pipe", Node::new(meta(0o640), Kind::Fifo)).unwrap();
+    tree.add(ROOT, b"vacant", directory(0o1777)).unwrap();
+    let inner = tree.add(ROOT, b"inner", directory(0o750)).unwrap();
+    let shared = tree.add(inner, "grüße\n=".as_bytes(), file("two names")).unwrap();
+    tree.link(ROOT, b"other name", shared).unwrap();
+    tree.add(inner, &[b'n'; 200], symlink([b't'; 300])).unwrap();
+    tree
+}
+
+pub fn content(node: &Node<'_>) -> std::io::Result<Vec<u8>> {
+    let mut all = Vec::new();
+    match &node.kind {
+        Kind::File(file) => file.stream(&mut |chunk| {
+            match chunk {
+                Chunk::Data(bytes) => all.extend(bytes),
+                Chunk::Hole(size) => all.resize(all.len() + size as usize, 0),
+            }
+            Ok(())
+        })?,
+        Kind::Symlink(target) => all.extend(target),
+        _ => {}
+    }
+    Ok(all)
+}
+
+pub fn at<'t, 'a>(tree: &'t Tree<'a>, path: &str) -> &'t Node<'a> {
+    &tree[tree.find(path.as_bytes()).unwrap_or_else(|| panic!("{path} is missing"))]
+}
+
+pub fn hole_bytes(node: &Node<'_>) -> u64 {
+    let Kind::File(file) = &node.kind else { panic!("not a file") };
+    let mut total = 0;
+    let mut count = |chunk: Chunk<'_>| {
+        total += if matches!(chunk, Chunk::Hole(_)) { chunk.size() } else { 0 };
+        Ok(())
+    };
+    file.stream(&mut count).unwrap();
+    total
+}
+
+/// Compares names, kinds, content, and the metadata that `kept` picks.
+pub fn assert_same<T: PartialEq + std::fmt::Debug>(
+    left: &Tree<'_>,
+    right: &Tree<'_>,
+    kept: impl Fn(&Metadata) -> T,
+) {
+    assert_eq!(left.walk().count(), right.walk().count());
+    for (a, b) in left.walk().zip(right.walk()) {
+        let path = a.path().escape_ascii().to_string();
+        assert_eq!(path, b.path().escape_ascii().to_string());
+        assert_eq!(format!("{:?}", a.node.kind), format!("{:?}", b.node.kind), "{path}");
+        assert_eq!(kept(&a.node.meta), kept(&b.node.meta), "{path}");
+        assert!(content(a.node).unwrap() == content(b.node).unwrap(), "content of {path}");
+    }
+}
+
+pub fn is_linked(tree: &Tree<'_>) -> bool {
+    tree.find(b"other name").unwrap() == tree.find("inner/grüße\n=".as_bytes()).unwrap()
+}
+
+pub fn scan(path: &Path) -> Tree<'static> {
+    host::read(path, &mut |_| {}).unwrap()
+}
+
+/// Writes a tree to the host, and returns the failures.
+pub fn copy(tree: &Tree<'_>, dest: &Path) -> Vec<String> {
+    let report = host::write(tree, dest, None, &mut |_| {}).unwrap();
+    report.failures.iter().map(ToString::to_string).collect()
+}
