@@ -14,24 +14,48 @@
 )]
 
 mod device;
+mod medium;
+mod partition;
 mod ram;
+mod transfer;
 
 pub use device::{BlockNumber, BlockSize, Device};
-pub use ram::{RamDisk, RangeError};
+pub use medium::{FileSystem, FindError, GptError, GptIds, Guid, Select, gpt_overhead};
+pub use partition::{Location, Partition};
+pub use ram::RamDisk;
+pub use transfer::{RangeError, TransferError};
 
-/// The traits for devices that block until a transfer is done.
-#[path = "."]
+/// The traits and functions for devices that block until a transfer is done.
+#[path = "io"]
 pub mod blocking {
     use bisync2::synchronous::bisync;
-    mod io;
-    pub use io::*;
+
+    mod adapters;
+    mod find;
+    mod probe;
+    mod table;
+    mod traits;
+    mod write_gpt;
+
+    pub use find::{find_volume, locate_partition, locate_volume};
+    pub use traits::{ReadDevice, WriteDevice};
+    pub use write_gpt::write_gpt;
 }
 
-/// The traits for devices that are awaited.
-#[path = "."]
+/// The traits and functions for devices that are awaited.
+#[path = "io"]
 #[allow(clippy::duplicate_mod, async_fn_in_trait, reason = "one source gives both forms")]
 pub mod asynch {
     use bisync2::asynchronous::bisync;
-    mod io;
-    pub use io::*;
+
+    mod adapters;
+    mod find;
+    mod probe;
+    mod table;
+    mod traits;
+    mod write_gpt;
+
+    pub use find::{find_volume, locate_partition, locate_volume};
+    pub use traits::{ReadDevice, WriteDevice};
+    pub use write_gpt::write_gpt;
 }

@@ -1,22 +1,9 @@
 //! A disk in memory.
 
-use core::fmt;
 use core::ops::Range;
 
-use crate::{BlockNumber, BlockSize, Device};
-
-/// A transfer that is not whole blocks, or that leaves the device.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub struct RangeError;
-
-impl fmt::Display for RangeError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("the transfer is not whole blocks inside the device")
-    }
-}
-
-impl core::error::Error for RangeError {}
+use crate::transfer::widen;
+use crate::{BlockNumber, BlockSize, Device, RangeError};
 
 /// A disk over a slice, an array or a `Vec`. Over `&[u8]` it is read-only.
 #[derive(Clone, Debug)]
@@ -75,6 +62,6 @@ impl<B: AsRef<[u8]>> Device for RamDisk<B> {
     }
 
     fn block_count(&self) -> u64 {
-        u64::try_from(self.as_bytes().len().wrapping_shr(self.block_size.shift())).unwrap_or(0)
+        widen(self.as_bytes().len().wrapping_shr(self.block_size.shift()))
     }
 }

@@ -1,7 +1,7 @@
-//! The transfer traits. This file is compiled twice: blocking and async.
+//! The transfer traits.
 
 use super::bisync;
-use crate::{BlockNumber, Device, RamDisk};
+use crate::{BlockNumber, Device};
 
 /// A device that can be read.
 #[bisync]
@@ -38,23 +38,5 @@ impl<D: WriteDevice + ?Sized> WriteDevice for &mut D {
 
     async fn flush(&mut self) -> Result<(), Self::Error> {
         D::flush(self).await
-    }
-}
-
-#[bisync]
-impl<B: AsRef<[u8]>> ReadDevice for RamDisk<B> {
-    async fn read(&mut self, first: BlockNumber, buffer: &mut [u8]) -> Result<(), Self::Error> {
-        self.copy_out(first, buffer)
-    }
-}
-
-#[bisync]
-impl<B: AsRef<[u8]> + AsMut<[u8]>> WriteDevice for RamDisk<B> {
-    async fn write(&mut self, first: BlockNumber, data: &[u8]) -> Result<(), Self::Error> {
-        self.copy_in(first, data)
-    }
-
-    async fn flush(&mut self) -> Result<(), Self::Error> {
-        Ok(())
     }
 }

@@ -1,0 +1,19 @@
+//! What a medium can hold: partition tables and signatures. Nothing here does I/O.
+
+pub(crate) mod gpt;
+mod guid;
+pub(crate) mod layout;
+pub(crate) mod mbr;
+mod search;
+pub(crate) mod signature;
+
+pub use guid::Guid;
+pub use layout::{GptError, GptIds, gpt_overhead};
+pub use search::{FindError, Select};
+pub use signature::FileSystem;
+
+/// Every structure that is parsed here lies within 512 aligned bytes, and so within one block.
+pub(crate) const RECORD_BYTES: u32 = 512;
+pub(crate) type Record = [u8; 512];
+
+const SCRATCH_TOO_SMALL: &str = "the scratch buffer does not hold one aligned block";
