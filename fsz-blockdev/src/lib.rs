@@ -13,13 +13,23 @@
     )
 )]
 
+#[cfg(feature = "alloc")]
+extern crate alloc;
+#[cfg(feature = "std")]
+extern crate std;
+
 mod device;
+#[cfg(feature = "std")]
+mod file;
 mod medium;
 mod partition;
 mod ram;
+pub mod testing;
 mod transfer;
 
 pub use device::{BlockNumber, BlockSize, Device};
+#[cfg(feature = "std")]
+pub use file::{FileDevice, FileOptions, ReadOnly, ReadWrite};
 pub use medium::{FileSystem, FindError, GptError, GptIds, Guid, Select, gpt_overhead};
 pub use partition::{Location, Partition};
 pub use ram::RamDisk;
@@ -34,6 +44,7 @@ pub mod blocking {
     mod find;
     mod probe;
     mod table;
+    mod test_devices;
     mod traits;
     mod write_gpt;
 
@@ -52,6 +63,7 @@ pub mod asynch {
     mod find;
     mod probe;
     mod table;
+    mod test_devices;
     mod traits;
     mod write_gpt;
 

@@ -38,19 +38,30 @@ impl<B: AsRef<[u8]>> RamDisk<B> {
         (len.trailing_zeros() >= self.block_size.shift()).then_some(start..start.checked_add(len)?)
     }
 
-    pub(crate) fn copy_out(&self, first: BlockNumber, buffer: &mut [u8]) -> Result<(), RangeError> {
+    pub(crate) fn load(&self, first: BlockNumber, buffer: &mut [u8]) -> Result<(), RangeError> {
         let range = self.range(first, buffer.len()).ok_or(RangeError)?;
         buffer.copy_from_slice(self.as_bytes().get(range).ok_or(RangeError)?);
         Ok(())
     }
 
-    pub(crate) fn copy_in(&mut self, first: BlockNumber, data: &[u8]) -> Result<(), RangeError>
+    pub(crate) fn store(&mut self, first: BlockNumber, data: &[u8]) -> Result<(), RangeError>
     where
         B: AsMut<[u8]>,
     {
         let range = self.range(first, data.len()).ok_or(RangeError)?;
         self.bytes.as_mut().get_mut(range).ok_or(RangeError)?.copy_from_slice(data);
         Ok(())
+    }
+
+    pub(crate) fn settle(&self) -> Result<(), RangeError> {
+        Ok(())
+    }
+}
+
+#[cfg(feature = "defmt")]
+impl<B: AsRef<[u8]>> defmt::Format for RamDisk<B> {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        defmt::write!(f, "RamDisk({} blocks of {})", self.block_count(), self.block_size.bytes());
     }
 }
 

@@ -59,6 +59,19 @@ pub(crate) fn check_range(
     (len.trailing_zeros() >= shift && end <= device.block_count()).then_some(()).ok_or(RangeError)
 }
 
+/// Checks that `buffer` starts at an address that the device accepts.
+pub(crate) fn check_alignment<E>(
+    device: &impl Device,
+    buffer: &[u8],
+) -> Result<(), TransferError<E>> {
+    (padding(device, buffer) == 0).then_some(()).ok_or(TransferError::Misaligned)
+}
+
+/// The distance from the start of `buffer` to the next address that the device accepts.
+fn padding(device: &impl Device, buffer: &[u8]) -> usize {
+    buffer.as_ptr().addr().wrapping_neg() & device.alignment().wrapping_sub(1)
+}
+
 /// Lossless on every target that Rust supports.
 pub(crate) fn widen(count: usize) -> u64 {
     u64::try_from(count).unwrap_or(u64::MAX)
@@ -69,6 +82,5 @@ pub(crate) fn aligned_block<'a>(
     device: &impl Device,
     scratch: &'a mut [u8],
 ) -> Option<&'a mut [u8]> {
-    let padding = scratch.as_ptr().addr().wrapping_neg() & device.alignment().wrapping_sub(1);
-    scratch.get_mut(padding..)?.get_mut(..device.block_size().bytes())
+    scratch.get_mut(padding(device, scratch)..)?.get_mut(..device.block_size().bytes())
 }

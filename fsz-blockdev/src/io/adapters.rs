@@ -1,25 +1,46 @@
-//! Transfers on a RAM disk and on a partition.
+//! Transfers on disks in memory, on files and on partitions.
 
 use super::{ReadDevice, WriteDevice, bisync};
 use crate::{BlockNumber, Partition, RamDisk, TransferError};
 
-#[bisync]
-impl<B: AsRef<[u8]>> ReadDevice for RamDisk<B> {
-    async fn read(&mut self, first: BlockNumber, buffer: &mut [u8]) -> Result<(), Self::Error> {
-        self.copy_out(first, buffer)
-    }
+/// Implements the traits for a device that never waits, from its `load`, `store` and `settle`.
+macro_rules! immediate {
+    (read for $device:ty $(where $name:ident: $($bound:path),+)?) => {
+        #[bisync]
+        impl$(<$name: $($bound +)+>)? ReadDevice for $device {
+            async fn read(&mut self, first: BlockNumber, buffer: &mut [u8]) -> Result<(), Self::Error> {
+                self.load(first, buffer)
+            }
+        }
+    };
+    (write for $device:ty $(where $name:ident: $($bound:path),+)?) => {
+        #[bisync]
+        impl$(<$name: $($bound +)+>)? WriteDevice for $device {
+            async fn write(&mut self, first: BlockNumber, data: &[u8]) -> Result<(), Self::Error> {
+                self.store(first, data)
+            }
+
+            async fn flush(&mut self) -> Result<(), Self::Error> {
+                self.settle()
+            }
+        }
+    };
 }
 
-#[bisync]
-impl<B: AsRef<[u8]> + AsMut<[u8]>> WriteDevice for RamDisk<B> {
-    async fn write(&mut self, first: BlockNumber, data: &[u8]) -> Result<(), Self::Error> {
-        self.copy_in(first, data)
-    }
-
-    async fn flush(&mut self) -> Result<(), Self::Error> {
-        Ok(())
-    }
-}
+immediate!(read for RamDisk<B> where B: AsRef<[u8]>);
+immediate!(write for RamDisk<B> where B: AsRef<[u8]>, AsMut<[u8]>);
+#[cfg(feature = "alloc")]
+immediate!(read for crate::testing::SparseDisk);
+#[cfg(feature = "alloc")]
+immediate!(write for crate::testing::SparseDisk);
+#[cfg(feature = "alloc")]
+immediate!(read for crate::testing::Recorder);
+#[cfg(feature = "alloc")]
+immediate!(write for crate::testing::Recorder);
+#[cfg(feature = "std")]
+immediate!(read for crate::FileDevice<Access> where Access: Sized);
+#[cfg(feature = "std")]
+immediate!(write for crate::FileDevice<crate::ReadWrite>);
 
 #[bisync]
 impl<D: ReadDevice> ReadDevice for Partition<D> {

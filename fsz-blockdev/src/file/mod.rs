@@ -1,0 +1,189 @@
+//! An image file or a host block device.
+
+#[cfg_attr(unix, path = "unix.rs")]
+#[cfg_attr(windows, path = "windows.rs")]
+mod host;
+
+use core::marker::PhantomData;
+use std::fs::{File, OpenOptions};
+use std::io::{self, ErrorKind, Seek, SeekFrom};
+use std::path::Path;
+
+use crate::transfer::check_range;
+use crate::{BlockNumber, BlockSize, Device};
+
+/// Marks a [`FileDevice`] that can only be read.
+#[derive(Debug)]
+pub enum ReadOnly {}
+
+/// Marks a [`FileDevice`] that can be written.
+#[derive(Debug)]
+pub enum ReadWrite {}
+
+/// An image file or a host block device, on Unix or Windows.
+///
+/// A writer holds an exclusive lock and a reader a shared one, until it is dropped. Opening does
+/// not wait for the lock: it fails with [`ErrorKind::ResourceBusy`]. On Linux, a writer also fails
+/// so on a block device that is mounted.
+///
+/// The size is read once, and bytes after the last whole block are not used. The async traits are
+/// implemented too, but block the thread.
+///
+/// ```
+/// use fsz_blockdev::{BlockNumber, FileDevice, blocking::WriteDevice};
+/// # let image = tempfile::NamedTempFile::new()?;
+/// # image.as_file().set_len(4096)?;
+/// FileDevice::open(&image)?.write(BlockNumber(0), &[7; 512])?;
+/// # Ok::<(), std::io::Error>(())
+/// ```
+///
+/// Writing to one that is read-only does not compile:
+///
+/// ```compile_fail,E0599
+/// use fsz_blockdev::{BlockNumber, FileDevice, blocking::WriteDevice};
+/// FileDevice::open_read_only("card.img")?.write(BlockNumber(0), &[7; 512])?;
+/// # Ok::<(), std::io::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct FileDevice<Access = ReadWrite> {
+    file: File,
+    block_size: BlockSize,
+    block_count: u64,
+    sync_on_flush: bool,
+    access: PhantomData<Access>,
+}
+
+/// How to open a [`FileDevice`].
+#[derive(Clone, Copy, Debug, Default)]
+pub struct FileOptions {
+    block_size: Option<BlockSize>,
+    skip_sync: bool,
+    create: bool,
+}
+
+impl FileOptions {
+    /// The defaults: the medium must exist, and `flush` syncs it.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets the block size. By default it is 512, or a block device's own on Linux.
+    #[must_use]
+    pub fn block_size(self, block_size: BlockSize) -> Self {
+        Self { block_size: Some(block_size), ..self }
+    }
+
+    /// With `false`, `flush` does nothing, and only [`FileDevice::sync`] reaches the medium.
+    ///
+    /// Writes then keep their order if the process dies, but not if the host does.
+    #[must_use]
+    pub fn sync_on_flush(self, sync: bool) -> Self {
+        Self { skip_sync: !sync, ..self }
+    }
+
+    /// With `true`, [`open`](Self::open) creates a missing file, empty. It never truncates one.
+    #[must_use]
+    pub fn create(self, create: bool) -> Self {
+        Self { create, ..self }
+    }
+
+    /// Opens the medium to read and write.
+    pub fn open(self, path: impl AsRef<Path>) -> io::Result<FileDevice> {
+        self.open_as(path.as_ref(), true)
+    }
+
+    /// Opens the medium to read.
+    pub fn open_read_only(self, path: impl AsRef<Path>) -> io::Result<FileDevice<ReadOnly>> {
+        self.open_as(path.as_ref(), false)
+    }
+
+    fn open_as<Access>(self, path: &Path, write: bool) -> io::Result<FileDevice<Access>> {
+        let mut options = OpenOptions::new();
+        options.read(true).write(write).create(write && self.create).truncate(false);
+        let mut file = host::open_locked(path, options, write)?;
+        let block_size =
+            self.block_size.or_else(|| host::block_size(&file)).unwrap_or(BlockSize::MIN);
+        // The metadata of a block device gives its length as 0.
+        let block_count = file.seek(SeekFrom::End(0))?.wrapping_shr(block_size.shift());
+        Ok(FileDevice {
+            file,
+            block_size,
+            block_count,
+            sync_on_flush: !self.skip_sync,
+            access: PhantomData,
+        })
+    }
+}
+
+impl FileDevice<ReadOnly> {
+    /// Opens the medium to read, with the default [`FileOptions`].
+    pub fn open_read_only(path: impl AsRef<Path>) -> io::Result<Self> {
+        FileOptions::new().open_read_only(path)
+    }
+}
+
+impl FileDevice<ReadWrite> {
+    /// Opens the medium to read and write, with the default [`FileOptions`].
+    pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
+        FileOptions::new().open(path)
+    }
+
+    /// Returns once every earlier write is on the medium, whatever `flush` is set to do.
+    pub fn sync(&self) -> io::Result<()> {
+        self.file.sync_data()
+    }
+
+    /// Truncates an image file, or extends it with a hole. It fails on a block device.
+    pub fn set_len(&mut self, bytes: u64) -> io::Result<()> {
+        self.file.set_len(bytes)?;
+        self.block_count = bytes.wrapping_shr(self.block_size.shift());
+        Ok(())
+    }
+
+    pub(crate) fn store(&self, first: BlockNumber, data: &[u8]) -> io::Result<()> {
+        host::write_at(&self.file, data, self.offset(first, data.len())?)
+    }
+
+    pub(crate) fn settle(&self) -> io::Result<()> {
+        if self.sync_on_flush { self.sync() } else { Ok(()) }
+    }
+}
+
+impl<Access> FileDevice<Access> {
+    /// The open file, for its metadata. Transfers ignore its cursor.
+    pub fn file(&self) -> &File {
+        &self.file
+    }
+
+    pub(crate) fn load(&self, first: BlockNumber, buffer: &mut [u8]) -> io::Result<()> {
+        let offset = self.offset(first, buffer.len())?;
+        host::read_at(&self.file, buffer, offset)
+    }
+
+    fn offset(&self, first: BlockNumber, len: usize) -> io::Result<u64> {
+        check_range(self, first, len)
+            .map_err(|error| io::Error::new(ErrorKind::InvalidInput, error))?;
+        Ok(first.0.wrapping_shl(self.block_size.shift()))
+    }
+}
+
+impl<Access> Device for FileDevice<Access> {
+    type Error = io::Error;
+
+    fn block_size(&self) -> BlockSize {
+        self.block_size
+    }
+
+    fn block_count(&self) -> u64 {
+        self.block_count
+    }
+}
+
+fn locked_by_another(write: bool) -> io::Error {
+    let cause = if write {
+        "busy: another program has it open"
+    } else {
+        "busy: another program is writing to it"
+    };
+    io::Error::new(ErrorKind::ResourceBusy, cause)
+}
