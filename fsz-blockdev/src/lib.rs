@@ -1,4 +1,33 @@
 //! Block devices for the fsz driver: the traits, in a blocking and an async form, and adapters.
+//!
+//! A device implements [`Device`], and the `ReadDevice` and `WriteDevice` traits of [`blocking`] or
+//! [`asynch`]. Without features this crate needs neither `std` nor an allocator.
+//!
+//! ```
+//! use fsz_blockdev::blocking::{WriteDevice, find_volume, write_gpt};
+//! use fsz_blockdev::{BlockNumber, FindError, GptIds, Guid, RamDisk, Select};
+//!
+//! let mut card = RamDisk::new(vec![0; 4 << 20]);
+//! let mut scratch = [0; 512];
+//! assert_eq!(find_volume(&mut card, &mut scratch, Select::Auto).err(), Some(FindError::Blank));
+//!
+//! let ids = GptIds { disk: Guid([1; 16]), partition: Guid([2; 16]) };
+//! let mut partition = write_gpt(&mut card, &mut scratch, ids)?;
+//! scratch[..4].copy_from_slice(b"FS/Z"); // Formatting writes this magic.
+//! partition.write(BlockNumber(1), &scratch)?;
+//!
+//! let volume = find_volume(card, &mut scratch, Select::Auto)?;
+//! assert_eq!(volume.location().start, BlockNumber(2048));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `alloc` | A sparse disk and power cuts, in [`testing`] |
+//! | `std` | `FileDevice`: an image file or a host block device. It implies `alloc` |
+//! | `sd-spi` | `SdSpi`: an SD card on an `embedded-hal` SPI device |
+//! | `block-device-driver` | `DriverDevice`: an async driver with that crate's trait |
+//! | `defmt` | `defmt::Format` on errors, plain data, and adapters that need no allocator |
 
 #![no_std]
 #![cfg_attr(
@@ -19,20 +48,28 @@ extern crate alloc;
 extern crate std;
 
 mod device;
+#[cfg(feature = "block-device-driver")]
+mod driver;
 #[cfg(feature = "std")]
 mod file;
 mod medium;
 mod partition;
 mod ram;
+#[cfg(feature = "sd-spi")]
+mod sd;
 pub mod testing;
 mod transfer;
 
 pub use device::{BlockNumber, BlockSize, Device};
+#[cfg(feature = "block-device-driver")]
+pub use driver::DriverDevice;
 #[cfg(feature = "std")]
 pub use file::{FileDevice, FileOptions, ReadOnly, ReadWrite};
 pub use medium::{FileSystem, FindError, GptError, GptIds, Guid, Select, gpt_overhead};
 pub use partition::{Location, Partition};
 pub use ram::RamDisk;
+#[cfg(feature = "sd-spi")]
+pub use sd::{SdError, SdSpi};
 pub use transfer::{RangeError, TransferError};
 
 /// The traits and functions for devices that block until a transfer is done.

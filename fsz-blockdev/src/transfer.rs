@@ -59,6 +59,17 @@ pub(crate) fn check_range(
     (len.trailing_zeros() >= shift && end <= device.block_count()).then_some(()).ok_or(RangeError)
 }
 
+/// Checks a transfer for a driver that has 32-bit block numbers, and returns its first.
+#[cfg(any(feature = "sd-spi", feature = "block-device-driver"))]
+pub(crate) fn narrow_range(
+    device: &impl Device,
+    first: BlockNumber,
+    len: usize,
+) -> Result<u32, RangeError> {
+    check_range(device, first, len)?;
+    u32::try_from(first.0).map_err(|_| RangeError)
+}
+
 /// Checks that `buffer` starts at an address that the device accepts.
 pub(crate) fn check_alignment<E>(
     device: &impl Device,

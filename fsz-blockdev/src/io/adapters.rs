@@ -1,21 +1,24 @@
-//! Transfers on disks in memory, on files and on partitions.
+//! Transfers on the adapters.
+
+#[cfg(feature = "sd-spi")]
+use embedded_hal::{delay::DelayNs, spi::SpiDevice};
 
 use super::{ReadDevice, WriteDevice, bisync};
 use crate::{BlockNumber, Partition, RamDisk, TransferError};
 
-/// Implements the traits for a device that never waits, from its `load`, `store` and `settle`.
+/// Implements the traits for a device that never suspends, from its `load`, `store` and `settle`.
 macro_rules! immediate {
-    (read for $device:ty $(where $name:ident: $($bound:path),+)?) => {
+    (read for $device:ty $(where $($name:ident: $($bound:path),+);+)?) => {
         #[bisync]
-        impl$(<$name: $($bound +)+>)? ReadDevice for $device {
+        impl$(<$($name: $($bound +)+),+>)? ReadDevice for $device {
             async fn read(&mut self, first: BlockNumber, buffer: &mut [u8]) -> Result<(), Self::Error> {
                 self.load(first, buffer)
             }
         }
     };
-    (write for $device:ty $(where $name:ident: $($bound:path),+)?) => {
+    (write for $device:ty $(where $($name:ident: $($bound:path),+);+)?) => {
         #[bisync]
-        impl$(<$name: $($bound +)+>)? WriteDevice for $device {
+        impl$(<$($name: $($bound +)+),+>)? WriteDevice for $device {
             async fn write(&mut self, first: BlockNumber, data: &[u8]) -> Result<(), Self::Error> {
                 self.store(first, data)
             }
@@ -41,6 +44,10 @@ immediate!(write for crate::testing::Recorder);
 immediate!(read for crate::FileDevice<Access> where Access: Sized);
 #[cfg(feature = "std")]
 immediate!(write for crate::FileDevice<crate::ReadWrite>);
+#[cfg(feature = "sd-spi")]
+immediate!(read for crate::SdSpi<Spi, Delay> where Spi: SpiDevice; Delay: DelayNs);
+#[cfg(feature = "sd-spi")]
+immediate!(write for crate::SdSpi<Spi, Delay> where Spi: SpiDevice; Delay: DelayNs);
 
 #[bisync]
 impl<D: ReadDevice> ReadDevice for Partition<D> {
