@@ -25,6 +25,11 @@ impl Error {
         Self::new(path.as_os_str().as_bytes(), cause)
     }
 
+    /// The same error, with the archive or descriptor that holds its path in front.
+    pub(crate) fn within(self, file: &Path) -> Self {
+        Self::on_host(file, about(&self.path, self.cause))
+    }
+
     /// The path, in the tree or on the host.
     pub fn path(&self) -> &[u8] {
         &self.path
@@ -46,6 +51,11 @@ impl std::error::Error for Error {}
 
 pub(crate) fn invalid(message: impl Into<String>) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, message.into())
+}
+
+/// Says what an error is about, and keeps its kind.
+pub(crate) fn about(subject: &[u8], cause: io::Error) -> io::Error {
+    io::Error::new(cause.kind(), format!("{}: {cause}", Escaped(subject)))
 }
 
 /// Prints bytes as text, escaping invalid UTF-8 and whatever would steer a terminal.

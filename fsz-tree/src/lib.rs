@@ -19,11 +19,20 @@
 
 #![cfg(unix)]
 
+#[cfg(feature = "composefs")]
+pub mod composefs;
 mod dropped;
 mod error;
+#[cfg(feature = "fungilist")]
+pub mod fungilist;
 pub mod host;
 mod model;
 mod progress;
+#[cfg(any(feature = "composefs", feature = "fungilist"))]
+mod stat;
+#[cfg(any(feature = "composefs", feature = "fungilist"))]
+mod store;
+pub mod tar;
 
 pub use dropped::{Dropped, Loss};
 pub use error::{Error, Escaped, Result};

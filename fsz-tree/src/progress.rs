@@ -32,12 +32,16 @@ impl<'a> Meter<'a> {
         (self.report)(self.done);
     }
 
+    pub fn count_bytes(&mut self, bytes: u64) {
+        self.done.bytes = self.done.bytes.saturating_add(bytes);
+        (self.report)(self.done);
+    }
+
     /// Streams a file and counts its bytes.
     pub fn stream(&mut self, file: &File<'_>, sink: ChunkSink<'_>) -> io::Result<()> {
         file.stream(&mut |chunk: Chunk<'_>| {
             sink(chunk)?;
-            self.done.bytes = self.done.bytes.saturating_add(chunk.size());
-            (self.report)(self.done);
+            self.count_bytes(chunk.size());
             Ok(())
         })
     }

@@ -7,7 +7,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{MetadataExt, symlink as make_symlink};
 
 use common::*;
-use fsz_tree::{Chunk, File, Kind, Node, Progress, Tree, host};
+use fsz_tree::{Chunk, File, Kind, Loss, Node, Progress, Tree, host};
 use tempfile::tempdir;
 
 #[test]
@@ -24,6 +24,42 @@ fn a_copy_keeps_everything_and_can_be_repeated() {
         assert!(is_linked(&back));
         assert!(hole_bytes(at(&back, "sparse")) > 2 * HOLE);
     }
+}
+
+#[test]
+fn attributes_and_owners_are_kept_or_reported() {
+    let (mut tree, temp) = (empty(), tempdir().unwrap());
+    let id = tree.add(ROOT, b"program", file("#!")).unwrap();
+    let meta = tree.meta_mut(id);
+    (meta.mode, meta.uid, meta.gid) = (0o6755, 54_321, 54_322);
+    meta.xattrs.insert(b"user.long".to_vec(), noise(4, 2000));
+    meta.xattrs.insert(b"user.empty".to_vec(), Vec::new());
+    let dropped = host::write(&tree, temp.path(), None, &mut |_| {}).unwrap().dropped;
+    let back = scan(temp.path());
+    let (sent, found) = (&tree[id].meta, &at(&back, "program").meta);
+    if dropped.count(Loss::Owner) == 0 {
+        assert_eq!((found.mode, found.uid, found.gid), (0o6755, 54_321, 54_322));
+    } else {
+        assert_eq!((found.mode, dropped.count(Loss::Mode)), (0o755, 1));
+    }
+    if dropped.count(Loss::Xattrs) > 0 {
+        return skip("the temporary directory holds no attributes");
+    }
+    assert!(sent.xattrs.iter().all(|(key, value)| found.xattrs.get(key) == Some(value)));
+}
+
+#[test]
+fn a_pipe_as_the_destination_is_written_to() {
+    let temp = tempdir().unwrap();
+    let pipe = temp.path().join("pipe");
+    assert_eq!(copy(&Tree::new(Node::new(meta(0o600), Kind::Fifo)), &pipe), [""; 0]);
+    let reader = std::thread::spawn({
+        let pipe = pipe.clone();
+        || fs::read(pipe).unwrap()
+    });
+    assert_eq!(copy(&Tree::new(file("through")), &pipe), [""; 0]);
+    assert!(matches!(scan(&pipe)[ROOT].kind, Kind::Fifo));
+    assert_eq!(reader.join().unwrap(), b"through");
 }
 
 #[test]

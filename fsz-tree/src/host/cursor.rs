@@ -13,6 +13,12 @@ pub fn open_directory(parent: impl AsFd, name: &[u8]) -> io::Result<fs::File> {
     Ok(openat(parent, name, flags, Mode::empty())?.into())
 }
 
+/// Opens a file to read, unless `name` is a symbolic link. A pipe does not make it wait.
+pub fn open_file(parent: impl AsFd, name: &[u8]) -> io::Result<fs::File> {
+    let flags = OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOFOLLOW | OFlags::CLOEXEC;
+    Ok(openat(parent, name, flags, Mode::empty())?.into())
+}
+
 /// A current directory. It holds one descriptor however deep it goes.
 pub struct Cursor {
     current: fs::File,

@@ -1,7 +1,7 @@
 //! Files and directories on the host.
 
 mod create;
-mod cursor;
+pub(crate) mod cursor;
 mod restore;
 mod scan;
 mod sink;

@@ -6,9 +6,10 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::{fs, io};
 
-use rustix::fs::{FileType, Mode, OFlags, lgetxattr, llistxattr, major, minor};
+use rustix::fs::{CWD, FileType, lgetxattr, llistxattr, major, minor};
 use rustix::io::Errno;
 
+use super::cursor::open_file;
 use super::sparse;
 use crate::error::invalid;
 use crate::progress::Meter;
@@ -88,9 +89,7 @@ fn node(path: &Path, stat: &fs::Metadata) -> io::Result<Node<'static>> {
 fn file(path: &Path, size: u64) -> File<'static> {
     let path = path.to_owned();
     File::from_fn(size, move |sink| {
-        // By now the name may be a link, or a pipe that would block.
-        let flags = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
-        sparse::stream(&rustix::fs::open(&path, flags, Mode::empty())?.into(), sink)
+        sparse::stream(&open_file(CWD, path.as_os_str().as_bytes())?, sink)
     })
 }
 
@@ -103,12 +102,14 @@ fn xattrs(path: &Path) -> io::Result<BTreeMap<Vec<u8>, Vec<u8>>> {
     names.map(|name| Ok((name.to_vec(), sized(|buffer| lgetxattr(path, name, buffer))?))).collect()
 }
 
-/// Runs a call that, given no room, says how much it needs.
+/// Runs a call with more and more room, until its answer fits.
 fn sized(call: impl Fn(&mut [u8]) -> Result<usize, Errno>) -> Result<Vec<u8>, Errno> {
-    let mut buffer = vec![0; call(&mut [])?];
-    if !buffer.is_empty() {
-        let size = call(&mut buffer)?;
-        buffer.truncate(size);
+    const MOST_ROOM: usize = 64 << 20;
+    let mut buffer = vec![0; 256];
+    loop {
+        match call(&mut buffer) {
+            Err(Errno::RANGE) if buffer.len() < MOST_ROOM => buffer.resize(buffer.len() * 4, 0),
+            size => return Ok(buffer[..size?].to_vec()),
+        }
     }
-    Ok(buffer)
 }

@@ -1,8 +1,10 @@
 //! What a name leads to.
 
 use std::collections::BTreeMap;
+use std::io;
 
 use crate::File;
+use crate::error::invalid;
 
 /// A time, counted from the start of 1970 in UTC.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -11,6 +13,15 @@ pub struct Timestamp {
     pub seconds: i64,
     /// Nanoseconds to add, below 1,000,000,000.
     pub nanos: u32,
+}
+
+impl Timestamp {
+    pub(crate) const NANOS_PER_SECOND: u32 = 1_000_000_000;
+
+    /// A time without a fraction.
+    pub fn from_seconds(seconds: i64) -> Self {
+        Self { seconds, nanos: 0 }
+    }
 }
 
 /// The number of a character or block device.
@@ -66,6 +77,16 @@ pub enum Kind<'a> {
     CharDevice(Device),
     /// A block device.
     BlockDevice(Device),
+}
+
+impl Kind<'_> {
+    /// A symbolic link whose target comes from input.
+    pub(crate) fn symlink(target: Vec<u8>) -> io::Result<Self> {
+        if target.is_empty() || target.contains(&0) {
+            return Err(invalid("the link's target is empty or holds NUL"));
+        }
+        Ok(Self::Symlink(target))
+    }
 }
 
 /// A file of any kind. Hard links are several entries for one node.

@@ -128,6 +128,14 @@ impl<'a> Tree<'a> {
         names.join(&b'/')
     }
 
+    /// Archives and descriptors have no place for the name of a lone file.
+    pub(crate) fn require_directory_root(&self) -> Result<()> {
+        if self[NodeId::ROOT].is_directory() {
+            return Ok(());
+        }
+        Err(Error::new("/", invalid("the root is not a directory")))
+    }
+
     fn push(&mut self, parent: NodeId, name: &[u8], node: Node<'a>) -> NodeId {
         self.slots.push(Slot { node, children: BTreeMap::new(), parent, name: name.to_vec() });
         NodeId(self.slots.len() - 1)

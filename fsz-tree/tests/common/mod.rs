@@ -2,9 +2,11 @@
 
 #![allow(dead_code, reason = "each test program uses a part")]
 
-use std::path::Path;
+use std::fmt::Debug;
+use std::path::{Path, PathBuf};
 
-use fsz_tree::{Chunk, File, Kind, Metadata, Node, NodeId, Timestamp, Tree, host};
+use fsz_tree::{Chunk, Device, File, Kind, Metadata, Node, NodeId, Timestamp, Tree, host};
+use sha2::{Digest, Sha256};
 
 pub const ROOT: NodeId = NodeId::ROOT;
 pub const HOLE: u64 = 1 << 20;
@@ -92,7 +94,7 @@ pub fn hole_bytes(node: &Node<'_>) -> u64 {
 }
 
 /// Compares names, kinds, content, and the metadata that `kept` picks.
-pub fn assert_same<T: PartialEq + std::fmt::Debug>(
+pub fn assert_same<T: PartialEq + Debug>(
     left: &Tree<'_>,
     right: &Tree<'_>,
     kept: impl Fn(&Metadata) -> T,
@@ -119,4 +121,78 @@ pub fn scan(path: &Path) -> Tree<'static> {
 pub fn copy(tree: &Tree<'_>, dest: &Path) -> Vec<String> {
     let report = host::write(tree, dest, None, &mut |_| {}).unwrap();
     report.failures.iter().map(ToString::to_string).collect()
+}
+
+/// [`varied`], and what a host may refuse.
+pub fn exotic() -> Tree<'static> {
+    let mut tree = varied();
+    let mut odd = meta(0o6755);
+    (odd.uid, odd.gid) = (u32::MAX - 1, 70_000);
+    odd.mtime = Timestamp { seconds: -1, nanos: 250_000_000 };
+    odd.atime = Some(Timestamp::from_seconds(1 << 40));
+    odd.ctime = Some(Timestamp { seconds: 7, nanos: 8 });
+    odd.xattrs.insert(b"user.a=b%3D".to_vec(), b"line\n\0\xff".to_vec());
+    odd.xattrs.insert(b"user.empty".to_vec(), Vec::new());
+    let ragged = File::from_fn(10_006, |sink| {
+        let (a, b) = (Chunk::Data(b"abc"), Chunk::Data(b"def"));
+        [Chunk::Hole(3000), a, Chunk::Hole(7000), b].into_iter().try_for_each(sink)
+    });
+    tree.add(ROOT, b"odd", Node::new(odd, Kind::File(ragged))).unwrap();
+    let tty = Kind::CharDevice(Device { major: 0xabc, minor: 0x12345 });
+    tree.add(ROOT, b"tty", Node::new(meta(0o620), tty)).unwrap();
+    let disk = Kind::BlockDevice(Device { major: 8, minor: 1 });
+    tree.add(ROOT, b"disk", Node::new(meta(0o660), disk)).unwrap();
+    tree
+}
+
+/// Says that a test cannot run, which under CI is a failure.
+pub fn skip(why: &str) {
+    assert!(std::env::var_os("CI").is_none(), "{why}");
+    eprintln!("skipped: {why}");
+}
+
+/// A path among the samples that the formats' own tools wrote.
+pub fn sample(path: &str) -> Option<PathBuf> {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/convert").join(path);
+    if !path.exists() {
+        skip("the samples are missing");
+    }
+    path.exists().then_some(path)
+}
+
+pub fn assert_is_sample(tree: &Tree<'_>) {
+    let line = |entry: fsz_tree::Entry<'_, '_>| {
+        let (path, bytes) =
+            (String::from_utf8(entry.path()).unwrap(), content(entry.node).unwrap());
+        let kind = match entry.node.kind {
+            Kind::Directory => return format!("dir 0 - {path}\n"),
+            Kind::File(_) => "file",
+            Kind::Symlink(_) => "link",
+            Kind::Fifo => "pipe",
+            _ => "other",
+        };
+        format!("{kind} {} {} {path}\n", bytes.len(), hex::encode(Sha256::digest(&bytes)))
+    };
+    let manifest = std::fs::read_to_string(sample("tree.manifest").unwrap()).unwrap();
+    assert_eq!(tree.walk().skip(1).map(line).collect::<String>(), manifest);
+}
+
+#[track_caller]
+pub fn assert_fails<T>(result: Result<T, impl ToString>, words: &[&str]) {
+    let message = result.err().expect("it should fail").to_string();
+    assert!(words.iter().all(|word| message.contains(word)), "{message:?} lacks one of {words:?}");
+}
+
+/// Changes a few bytes, and sometimes cuts the end off.
+pub fn mutate(bytes: &[u8], random: &mut fastrand::Rng) -> Vec<u8> {
+    let mut bytes = bytes.to_vec();
+    for _ in 0..random.usize(1..5) {
+        let values = [0, 1, b'9', 0xff, random.u8(..32), random.u8(..)];
+        let at = random.usize(..bytes.len());
+        bytes[at] = values[random.usize(..values.len())];
+    }
+    if random.u8(..10) == 0 {
+        bytes.truncate(random.usize(..bytes.len()));
+    }
+    bytes
 }

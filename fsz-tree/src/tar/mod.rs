@@ -1,0 +1,16 @@
+//! Tar archives, plain or gzipped. It reads V7, ustar, GNU and pax, and writes pax.
+//!
+//! The `tar` crate decodes and encodes the headers. Its archive reader is not used, because it
+//! expands holes, knows no pax sparse files, and splits attribute values at newlines.
+
+mod member;
+mod pax;
+mod read;
+mod sparse;
+mod write;
+
+pub use read::{read, read_stream};
+pub use write::{Compression, write};
+
+/// Headers take one block, and content is padded to whole blocks.
+const BLOCK: u64 = 512;

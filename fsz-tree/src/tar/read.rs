@@ -1,0 +1,135 @@
+//! Building a tree from an archive.
+
+use std::fs;
+use std::io::{self, BufRead, BufReader, Read, Seek, Write};
+use std::path::Path;
+
+use flate2::bufread::GzDecoder;
+
+use super::BLOCK;
+use super::member::{Member, Members, is_header};
+use crate::error::{about, invalid};
+use crate::model::tree::components;
+use crate::progress::Meter;
+use crate::{Error, Escaped, Metadata, Node, NodeId, OnProgress, Result, Tree};
+
+const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
+const OTHER_COMPRESSORS: [(&str, &[u8]); 3] =
+    [("xz", b"\xfd7zXZ\0"), ("zstd", b"\x28\xb5\x2f\xfd"), ("bzip2", b"BZh")];
+
+/// Reads the archive at `path`. A plain one is used where it lies, and any other goes through
+/// [`read_stream`].
+///
+/// A later member replaces an earlier one of the same path, except that directories merge. A
+/// leading `/` is ignored. A path with `..`, or through a symbolic link, is an error.
+pub fn read(path: &Path, progress: OnProgress<'_>) -> Result<Tree<'static>> {
+    let at_path = |cause| Error::on_host(path, cause);
+    let mut file = fs::File::open(path).map_err(at_path)?;
+    let start = first_block(&mut file).map_err(at_path)?;
+    if is_header(&start) && file.metadata().map_err(at_path)?.is_file() {
+        file.rewind().map_err(at_path)?;
+        return build(file, path, &mut Meter::new(progress));
+    }
+    read_stream(start.chain(file), path, progress)
+}
+
+/// Reads an archive, gzipped or not, from a stream that errors call `name`.
+///
+/// It is unpacked to a nameless file in `TMPDIR`, which lasts as long as the tree.
+pub fn read_stream(
+    input: impl Read,
+    name: &Path,
+    progress: OnProgress<'_>,
+) -> Result<Tree<'static>> {
+    let mut meter = Meter::new(progress);
+    let spooled = spool(input, &mut meter).map_err(|cause| Error::on_host(name, cause))?;
+    build(spooled, name, &mut meter)
+}
+
+fn first_block(input: &mut impl Read) -> io::Result<Vec<u8>> {
+    let mut block = Vec::new();
+    input.take(BLOCK).read_to_end(&mut block)?;
+    Ok(block)
+}
+
+fn spool(mut input: impl Read, meter: &mut Meter<'_>) -> io::Result<fs::File> {
+    let start = first_block(&mut input)?;
+    let starts_with = |magic| !is_header(&start) && start.starts_with(magic);
+    if let Some((name, _)) = OTHER_COMPRESSORS.iter().find(|(_, magic)| starts_with(magic)) {
+        return Err(invalid(format!("compressed with {name}: pipe it through `{name} -dc`")));
+    }
+    let in_spool = |cause| about(b"temporary file", cause);
+    let mut spooled = tempfile::tempfile().map_err(in_spool)?;
+    let mut buffer = vec![0; 128 * 1024];
+    let mut drain = |input: &mut dyn Read| loop {
+        match input.read(&mut buffer) {
+            Ok(0) => return Ok(()),
+            Ok(size) => {
+                spooled.write_all(&buffer[..size]).map_err(in_spool)?;
+                meter.count_bytes(size as u64);
+            }
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
+    };
+    let mut input = BufReader::new(start.as_slice().chain(input));
+    if starts_with(GZIP_MAGIC) {
+        // Several gzip members may follow one another, and zeros may pad the last.
+        while input.fill_buf()?.first().is_some_and(|&byte| byte != 0) {
+            drain(&mut GzDecoder::new(&mut input))?;
+        }
+    } else {
+        drain(&mut input)?;
+    }
+    spooled.rewind()?;
+    Ok(spooled)
+}
+
+fn build(archive: fs::File, name: &Path, meter: &mut Meter<'_>) -> Result<Tree<'static>> {
+    let in_archive = |cause| Error::on_host(name, cause);
+    let mut members = Members::new(archive).map_err(in_archive)?;
+    let mut tree = Tree::new(implied_directory());
+    while let Some((path, member)) = members.next().map_err(in_archive)? {
+        place(&mut tree, &path, member).map_err(|error| error.within(name))?;
+        meter.count_entry();
+    }
+    Ok(tree)
+}
+
+fn implied_directory() -> Node<'static> {
+    Node::directory(Metadata::new(0o755))
+}
+
+fn place(tree: &mut Tree<'static>, path: &[u8], member: Member) -> Result<()> {
+    let refuse = |message: String| Error::new(path, invalid(message));
+    let mut names: Vec<_> = components(path).collect();
+    if names.contains(&&b".."[..]) {
+        return Err(refuse("a path with `..` may lead out of the tree".into()));
+    }
+    let name = names.pop();
+    let mut parent = NodeId::ROOT;
+    for name in names {
+        parent = match tree.child(parent, name) {
+            Some(id) => id,
+            None => tree.add(parent, name, implied_directory())?,
+        };
+    }
+    let existing = name.map_or(Some(NodeId::ROOT), |name| tree.child(parent, name));
+    match (member, existing, name) {
+        (Member::Node(node), Some(id), _) if node.is_directory() && tree[id].is_directory() => {
+            *tree.meta_mut(id) = node.meta;
+            Ok(())
+        }
+        (_, _, None) => Err(refuse("the root is not a directory".into())),
+        (Member::Node(node), _, Some(name)) => {
+            tree.unlink(parent, name);
+            tree.add(parent, name, node).map(drop)
+        }
+        (Member::HardLink(target), _, Some(name)) => {
+            let missing = || format!("links to {}, which is not before it", Escaped(&target));
+            let id = tree.find(&target).ok_or_else(|| refuse(missing()))?;
+            tree.unlink(parent, name);
+            tree.link(parent, name, id)
+        }
+    }
+}
