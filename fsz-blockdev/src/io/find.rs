@@ -18,6 +18,7 @@ use crate::{FindError, Location, Partition, Select};
 /// size plus the alignment less one is always enough. To keep the device after an error, pass
 /// `&mut device` or use [`locate_volume`].
 #[bisync]
+#[inline] // A constant `select` then leaves the other searches out.
 pub async fn find_volume<D: ReadDevice>(
     mut device: D,
     scratch: &mut [u8],
@@ -29,6 +30,7 @@ pub async fn find_volume<D: ReadDevice>(
 
 /// As [`find_volume`], but only says where the volume is. [`Partition::new`] takes the result.
 #[bisync]
+#[inline] // A constant `select` then leaves the other searches out.
 pub async fn locate_volume<D: ReadDevice>(
     device: &mut D,
     scratch: &mut [u8],
@@ -36,7 +38,7 @@ pub async fn locate_volume<D: ReadDevice>(
 ) -> Result<Location, FindError<D::Error>> {
     let probe = &mut Probe::new(device, scratch)?;
     let area = match select {
-        Select::Auto => Location::whole(probe.device),
+        Select::Auto | Select::Bare => Location::whole(probe.device),
         Select::Number(number) => numbered(probe, number).await?,
     };
     if probe.has_superblock(&area).await? {

@@ -12,6 +12,8 @@ pub enum Select {
     /// The bare medium, or else the first partition that holds FS/Z.
     #[default]
     Auto,
+    /// The bare medium only. Firmware that asks for no more links no code for partition tables.
+    Bare,
     /// The partition with this number, from 1. An MBR's logical partitions count from 5.
     Number(u32),
 }

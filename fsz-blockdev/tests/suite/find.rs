@@ -24,8 +24,10 @@ fn a_bare_volume_costs_one_read() {
         let mut disk = disk(block_bytes, MIB);
         put_superblock(&mut disk, 0);
         assert_eq!(search_counting(&disk, Select::Auto), (Ok(Location::whole(&disk)), 1));
+        assert_eq!(search_counting(&disk, Select::Bare), (Ok(Location::whole(&disk)), 1));
         assert_eq!(search(&disk, Select::Number(1)), Err(FindError::NoTable));
     }
+    assert_eq!(search(&gpt_disk(512), Select::Bare), Err(FindError::NoVolume));
 }
 
 #[test]
