@@ -1,0 +1,201 @@
+//! What is known about files and volumes, and what can be set.
+
+use crate::ReadOnly;
+use crate::disk::{FileKind, InodeNumber, Layout, Posix, Timestamp};
+
+/// What an i-node says about its file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct Metadata {
+    /// The i-node.
+    pub inode: InodeNumber,
+    /// What it is.
+    pub kind: FileKind,
+    /// The length of the content in bytes.
+    pub len: u64,
+    /// The sectors that it holds besides the i-node's: data, tables and preallocated space.
+    pub sectors: u64,
+    /// The names that it has.
+    pub links: u64,
+    /// The owner's id.
+    pub uid: u32,
+    /// The group's id.
+    pub gid: u32,
+    /// The POSIX permission bits.
+    pub mode: u16,
+    /// When it was made.
+    pub created: Timestamp,
+    /// When its content last changed.
+    pub modified: Timestamp,
+    /// When its attributes or links last changed.
+    pub changed: Timestamp,
+    /// When it was last read, if that is recorded.
+    pub accessed: Timestamp,
+}
+
+impl Metadata {
+    /// Whether it is a directory.
+    pub fn is_dir(&self) -> bool {
+        self.kind == FileKind::Directory
+    }
+
+    /// Whether it is a regular file.
+    pub fn is_file(&self) -> bool {
+        self.kind == FileKind::File
+    }
+}
+
+/// Attributes to set. Those left out stay as they are, or get their defaults in a new i-node:
+/// owner and group 0, mode `0o644`, `0o755` for a directory or `0o777` for a link, and the time now.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[must_use]
+pub struct Attributes {
+    uid: Option<u32>,
+    gid: Option<u32>,
+    mode: Option<u16>,
+    pub(crate) modified: Option<Timestamp>,
+    pub(crate) accessed: Option<Timestamp>,
+}
+
+impl Attributes {
+    /// Sets nothing.
+    pub const fn new() -> Self {
+        Self { uid: None, gid: None, mode: None, modified: None, accessed: None }
+    }
+
+    /// Sets the owner.
+    pub const fn uid(self, uid: u32) -> Self {
+        Self { uid: Some(uid), ..self }
+    }
+
+    /// Sets the group.
+    pub const fn gid(self, gid: u32) -> Self {
+        Self { gid: Some(gid), ..self }
+    }
+
+    /// Sets the permission bits. See [`Posix`] for how they are stored.
+    pub const fn mode(self, mode: u16) -> Self {
+        Self { mode: Some(mode), ..self }
+    }
+
+    /// Sets when the content last changed.
+    pub const fn modified(self, modified: Timestamp) -> Self {
+        Self { modified: Some(modified), ..self }
+    }
+
+    /// Sets when it was last read.
+    pub const fn accessed(self, accessed: Timestamp) -> Self {
+        Self { accessed: Some(accessed), ..self }
+    }
+
+    pub(crate) fn over(&self, old: Posix) -> Posix {
+        Posix {
+            uid: self.uid.unwrap_or(old.uid),
+            gid: self.gid.unwrap_or(old.gid),
+            mode: self.mode.unwrap_or(old.mode),
+        }
+    }
+
+    pub(crate) fn for_new(&self, kind: FileKind) -> Posix {
+        let mode = match kind {
+            FileKind::Directory | FileKind::Union => 0o755,
+            FileKind::Symlink => 0o777,
+            _ => 0o644,
+        };
+        self.over(Posix { uid: 0, gid: 0, mode })
+    }
+}
+
+/// What to create.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum NewNode<'a> {
+    /// An empty regular file.
+    File,
+    /// An empty directory.
+    Directory,
+    /// A symbolic link to this target.
+    Symlink(&'a [u8]),
+    /// A named pipe.
+    Pipe,
+    /// A socket with this id.
+    Socket(u64),
+    /// A device file.
+    Device {
+        /// The major number.
+        major: u64,
+        /// The minor number.
+        minor: u64,
+        /// Whether it is a block device, and not a character device.
+        is_block: bool,
+    },
+}
+
+impl NewNode<'_> {
+    pub(crate) fn kind(&self) -> FileKind {
+        match self {
+            Self::File => FileKind::File,
+            Self::Directory => FileKind::Directory,
+            Self::Symlink(_) => FileKind::Symlink,
+            Self::Pipe => FileKind::Pipe,
+            Self::Socket(_) => FileKind::Socket,
+            Self::Device { .. } => FileKind::Device,
+        }
+    }
+}
+
+/// What becomes of an i-node that loses its last name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Removal {
+    /// It is freed, and its number must not be used again.
+    Free,
+    /// It stays usable by number until it is released, as an open file does in POSIX.
+    Hold,
+}
+
+/// How full a volume is, in sectors.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct Space {
+    /// All but the backup superblock.
+    pub total: u64,
+    /// Those that can be allocated.
+    pub free: u64,
+}
+
+/// What the superblock says about a mounted volume.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct VolumeInfo {
+    /// The dialect, sector size and features.
+    pub layout: Layout,
+    /// The volume's identifier.
+    pub uuid: [u8; 16],
+    /// The journal's length, or 0 if there is none.
+    pub journal_sectors: u64,
+    /// When it was formatted.
+    pub created: Timestamp,
+    /// When it was last mounted and changed.
+    pub mounted: Timestamp,
+    /// When it was last checked, or 0.
+    pub checked: Timestamp,
+    /// The mounts that changed it since then.
+    pub mounts: u16,
+    /// Whether those have reached the volume's limit.
+    pub check_due: bool,
+    /// Whether it had been cleanly unmounted. With a journal, the opposite needs no repair.
+    pub was_clean: bool,
+    /// Whether it is larger than its device, so that some files may be unreadable.
+    pub truncated: bool,
+    /// Whether the superblock is damaged, and the backup was used.
+    pub from_backup: bool,
+    /// Why it cannot be changed, if it cannot.
+    pub read_only: Option<ReadOnly>,
+}

@@ -1,0 +1,18 @@
+//! The plain types of the public API, which both of its forms share.
+
+mod file;
+mod listing;
+mod metadata;
+mod options;
+
+pub use file::{FileExtent, FileHandle, OpenOptions};
+pub(crate) use listing::Progress;
+pub use listing::{DirCursor, DirEntry};
+pub use metadata::{Attributes, Metadata, NewNode, Removal, Space, VolumeInfo};
+pub use options::{Clock, FormatOptions, MountOptions};
+
+/// How many files can be open by path at once. Access by i-node number has no limit.
+pub const MAX_OPEN_FILES: usize = 8;
+
+/// The most bytes in a path, and in the target of a symbolic link.
+pub const MAX_PATH_LEN: usize = 4095;

@@ -1,0 +1,115 @@
+//! How to mount, and how to format.
+
+use crate::disk::{Crc32c, Dialect, Features, Layout, SectorSize, Timestamp};
+
+/// Tells the time. Any `Fn() -> Timestamp` is one.
+pub trait Clock: Sync {
+    /// The present time.
+    fn now(&self) -> Timestamp;
+}
+
+impl<F: Fn() -> Timestamp + Sync> Clock for F {
+    fn now(&self) -> Timestamp {
+        self()
+    }
+}
+
+/// How to mount a volume.
+#[derive(Clone, Copy)]
+#[must_use]
+pub struct MountOptions<'a> {
+    pub(crate) clock: Option<&'a dyn Clock>,
+    pub(crate) crc: Crc32c,
+    pub(crate) dialect: Option<Dialect>,
+}
+
+impl<'a> MountOptions<'a> {
+    /// No clock, the built-in checksum, and the dialect detected.
+    pub const fn new() -> Self {
+        Self { clock: None, crc: Crc32c::DEFAULT, dialect: None }
+    }
+
+    /// Dates changes by `clock`. Without one, new files are dated 1970 and others keep their dates.
+    pub const fn clock(self, clock: &'a dyn Clock) -> Self {
+        Self { clock: Some(clock), ..self }
+    }
+
+    /// Computes checksums with `crc`.
+    pub const fn crc(self, crc: Crc32c) -> Self {
+        Self { crc, ..self }
+    }
+
+    /// Takes the volume to be of this dialect.
+    pub const fn dialect(self, dialect: Dialect) -> Self {
+        Self { dialect: Some(dialect), ..self }
+    }
+}
+
+impl Default for MountOptions<'_> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// How to format a volume.
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct FormatOptions {
+    pub(crate) layout: Layout,
+    pub(crate) journal_sectors: u64,
+    pub(crate) uuid: [u8; 16],
+    pub(crate) created: Timestamp,
+}
+
+impl FormatOptions {
+    /// The length of the journal, unless [`Self::journal_sectors`] says otherwise.
+    pub const DEFAULT_JOURNAL_SECTORS: u64 = 32;
+
+    /// The shortest journal that every operation fits in.
+    pub const MIN_JOURNAL_SECTORS: u64 = 17;
+
+    /// The 2023 dialect, 4 KiB sectors and a journal.
+    pub const fn new() -> Self {
+        let journal_sectors = Self::DEFAULT_JOURNAL_SECTORS;
+        Self { layout: Layout::DEFAULT, journal_sectors, uuid: [0; 16], created: Timestamp(0) }
+    }
+
+    /// Sets the dialect.
+    pub const fn dialect(mut self, dialect: Dialect) -> Self {
+        self.layout.dialect = dialect;
+        self
+    }
+
+    /// Sets the sector size. It must be at least the device's block size.
+    pub const fn sector_size(mut self, sector_size: SectorSize) -> Self {
+        self.layout.sector_size = sector_size;
+        self
+    }
+
+    /// Switches optional features on. Big i-nodes need sectors of 4 KiB or more.
+    pub const fn features(mut self, features: Features) -> Self {
+        self.layout.features = features;
+        self
+    }
+
+    /// Sets the journal's length: 0 for none, or else at least [`Self::MIN_JOURNAL_SECTORS`].
+    pub const fn journal_sectors(self, journal_sectors: u64) -> Self {
+        Self { journal_sectors, ..self }
+    }
+
+    /// Sets the volume's identifier. In a GPT partition it should be the partition's.
+    pub const fn uuid(self, uuid: [u8; 16]) -> Self {
+        Self { uuid, ..self }
+    }
+
+    /// Sets the time of formatting.
+    pub const fn created(self, created: Timestamp) -> Self {
+        Self { created, ..self }
+    }
+}
+
+impl Default for FormatOptions {
+    fn default() -> Self {
+        Self::new()
+    }
+}

@@ -1,0 +1,78 @@
+//! Conversions and slice operations that cannot panic.
+
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
+
+use crate::ErrorKind;
+
+/// A length as a 64-bit count.
+#[allow(clippy::as_conversions, reason = "no target has a usize above 64 bits")]
+pub(crate) const fn wide(length: usize) -> u64 {
+    length as u64
+}
+
+/// A count as a length, saturating.
+pub(crate) fn narrow(count: u64) -> usize {
+    usize::try_from(count).unwrap_or(usize::MAX)
+}
+
+/// The low bits of `value` that lie below `1 << shift`.
+#[allow(clippy::as_conversions, reason = "the dropped bits are masked off anyway")]
+pub(crate) const fn low_bits(value: u64, shift: u32) -> usize {
+    value as usize & !usize::MAX.wrapping_shl(shift)
+}
+
+/// The size of `T` as a 64-bit count.
+pub(crate) const fn size<T>() -> u64 {
+    wide(size_of::<T>())
+}
+
+/// At most the first `length` items.
+pub(crate) fn head<T>(items: &[T], length: usize) -> &[T] {
+    items.get(..length).unwrap_or(items)
+}
+
+/// At most the first `length` items.
+pub(crate) fn head_mut<T>(items: &mut [T], length: usize) -> &mut [T] {
+    let length = length.min(items.len());
+    items.get_mut(..length).unwrap_or_default()
+}
+
+/// What follows the first `skip` items.
+pub(crate) fn tail<T>(items: &[T], skip: usize) -> &[T] {
+    items.get(skip..).unwrap_or_default()
+}
+
+/// What follows the first `skip` items.
+pub(crate) fn tail_mut<T>(items: &mut [T], skip: usize) -> &mut [T] {
+    items.get_mut(skip..).unwrap_or_default()
+}
+
+/// Copies as much as both slices hold, and returns how much that is.
+pub(crate) fn copy(to: &mut [u8], from: &[u8]) -> usize {
+    let length = to.len().min(from.len());
+    if let (Some(to), Some(from)) = (to.get_mut(..length), from.get(..length)) {
+        to.copy_from_slice(from);
+    }
+    length
+}
+
+pub(crate) fn is_zero(bytes: &[u8]) -> bool {
+    bytes.iter().all(|&byte| byte == 0)
+}
+
+/// The bytes before the first NUL.
+pub(crate) fn until_nul(bytes: &[u8]) -> &[u8] {
+    head(bytes, bytes.iter().position(|&byte| byte == 0).unwrap_or(usize::MAX))
+}
+
+/// Views the start of `bytes` as a `T`.
+pub(crate) fn view<T: FromBytes + KnownLayout + Immutable>(bytes: &[u8]) -> Result<&T, ErrorKind> {
+    T::ref_from_prefix(bytes).map(|(view, _)| view).map_err(|_| ErrorKind::BufferTooSmall)
+}
+
+/// Views the start of `bytes` as a `T` that can be changed.
+pub(crate) fn view_mut<T: FromBytes + IntoBytes + KnownLayout>(
+    bytes: &mut [u8],
+) -> Result<&mut T, ErrorKind> {
+    T::mut_from_prefix(bytes).map(|(view, _)| view).map_err(|_| ErrorKind::BufferTooSmall)
+}

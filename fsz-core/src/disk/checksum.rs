@@ -1,0 +1,118 @@
+//! The format's checksum: CRC32C that starts at zero and has no final inversion.
+//!
+//! That makes it linear: the checksum of a message is the XOR of what each piece contributes,
+//! and a piece contributes its own checksum, moved past the bytes that follow it.
+
+const POLYNOMIAL: u32 = 0x82F6_3B78;
+
+/// Moving a checksum past this many bytes leaves it as it was.
+const PERIOD: u64 = (1 << 31) - 1;
+
+/// Builds a table at compile time.
+macro_rules! table {
+    ($len:literal, |$index:ident, $previous:ident| $entry:expr) => {{
+        let mut table = [0; $len];
+        let mut rest: &mut [u32] = &mut table;
+        let (mut $index, mut $previous) = (0u32, 0u32);
+        while let [entry, later @ ..] = rest {
+            $previous = $entry;
+            *entry = $previous;
+            (rest, $index) = (later, $index + 1);
+        }
+        table
+    }};
+}
+
+/// An implementation of the format's checksum, so that firmware can plug in its CRC unit.
+///
+/// ```
+/// assert_eq!(fsz_core::disk::Crc32c::DEFAULT.of(b"123456789"), 0x58e3_fa20);
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct Crc32c(fn(u32, &[u8]) -> u32);
+
+impl Crc32c {
+    /// Software with a 64-byte table, or the processor's instructions with the `crc32c` feature.
+    pub const DEFAULT: Self = Self(default_update);
+
+    /// Uses `update(state, bytes)`: reflected CRC32C with no inversion on the way in or out.
+    pub const fn new(update: fn(u32, &[u8]) -> u32) -> Self {
+        Self(update)
+    }
+
+    /// The checksum of `bytes`.
+    pub fn of(self, bytes: &[u8]) -> u32 {
+        self.update(0, bytes)
+    }
+
+    /// The checksum of a message that had the checksum `state` before `bytes` were added.
+    pub fn update(self, state: u32, bytes: &[u8]) -> u32 {
+        (self.0)(state, bytes)
+    }
+
+    /// What `state` becomes after `count` zero bytes, in time logarithmic in `count`.
+    pub fn append_zeros(mut state: u32, mut count: u64) -> u32 {
+        for power in POWERS.iter().cycle() {
+            if count == 0 {
+                break;
+            }
+            if count & 1 != 0 {
+                state = multiply(state, *power);
+            }
+            count >>= 1;
+        }
+        state
+    }
+
+    /// Undoes [`Self::append_zeros`], for a `count` below 2 GiB.
+    pub(crate) fn remove_zeros(state: u32, count: u64) -> u32 {
+        Self::append_zeros(state, PERIOD.wrapping_sub(count))
+    }
+}
+
+#[cfg(feature = "crc32c")]
+fn default_update(state: u32, bytes: &[u8]) -> u32 {
+    !crc32c::crc32c_append(!state, bytes)
+}
+
+/// The CRC crates offer a table of 1 KiB or none: too large for the flash, or too slow.
+#[cfg(not(feature = "crc32c"))]
+fn default_update(state: u32, bytes: &[u8]) -> u32 {
+    static NIBBLES: [u32; 16] = table!(16, |index, _previous| multiply(index, 1 << 27));
+    let step = |state: u32| {
+        state >> 4 ^ NIBBLES.get(crate::bytes::low_bits(state.into(), 4)).copied().unwrap_or(0)
+    };
+    bytes.iter().fold(state, |state, &byte| step(step(state ^ u32::from(byte))))
+}
+
+/// x to the power of 8 << index. The sequence repeats after 31 squarings.
+static POWERS: [u32; 31] =
+    table!(31, |index, previous| if index == 0 { 1 << 23 } else { multiply(previous, previous) });
+
+/// The product of two reflected polynomials.
+const fn multiply(mut left: u32, mut right: u32) -> u32 {
+    let mut product = 0;
+    while left != 0 {
+        product ^= right & (left >> 31).wrapping_neg();
+        right = right >> 1 ^ POLYNOMIAL & (right & 1).wrapping_neg();
+        left <<= 1;
+    }
+    product
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn appending_zeros_equals_checksumming_them() {
+        let state = Crc32c::DEFAULT.of(b"123456789");
+        assert_eq!(state, 0x58e3_fa20);
+        for count in [0, 1, 7, 128, 536, 4096, 5001] {
+            let moved = Crc32c::DEFAULT.update(state, &[0; 5001][..count]);
+            assert_eq!(Crc32c::append_zeros(state, count as u64), moved);
+            assert_eq!(Crc32c::remove_zeros(moved, count as u64), state);
+            assert_eq!(Crc32c::append_zeros(state, count as u64 + 1000 * PERIOD), moved);
+        }
+    }
+}

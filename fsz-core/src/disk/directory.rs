@@ -1,0 +1,87 @@
+//! A directory's content: a header, then entries in name order.
+
+use bitflags::bitflags;
+use zerocopy::little_endian::U32;
+use zerocopy::{FromZeros, IntoBytes};
+
+use super::{Crc32c, InodeNumber, Name, Wide};
+use crate::bytes::{tail, wide};
+
+bitflags! {
+    /// Ways in which a directory's entries are not in name order.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub struct DirectoryFlags: u8 {
+        /// They are in no order.
+        const UNSORTED = 1;
+        /// They are placed by a hash, which the format does not specify.
+        const HASHED = 1 << 1;
+    }
+}
+
+on_disk! {
+    128,
+    /// The first record of a directory.
+    pub struct DirectoryHeader {
+        /// `FSDR`.
+        pub magic: [u8; 4],
+        /// Covers the directory from byte 16 to its end.
+        pub checksum: U32,
+        /// How a file manager shows the directory.
+        pub display: [u8; 8],
+        /// The number of entries, deleted ones included.
+        pub entries: Wide,
+        /// The directory's own i-node.
+        pub inode: Wide,
+        /// Zeros.
+        pub reserved: [u8; 79],
+        /// The bits of [`DirectoryFlags`].
+        pub flags: u8,
+    }
+}
+
+impl DirectoryHeader {
+    /// What [`Self::magic`] holds.
+    pub const MAGIC: [u8; 4] = *b"FSDR";
+
+    /// Where the checksummed bytes start.
+    pub const CHECKED_FROM: usize = 16;
+
+    /// The header of directory `inode`, when `entries` follow it.
+    pub fn new(inode: InodeNumber, entries: &[DirectoryEntry], crc: Crc32c) -> Self {
+        let mut header = Self::new_zeroed();
+        header.magic = Self::MAGIC;
+        header.entries = Wide::new(wide(entries.len()));
+        header.inode = Wide::new(inode.0);
+        let checksum = crc.of(tail(header.as_bytes(), Self::CHECKED_FROM));
+        header.checksum.set(crc.update(checksum, entries.as_bytes()));
+        header
+    }
+
+    /// Whether a binary search finds its entries.
+    pub fn is_sorted(&self) -> bool {
+        DirectoryFlags::from_bits_truncate(self.flags).is_empty()
+    }
+}
+
+on_disk! {
+    128,
+    /// A name, and the i-node that it refers to.
+    pub struct DirectoryEntry {
+        /// The i-node, or 0 in a deleted entry.
+        pub inode: Wide,
+        /// A deleted entry's name keeps the order too, and is never that of a live one.
+        pub name: Name,
+    }
+}
+
+impl DirectoryEntry {
+    /// An entry that gives `inode` a name.
+    pub const fn new(inode: InodeNumber, name: Name) -> Self {
+        Self { inode: Wide::new(inode.0), name }
+    }
+
+    /// Whether it is a deleted entry: a gap that a new one can take.
+    pub fn is_gap(&self) -> bool {
+        self.inode.get() == Some(0)
+    }
+}

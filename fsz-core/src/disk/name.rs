@@ -1,0 +1,169 @@
+//! Names, as directories store and order them.
+
+use core::fmt::{self, Write};
+
+use crate::ErrorKind;
+use crate::bytes::{copy, head_mut, until_nul};
+
+/// The name of a directory entry.
+///
+/// Names compare as directories order them: bytewise, with the slash that follows a directory's
+/// name. `Display` escapes control characters and bytes that are not UTF-8.
+#[derive(
+    Clone,
+    Copy,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    zerocopy::FromBytes,
+    zerocopy::IntoBytes,
+    zerocopy::KnownLayout,
+    zerocopy::Immutable,
+    zerocopy::Unaligned,
+)]
+#[repr(transparent)]
+pub struct Name([u8; Name::MAX_LEN + 1]);
+
+impl Name {
+    /// The most bytes in a name. A directory's has one less, for its slash.
+    pub const MAX_LEN: usize = 111;
+
+    /// Sorts before every other name.
+    pub(crate) const EMPTY: Self = Self([0; Self::MAX_LEN + 1]);
+
+    /// Checks that a new entry can have this name. `slash` is true for a directory or a union.
+    ///
+    /// A name is UTF-8 without `/`, `;` and NUL, and is not empty, `.` or `..`.
+    pub fn new(name: &[u8], slash: bool) -> Result<Self, ErrorKind> {
+        let stored = Self::unchecked(name, slash)?;
+        if name.contains(&b';') || matches!(name, b"." | b"..") || str::from_utf8(name).is_err() {
+            return Err(ErrorKind::InvalidName);
+        }
+        Ok(stored)
+    }
+
+    /// A name to look for. Other drivers may have stored one that [`Self::new`] refuses.
+    pub(crate) fn unchecked(name: &[u8], slash: bool) -> Result<Self, ErrorKind> {
+        if name.is_empty() || name.iter().any(|&byte| byte == 0 || byte == b'/') {
+            return Err(ErrorKind::InvalidName);
+        }
+        let mut stored = Self::EMPTY;
+        copy(&mut stored.0, name);
+        let fits = name.len() <= Self::MAX_LEN && (!slash || stored.push(b'/'));
+        if fits { Ok(stored) } else { Err(ErrorKind::NameTooLong) }
+    }
+
+    /// Adds a byte, unless the name is full.
+    pub(crate) fn push(&mut self, byte: u8) -> bool {
+        let length = self.stored().len();
+        head_mut(&mut self.0, Self::MAX_LEN).get_mut(length).map(|end| *end = byte).is_some()
+    }
+
+    /// The name as stored, with a directory's slash.
+    pub fn stored(&self) -> &[u8] {
+        until_nul(&self.0)
+    }
+
+    /// The name without a directory's slash.
+    pub fn as_bytes(&self) -> &[u8] {
+        match self.stored() {
+            [name @ .., b'/'] | name => name,
+        }
+    }
+
+    /// The name without a directory's slash, if it is UTF-8.
+    pub fn to_str(&self) -> Option<&str> {
+        str::from_utf8(self.as_bytes()).ok()
+    }
+
+    /// Whether it names a directory or a union.
+    pub fn has_slash(&self) -> bool {
+        matches!(self.stored(), [.., b'/'])
+    }
+
+    /// A name for a deleted entry that sorts strictly between this one and `next`.
+    pub(crate) fn gap_before(&self, next: &Self) -> Option<Self> {
+        let mut gap = *self;
+        if !gap.push(1) {
+            // Raise the first byte that differs. Not the last: that would be a likely name.
+            let shared = self.0.iter().zip(&next.0).take_while(|(a, b)| a == b).count();
+            let (raised, rest) = gap.0.get_mut(shared..Self::MAX_LEN)?.split_first_mut()?;
+            rest.first()?;
+            *raised = raised.checked_add(1)?;
+            rest.fill(0);
+        }
+        (self.stored() < gap.stored() && gap.stored() < next.stored()).then_some(gap)
+    }
+}
+
+impl AsRef<[u8]> for Name {
+    fn as_ref(&self) -> &[u8] {
+        self.as_bytes()
+    }
+}
+
+impl fmt::Display for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for chunk in self.as_bytes().utf8_chunks() {
+            for character in chunk.valid().chars() {
+                if character.is_control() || character == '\\' {
+                    character.escape_default().try_for_each(|part| f.write_char(part))?;
+                } else {
+                    f.write_char(character)?;
+                }
+            }
+            chunk.invalid().iter().try_for_each(|byte| write!(f, "\\x{byte:02x}"))?;
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "\"{self}{}\"", if self.has_slash() { "/" } else { "" })
+    }
+}
+
+#[cfg(feature = "defmt")]
+impl defmt::Format for Name {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        defmt::write!(f, "{=[u8]:a}", self.as_bytes());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn file(name: &[u8]) -> Name {
+        Name::new(name, false).unwrap()
+    }
+
+    #[test]
+    fn the_slash_takes_part_in_the_order() {
+        assert!(
+            [file(b"a-b"), file(b"a.txt"), Name::new(b"a", true).unwrap(), file(b"a0")].is_sorted()
+        );
+    }
+
+    #[test]
+    fn bad_names_are_refused_by_cause() {
+        for name in [&b""[..], b".", b"..", b"a/b", b"a;0", b"a\0", b"\xff"] {
+            assert_eq!(Name::new(name, false), Err(ErrorKind::InvalidName));
+        }
+        assert_eq!(file(&[b'n'; 111]).as_bytes().len(), 111);
+        assert_eq!(Name::new(&[b'n'; 111], true), Err(ErrorKind::NameTooLong));
+        assert_eq!(Name::new(&[b'n'; 112], false), Err(ErrorKind::NameTooLong));
+    }
+
+    #[test]
+    fn a_gap_fits_only_where_there_is_room() {
+        assert_eq!(file(b"a").gap_before(&file(b"b")), Some(file(b"a\x01")));
+        assert_eq!(file(b"a").gap_before(&file(b"a\x01")), None);
+        let long = |end: &[u8; 2]| file(&[&[b'n'; 109][..], end].concat());
+        assert_eq!(long(b"13").gap_before(&long(b"17")), None);
+        assert_eq!(long(b"19").gap_before(&long(b"20")).unwrap().stored().len(), 110);
+    }
+}

@@ -1,0 +1,245 @@
+//! The quantities that the format counts in.
+
+use core::fmt;
+use core::ops::{Add, AddAssign, Sub};
+
+use zerocopy::little_endian::U64;
+
+use crate::bytes::{low_bits, wide};
+
+macro_rules! number {
+    ($(#[$meta:meta])* $name:ident) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+        pub struct $name(pub u64);
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.0.fmt(f)
+            }
+        }
+    };
+}
+
+/// Positions wrap instead of panicking. The driver checks ranges where it reads them.
+macro_rules! position {
+    ($name:ident) => {
+        impl Add<u64> for $name {
+            type Output = Self;
+
+            fn add(self, distance: u64) -> Self {
+                Self(self.0.wrapping_add(distance))
+            }
+        }
+
+        impl AddAssign<u64> for $name {
+            fn add_assign(&mut self, distance: u64) {
+                self.0 = self.0.wrapping_add(distance);
+            }
+        }
+
+        impl Sub<u64> for $name {
+            type Output = Self;
+
+            fn sub(self, distance: u64) -> Self {
+                Self(self.0.wrapping_sub(distance))
+            }
+        }
+
+        impl Sub for $name {
+            type Output = u64;
+
+            fn sub(self, origin: Self) -> u64 {
+                self.0.wrapping_sub(origin.0)
+            }
+        }
+    };
+}
+
+number! {
+    /// The position of a logical sector in a volume. In a mapping, 0 stands for a hole.
+    SectorNumber
+}
+position!(SectorNumber);
+
+number! {
+    /// The position of a byte in a volume.
+    ByteOffset
+}
+position!(ByteOffset);
+
+number! {
+    /// Identifies a file or directory for as long as it exists. It is the sector of its i-node.
+    InodeNumber
+}
+
+number! {
+    /// Microseconds since the start of 1970, UTC.
+    Timestamp
+}
+
+impl SectorNumber {
+    /// What a mapping holds in place of sectors that are all zeros.
+    pub const HOLE: Self = Self(0);
+}
+
+impl InodeNumber {
+    /// The sector that holds this i-node.
+    pub const fn sector(self) -> SectorNumber {
+        SectorNumber(self.0)
+    }
+}
+
+/// Consecutive sectors, or a hole of that length.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Run {
+    /// The first sector, or [`SectorNumber::HOLE`].
+    pub start: SectorNumber,
+    /// How many sectors.
+    pub count: u64,
+}
+
+impl Run {
+    /// `count` sectors from `start`.
+    pub const fn new(start: SectorNumber, count: u64) -> Self {
+        Self { start, count }
+    }
+
+    /// A hole of `count` sectors.
+    pub const fn hole(count: u64) -> Self {
+        Self::new(SectorNumber::HOLE, count)
+    }
+
+    /// Whether it takes no space.
+    pub const fn is_hole(self) -> bool {
+        self.start.0 == 0
+    }
+
+    /// The sector after its last.
+    pub fn end(self) -> SectorNumber {
+        self.start + self.count
+    }
+
+    /// Whether `sector` is one of its sectors.
+    pub fn contains(self, sector: SectorNumber) -> bool {
+        sector - self.start < self.count
+    }
+
+    /// How many sectors it takes on the disk.
+    pub(crate) fn allocated(self) -> u64 {
+        if self.is_hole() { 0 } else { self.count }
+    }
+
+    pub(crate) fn take(self, count: u64) -> Self {
+        Self::new(self.start, self.count.min(count))
+    }
+
+    pub(crate) fn skip(self, count: u64) -> Self {
+        let start = if self.is_hole() { self.start } else { self.start + count };
+        Self::new(start, self.count.saturating_sub(count))
+    }
+
+    /// Both as one run, if `next` carries on where this one ends.
+    pub(crate) fn joined(self, next: Self) -> Option<Self> {
+        let count = self.count.checked_add(next.count)?;
+        (self.skip(self.count).start == next.start).then_some(Self::new(self.start, count))
+    }
+}
+
+/// The size of a volume's logical sectors: a power of two from 2 to 64 KiB.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct SectorSize {
+    shift: u8,
+}
+
+impl SectorSize {
+    /// 4 KiB, the only size that boot loaders read.
+    pub const DEFAULT: Self = Self { shift: 12 };
+
+    /// Returns `None` unless `bytes` is a power of two from 2 to 64 KiB.
+    pub fn new(bytes: usize) -> Option<Self> {
+        Self::all().find(|size| size.bytes() == bytes)
+    }
+
+    /// Every supported size, from the smallest.
+    pub fn all() -> impl Iterator<Item = Self> {
+        (11..17).map(|shift| Self { shift })
+    }
+
+    pub(super) fn from_code(code: u8) -> Option<Self> {
+        (code <= 5).then_some(Self { shift: code.wrapping_add(11) })
+    }
+
+    pub(super) fn code(self) -> u8 {
+        self.shift.wrapping_sub(11)
+    }
+
+    /// The size as a power of two.
+    pub fn shift(self) -> u32 {
+        u32::from(self.shift) & 31
+    }
+
+    /// The size in bytes.
+    pub fn bytes(self) -> usize {
+        1usize.wrapping_shl(self.shift())
+    }
+
+    /// The bytes in `sectors` sectors.
+    #[inline(never)]
+    pub fn bytes_in(self, sectors: u64) -> u64 {
+        sectors.saturating_mul(wide(self.bytes()))
+    }
+
+    /// The sectors that `bytes` bytes fill entirely.
+    #[inline(never)]
+    pub fn whole_sectors(self, bytes: u64) -> u64 {
+        bytes.wrapping_shr(self.shift())
+    }
+
+    /// The sectors that it takes to hold `bytes` bytes.
+    pub fn sectors_for(self, bytes: u64) -> u64 {
+        self.whole_sectors(bytes).wrapping_add(u64::from(self.within(bytes) != 0))
+    }
+
+    /// Where a sector starts.
+    pub fn offset_of(self, sector: SectorNumber) -> ByteOffset {
+        ByteOffset(self.bytes_in(sector.0))
+    }
+
+    /// The sector that holds a byte.
+    pub fn sector_of(self, at: ByteOffset) -> SectorNumber {
+        SectorNumber(self.whole_sectors(at.0))
+    }
+
+    /// How far into its sector byte number `offset` lies.
+    pub(crate) fn within(self, offset: u64) -> usize {
+        low_bits(offset, self.shift())
+    }
+}
+
+on_disk! {
+    16,
+    /// A 128-bit field, of which the driver supports the lower half.
+    pub struct Wide {
+        /// Bits 0 to 63.
+        pub low: U64,
+        /// Bits 64 to 127.
+        pub high: U64,
+    }
+}
+
+impl Wide {
+    /// A field that holds `value`.
+    pub const fn new(value: u64) -> Self {
+        Self { low: U64::new(value), high: U64::ZERO }
+    }
+
+    /// The value, or `None` if the upper half is set.
+    #[inline(never)]
+    pub fn get(&self) -> Option<u64> {
+        (self.high.get() == 0).then_some(self.low.get())
+    }
+}

@@ -1,0 +1,211 @@
+//! Reading, making and changing i-nodes.
+
+use zerocopy::IntoBytes;
+use zerocopy::little_endian::U32;
+
+use super::super::store::Source;
+use super::super::{Driver, ReadDevice, WriteDevice, bisync};
+use crate::bytes::{is_zero, size, view, view_mut, wide};
+use crate::disk::{
+    ByteOffset, Crc32c, DirectoryHeader, InodeHead, InodeNumber, Mapping, MimeType, Posix, Scheme,
+    Wide,
+};
+use crate::error::Outcome;
+use crate::state::{Node, Place, Status};
+use crate::{Structure, Unsupported};
+
+/// Where the fields of an i-node start.
+pub(crate) mod field {
+    use core::mem::offset_of;
+
+    use crate::disk::InodeHead;
+
+    pub const CHECKSUM: usize = offset_of!(InodeHead, checksum);
+    pub const CHANGED: usize = offset_of!(InodeHead, changed);
+    pub const ACCESSED: usize = offset_of!(InodeHead, accessed);
+    pub const SECTORS: usize = offset_of!(InodeHead, sectors);
+    pub const LINKS: usize = offset_of!(InodeHead, links);
+    pub const LABELS: usize = offset_of!(InodeHead, labels);
+    pub const ROOT: usize = offset_of!(InodeHead, current.sector);
+    pub const SIZE: usize = offset_of!(InodeHead, current.size);
+    pub const MODIFIED: usize = offset_of!(InodeHead, current.modified);
+    pub const FLAGS: usize = offset_of!(InodeHead, current.flags);
+    /// The access list follows it.
+    pub const OWNER: usize = offset_of!(InodeHead, current.owner);
+}
+
+#[bisync]
+impl<D: ReadDevice> Driver<'_, D> {
+    pub(crate) fn inode_offset(&self, inode: InodeNumber) -> ByteOffset {
+        self.offset_of(inode.sector())
+    }
+
+    /// The first block of an i-node, unverified.
+    pub(crate) async fn inode_head(&mut self, inode: InodeNumber) -> Outcome<&InodeHead> {
+        if inode.0 == 0 || inode.sector() >= self.header.end {
+            return Err(self.corrupt(Structure::Inode, inode.sector()));
+        }
+        // What is inline is nearly always wanted next.
+        let ahead = self.layout.inode_size().wrapping_add(1);
+        view(self.bytes_at(self.inode_offset(inode), ahead).await?)
+    }
+
+    async fn inode_checksum(&mut self, inode: InodeNumber) -> Outcome<u32> {
+        let (skip, length) = (wide(InodeHead::CHECKED_FROM), wide(self.layout.inode_size()));
+        self.checksum(0, self.inode_offset(inode) + skip, length.wrapping_sub(skip)).await
+    }
+
+    /// Reads and verifies an i-node, unless it was in use just now.
+    pub(crate) async fn node(&mut self, inode: InodeNumber) -> Outcome<Node> {
+        if let Some(node) = self.recent.take(inode) {
+            return Ok(node);
+        }
+        let (dialect, is_root) = (self.layout.dialect, inode == self.header.root);
+        let head = self.inode_head(inode).await?;
+        let (kind, stored, is_inode) =
+            (head.kind(), head.checksum.get(), head.magic == InodeHead::MAGIC);
+        let size = head.current.size.get().filter(|_| head.current.sector.get().is_some());
+        let node = Mapping::decode(&head.current, dialect, inode, kind).map(|mapping| Node {
+            inode,
+            kind,
+            size: size.unwrap_or(0),
+            sectors: head.sectors.get(),
+            mapping,
+            pinned: head.mime_type().is_pinned(),
+            versioned: mapping.history || !is_zero(head.history.as_bytes()),
+            unlinked: head.links.get() == 0,
+            place: Place::default(),
+            read_end: 0,
+        });
+        // mkbootimg leaves the checksum of an empty root stale. Its header has one of its own.
+        let is_excused = is_root && size == Some(crate::bytes::size::<DirectoryHeader>());
+        if !is_inode || (stored != self.inode_checksum(inode).await? && !is_excused) {
+            return Err(self.corrupt(Structure::Inode, inode.sector()));
+        }
+        if size.is_none() {
+            return Err(Unsupported::WideNumber.into());
+        }
+        match node {
+            Some(node) if self.is_sound(&node) => Ok(node),
+            _ => Err(self.corrupt(Structure::Mapping, inode.sector())),
+        }
+    }
+
+    fn is_sound(&self, node: &Node) -> bool {
+        let is_inline = node.has_inline_root();
+        let room =
+            if is_inline { self.layout.inline_capacity() } else { self.sector_size().bytes() };
+        node.mapping.root < self.header.end
+            && if node.mapping.scheme == Scheme::Data { node.size <= wide(room) } else { room > 0 }
+    }
+}
+
+#[bisync]
+impl<D: WriteDevice> Driver<'_, D> {
+    /// Writes an empty i-node with one link, with `cleared` zero bytes of inline area after it.
+    pub(crate) async fn write_inode(
+        &mut self,
+        inode: InodeNumber,
+        mime: MimeType<'_>,
+        posix: Posix,
+        scheme: Scheme,
+        cleared: usize,
+    ) -> Outcome<Node> {
+        let (at, dialect, now) = (self.inode_offset(inode), self.layout.dialect, self.now());
+        let blank = Source::Zeros(self.layout.inode_size().wrapping_add(cleared));
+        self.write(at, blank, Status::JOURNALED, true).await?;
+        let head: &mut InodeHead = view_mut(self.edit_metadata(at).await?)?;
+        head.init(mime, now.unwrap_or_default());
+        Mapping::inline(scheme, inode).store(&mut head.current, dialect, inode);
+        self.write_metadata(at + wide(field::OWNER), posix.to_access().as_bytes()).await?;
+        self.seal_inode(inode).await?;
+        self.recent.take(inode);
+        self.node(inode).await
+    }
+
+    /// Writes one of the volume's own files, with an empty extent list.
+    pub(crate) async fn write_internal_inode(
+        &mut self,
+        inode: InodeNumber,
+        mime: MimeType<'_>,
+    ) -> Outcome<Node> {
+        let (posix, cleared) =
+            (Posix { uid: 0, gid: 0, mode: 0o600 }, self.layout.inline_capacity());
+        self.write_inode(inode, mime, posix, Scheme::Extents, cleared).await
+    }
+
+    /// Makes an i-node's checksum right.
+    pub(crate) async fn seal_inode(&mut self, inode: InodeNumber) -> Outcome {
+        let checksum = self.inode_checksum(inode).await?;
+        let at = self.inode_offset(inode) + wide(field::CHECKSUM);
+        self.write_metadata(at, &checksum.to_le_bytes()).await
+    }
+
+    /// Changes part of a verified i-node, and patches its checksum to match.
+    pub(crate) async fn patch_inode(
+        &mut self,
+        inode: InodeNumber,
+        field: usize,
+        bytes: &[u8],
+        status: Status,
+    ) -> Outcome {
+        self.recent.take(inode);
+        let (start, length) = (self.inode_offset(inode), wide(bytes.len()));
+        let change = self.checksum(0, start + wide(field), length).await? ^ self.crc().of(bytes);
+        self.write(start + wide(field), Source::Bytes(bytes), status, false).await?;
+        if change != 0 {
+            let after = wide(self.layout.inode_size().wrapping_sub(field)).wrapping_sub(length);
+            let at = start + wide(field::CHECKSUM);
+            let old = view::<U32>(self.bytes_at(at, 1).await?)?.get();
+            let new = old ^ Crc32c::append_zeros(change, after);
+            self.write(at, Source::Bytes(&new.to_le_bytes()), status, false).await?;
+        }
+        Ok(())
+    }
+
+    /// Sets a 64-bit field, or the lower half of a wider one, in the open transaction.
+    pub(crate) async fn set_field(
+        &mut self,
+        inode: InodeNumber,
+        field: usize,
+        value: u64,
+    ) -> Outcome {
+        self.patch_inode(inode, field, &value.to_le_bytes(), Status::JOURNALED).await
+    }
+
+    /// Sets a date to the present, if there is a clock. Outside a transaction that needs no
+    /// journal: the date and the checksum share a block.
+    pub(crate) async fn stamp(&mut self, inode: InodeNumber, field: usize) -> Outcome {
+        match self.now() {
+            Some(now) => {
+                self.patch_inode(inode, field, &now.0.to_le_bytes(), Status::ORDERED).await
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Stores the size and dates the change, once the content that they cover is durable.
+    pub(crate) async fn save_size(&mut self, node: &Node) -> Outcome {
+        self.patch_inode(node.inode, field::SIZE, &node.size.to_le_bytes(), Status::ORDERED)
+            .await?;
+        self.stamp(node.inode, field::MODIFIED).await
+    }
+
+    /// Stores the size, the mapping and the count of sectors, in the open transaction.
+    pub(crate) async fn save_node(&mut self, node: &Node) -> Outcome {
+        const _: () = assert!(wide(field::SIZE - field::ROOT) == size::<Wide>());
+        let root_and_size = [Wide::new(node.mapping.root.0), Wide::new(node.size)];
+        self.patch_inode(node.inode, field::ROOT, root_and_size.as_bytes(), Status::JOURNALED)
+            .await?;
+        let flags = node.mapping.encode(self.layout.dialect, node.inode);
+        self.set_field(node.inode, field::FLAGS, flags).await?;
+        self.set_field(node.inode, field::SECTORS, node.sectors).await
+    }
+
+    /// Removes an i-node's magic, so that a scan of the volume cannot bring it back.
+    pub(crate) async fn wipe_inode(&mut self, inode: InodeNumber, status: Status) -> Outcome {
+        self.recent.take(inode);
+        self.write(self.inode_offset(inode), Source::Zeros(InodeHead::MAGIC.len()), status, false)
+            .await
+    }
+}

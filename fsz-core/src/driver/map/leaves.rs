@@ -1,0 +1,98 @@
+//! Finding leaves of a tree without walking its extents.
+
+use super::super::{Driver, ReadDevice, bisync};
+use super::tables::Step;
+use crate::disk::Run;
+use crate::error::Outcome;
+use crate::state::{Node, Place};
+use crate::{Structure, Unsupported};
+
+/// More empty places than this between two leaves mean that tables point at each other.
+const MAX_SKIPS: u32 = 1 << 17;
+
+/// A binary search for the last leaf whose first extent is not past a key.
+pub(crate) struct Bisection {
+    /// The best leaf so far. The first leaf is never probed.
+    best: u64,
+    /// Leaves from here on are past the key.
+    end: u64,
+    /// Where the open probe started, and the leaf that it found.
+    probe: (u64, u64),
+}
+
+impl Bisection {
+    /// Takes the verdict on the last probe.
+    pub fn narrow(&mut self, is_past_key: bool) {
+        if is_past_key { self.end = self.probe.0 } else { self.best = self.probe.1 }
+    }
+}
+
+#[bisync]
+impl<D: ReadDevice> Driver<'_, D> {
+    /// The first extent of the first leaf from `leaf` on that has any. Its bases are unknown.
+    pub(super) async fn next_leaf(&mut self, node: &Node, mut leaf: u64) -> Outcome<Option<Place>> {
+        for _ in 0..MAX_SKIPS {
+            let Some(Step { table, height, .. }) = self.descend(node, leaf, 0).await? else {
+                return Ok(None);
+            };
+            if let Some(table) = table {
+                let (run, checksum) = self.read_entry(node, table, 0).await?;
+                if run.count != 0 {
+                    return Ok(Some(Place {
+                        run,
+                        checksum,
+                        ..Place::at_leaf(leaf, Some(table.start), 0)
+                    }));
+                }
+            }
+            let Some(next) = leaf.checked_add(self.span(height)) else { return Ok(None) };
+            leaf = next & self.span(height).wrapping_neg();
+        }
+        Err(self.corrupt(Structure::Mapping, node.inode.sector()))
+    }
+
+    /// The rightmost leaf, or the place of one below the rightmost table if that is empty.
+    pub(super) async fn last_leaf(&mut self, node: &Node) -> Outcome<u64> {
+        let mut leaf = 0u64;
+        for below in (0..node.height()).rev() {
+            let Some(table) = self.table_at(node, leaf, below.wrapping_add(1)).await? else {
+                break;
+            };
+            let last = crate::bytes::wide(self.used(node, table).await?.saturating_sub(1));
+            let step = last.checked_mul(self.span(below)).filter(|&step| step != u64::MAX);
+            leaf |= step.ok_or(Unsupported::WideNumber)?;
+        }
+        Ok(leaf)
+    }
+
+    pub(crate) async fn bisect_leaves(&mut self, node: &Node) -> Outcome<Bisection> {
+        Ok(Bisection { best: 0, end: self.last_leaf(node).await?.saturating_add(1), probe: (0, 0) })
+    }
+
+    /// The first extent of the next leaf to judge. When there is none, the node's place is the
+    /// start of the leaf that was found, with a base of 0.
+    pub(crate) async fn probe_leaf(
+        &mut self,
+        node: &mut Node,
+        search: &mut Bisection,
+    ) -> Outcome<Option<Run>> {
+        while search.end.saturating_sub(search.best) > 1 {
+            let middle = search.best.midpoint(search.end);
+            match self.next_leaf(node, middle).await?.filter(|found| found.leaf < search.end) {
+                Some(found) => {
+                    search.probe = (middle, found.leaf);
+                    return Ok(Some(found.run));
+                }
+                None => search.end = middle,
+            }
+        }
+        let table = self.table_at(node, search.best, 0).await?;
+        node.place = Place::at_leaf(search.best, table.map(|table| table.start), 0);
+        Ok(None)
+    }
+
+    /// Whether any extent follows the leaf at the node's place.
+    pub(crate) async fn has_later_leaf(&mut self, node: &Node) -> Outcome<bool> {
+        Ok(self.next_leaf(node, node.place.leaf.saturating_add(1)).await?.is_some())
+    }
+}

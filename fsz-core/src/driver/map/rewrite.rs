@@ -1,0 +1,167 @@
+//! Changing the entries of a leaf.
+
+use zerocopy::IntoBytes;
+
+use super::super::{Driver, WriteDevice, bisync};
+use super::tables::Table;
+use crate::Structure;
+use crate::bytes::{narrow, wide};
+use crate::disk::{Extent, Run, Scheme, SectorNumber, SectorPointer};
+use crate::error::Outcome;
+use crate::state::{Node, Place, Status};
+
+#[bisync]
+impl<D: WriteDevice> Driver<'_, D> {
+    /// Maps file sectors from `index` on to `run`. They lie in the entry at the node's place, or
+    /// right after the mapping's end.
+    pub(crate) async fn remap(&mut self, node: &mut Node, index: u64, run: Run) -> Outcome {
+        self.rewrite(node, index.wrapping_sub(node.place.base), run.count, run).await.map(drop)
+    }
+
+    /// In the entry at the node's place, replaces `removed` sectors after the first `kept` with
+    /// `new`, and saves the node. The leaf must not be cramped if this can add entries.
+    ///
+    /// In an extent list, a difference in length moves what follows. Sector directories cannot do
+    /// that, and get a hole. Returns whether the leaf has shrunk enough to be worth tidying.
+    pub(crate) async fn rewrite(
+        &mut self,
+        node: &mut Node,
+        kept: u64,
+        removed: u64,
+        new: Run,
+    ) -> Outcome<bool> {
+        let Some(start) = node.place.table else {
+            return Err(self.corrupt(Structure::Mapping, node.inode.sector()));
+        };
+        let (table, old) = (Table::new(node, start, 0), node.place.run.skip(kept).take(removed));
+        let mut shrunk = false;
+        if table.holds_extents {
+            if old.count < node.place.run.count {
+                // The part that stays gets a new checksum, which must not cover up damage.
+                self.verify_run(node).await?;
+            }
+            shrunk = self.rewrite_extents(node, table, kept, removed, new).await?;
+        } else {
+            let first = node.place.entry.wrapping_add(narrow(kept));
+            for offset in 0..narrow(removed) {
+                let run = new.skip(wide(offset)).take(1);
+                self.write_entry(node, table, first.wrapping_add(offset), run).await?;
+            }
+            node.place.run = Run::default();
+        }
+        node.sectors = node.sectors.saturating_add(new.allocated()).saturating_sub(old.allocated());
+        self.seal_path(node, node.place.leaf, 0).await?;
+        self.save_node(node).await?;
+        Ok(shrunk)
+    }
+
+    async fn rewrite_extents(
+        &mut self,
+        node: &mut Node,
+        table: Table,
+        kept: u64,
+        removed: u64,
+        new: Run,
+    ) -> Outcome<bool> {
+        let Place { entry, run, .. } = node.place;
+        let used = self.used(node, table).await?;
+        let (mut first, mut end) = (entry, entry.wrapping_add(usize::from(run.count != 0)));
+        let (mut before, mut after) = (Run::default(), Run::default());
+        // Reading one sector of a checksummed extent verifies all of it, so those stay short.
+        let joins = !node.mapping.checksums;
+        if joins && first > 0 {
+            first = first.wrapping_sub(1);
+            before = self.read_entry(node, table, first).await?.0;
+        }
+        if joins && end < used {
+            after = self.read_entry(node, table, end).await?.0;
+            end = end.wrapping_add(1);
+        }
+        let mut runs = heapless::Vec::<Run, 5>::new();
+        for part in [before, run.take(kept), new, run.skip(kept.saturating_add(removed)), after] {
+            match runs
+                .last()
+                .and_then(|last| last.joined(part))
+                .filter(|_| joins)
+                .zip(runs.last_mut())
+            {
+                Some((joined, last)) => *last = joined,
+                None if part.count != 0 => _ = runs.push(part),
+                None => {}
+            }
+        }
+        let new_end = first.wrapping_add(runs.len());
+        let now_used = self.shift_entries(table, end, new_end, used).await?;
+        for (index, &run) in (first..new_end).zip(&runs) {
+            self.write_entry(node, table, index, run).await?;
+        }
+        let base = node.place.base.wrapping_sub(before.count);
+        node.place = Place { entry: first, base, run: Run::default(), ..node.place };
+        Ok(now_used < used && now_used <= self.capacity(table) / 4)
+    }
+
+    pub(super) async fn write_entry(
+        &mut self,
+        node: &Node,
+        table: Table,
+        index: usize,
+        run: Run,
+    ) -> Outcome {
+        let checksum = if node.mapping.checksums { self.checksum_run(run).await? } else { 0 };
+        let at = table.entry(index);
+        if table.holds_extents {
+            self.write_metadata(at, Extent::new(run, checksum).as_bytes()).await
+        } else {
+            let sector = if run.count == 0 { SectorNumber::HOLE } else { run.start };
+            self.write_metadata(at, SectorPointer::new(sector, checksum).as_bytes()).await
+        }
+    }
+
+    /// Moves the entries `from..used` to `to`, and returns how many are used then.
+    pub(super) async fn shift_entries(
+        &mut self,
+        table: Table,
+        from: usize,
+        to: usize,
+        used: usize,
+    ) -> Outcome<usize> {
+        let moved = used.saturating_sub(from);
+        let (now_used, capacity) = (to.wrapping_add(moved), self.capacity(table));
+        if now_used > capacity {
+            return Err(self.corrupt_at(Structure::Mapping, table.start));
+        }
+        if from != to {
+            let length = table.bytes_in(moved);
+            self.move_bytes(table.entry(from), table.entry(to), length, Status::JOURNALED).await?;
+            // At least the terminator: another driver may have left anything after the old one.
+            let stale = used.max(now_used.wrapping_add(1)).min(capacity).wrapping_sub(now_used);
+            self.zero_metadata(table.entry(now_used), table.bytes_in(stale)).await?;
+        }
+        Ok(now_used)
+    }
+
+    /// Brings the checksums up to date after a change to the run at the node's place.
+    pub(crate) async fn seal_run(&mut self, node: &mut Node) -> Outcome {
+        if let Some(start) = node.place.table
+            && node.mapping.checksums
+            && node.mapping.scheme != Scheme::Data
+        {
+            self.write_entry(node, Table::new(node, start, 0), node.place.entry, node.place.run)
+                .await?;
+            self.seal_path(node, node.place.leaf, 0).await?;
+            self.read_place(node).await?;
+            node.place.verified = true;
+        }
+        Ok(())
+    }
+
+    /// Brings the checksums of the tables above `leaf` up to date, from this height on.
+    pub(super) async fn seal_path(&mut self, node: &Node, leaf: u64, from: u8) -> Outcome {
+        for height in (from..node.height()).filter(|_| node.mapping.checksums) {
+            if let Some((at, checksum)) = self.table_checksum(node, leaf, height).await? {
+                self.write_metadata(at, &checksum.to_le_bytes()).await?;
+            }
+        }
+        Ok(())
+    }
+}

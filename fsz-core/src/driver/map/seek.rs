@@ -1,0 +1,154 @@
+//! Finding the sectors at a position in a file.
+
+use super::super::{Driver, ReadDevice, bisync};
+use super::tables::{Step, Table};
+use crate::Structure;
+use crate::bytes::{low_bits, wide};
+use crate::disk::{Run, Scheme, SectorNumber};
+use crate::error::Outcome;
+use crate::state::{Node, Place};
+
+#[bisync]
+impl<D: ReadDevice> Driver<'_, D> {
+    /// The run that starts at file sector `index`, or `None` past the mapping's end.
+    /// Either way, the node's place is where an edit at `index` goes. Not for inline data.
+    pub(crate) async fn seek(&mut self, node: &mut Node, index: u64) -> Outcome<Option<Run>> {
+        if node.place.run_from(index).is_none() {
+            match (node.mapping.scheme, node.mapping.root) {
+                (Scheme::Data, root) => node.place.run = Run::new(root, 1),
+                (Scheme::Sectors, _) => self.seek_pointer(node, index).await?,
+                (Scheme::Extents, SectorNumber::HOLE) => {
+                    node.place.run = Run::hole(self.sector_size().sectors_for(node.size));
+                }
+                (Scheme::Extents, _) => self.seek_extent(node, index).await?,
+            }
+        }
+        Ok(node.place.run_from(index))
+    }
+
+    async fn seek_pointer(&mut self, node: &mut Node, index: u64) -> Outcome {
+        let shift = self.fan_shift();
+        let leaf = index.wrapping_shr(shift);
+        if node.place.table.is_none() || node.place.leaf != leaf {
+            self.verify_path(node, leaf).await?;
+        }
+        let step = self.descend(node, leaf, 0).await?;
+        node.place = Place::at_leaf(leaf, None, index);
+        match step {
+            None => {}
+            Some(Step { table: None, height, .. }) => {
+                let last = self.span(height.wrapping_add(1)).wrapping_sub(1) | 1;
+                node.place.run = Run::hole((index | last).wrapping_sub(index).saturating_add(1));
+            }
+            Some(Step { table: Some(table), .. }) => {
+                let first = low_bits(index, shift);
+                (node.place.table, node.place.entry) = (Some(table.start), first);
+                self.read_place(node).await?;
+                // Neighbours in the same block cost nothing to join, and make longer transfers.
+                for entry in first.wrapping_add(1)..=first | 31 {
+                    let (next, _) = self.read_entry(node, table, entry).await?;
+                    match node.place.run.joined(next).filter(|_| !node.mapping.checksums) {
+                        Some(run) => node.place.run = run,
+                        None => break,
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    async fn seek_extent(&mut self, node: &mut Node, index: u64) -> Outcome {
+        if node.place.table.is_none() || index < node.place.leaf_base {
+            self.verify_path(node, 0).await?;
+            let table = self.table_at(node, 0, 0).await?;
+            node.place = Place::at_leaf(0, table.map(|table| table.start), 0);
+        }
+        while index < node.place.base && node.place.entry > 0 {
+            node.place.entry = node.place.entry.wrapping_sub(1);
+            self.read_place(node).await?;
+            node.place.base = node.place.base.wrapping_sub(node.place.run.count);
+        }
+        while node.place.run_from(index).is_none() && self.next_extent(node).await? {}
+        Ok(())
+    }
+
+    /// Reads the entry at the node's place. Returns false at the end of the leaf.
+    pub(super) async fn read_place(&mut self, node: &mut Node) -> Outcome<bool> {
+        let entry = match node.place.table {
+            Some(start) => {
+                self.read_entry(node, Table::new(node, start, 0), node.place.entry).await?
+            }
+            None => (Run::default(), 0),
+        };
+        (node.place.run, node.place.checksum, node.place.verified) = (entry.0, entry.1, false);
+        Ok(entry.0.count != 0)
+    }
+
+    /// Moves to the next extent of the leaf. Returns false at its end.
+    pub(crate) async fn next_in_leaf(&mut self, node: &mut Node) -> Outcome<bool> {
+        if node.place.run.count != 0 {
+            let Some(base) = node.place.base.checked_add(node.place.run.count) else {
+                return Err(self.corrupt(Structure::Mapping, node.inode.sector()));
+            };
+            (node.place.base, node.place.entry) = (base, node.place.entry.wrapping_add(1));
+        }
+        self.read_place(node).await
+    }
+
+    /// Moves to the next extent. Returns false at the end of the mapping.
+    pub(crate) async fn next_extent(&mut self, node: &mut Node) -> Outcome<bool> {
+        if self.next_in_leaf(node).await? {
+            return Ok(true);
+        }
+        let Some(found) = self.next_leaf(node, node.place.leaf.saturating_add(1)).await? else {
+            return Ok(false);
+        };
+        let leaves_passed = node.place.leaves_passed.wrapping_add(1);
+        if leaves_passed > self.header.end.0 {
+            return Err(self.corrupt(Structure::Mapping, node.inode.sector()));
+        }
+        self.verify_path(node, found.leaf).await?;
+        node.place =
+            Place { leaf_base: node.place.base, base: node.place.base, leaves_passed, ..found };
+        Ok(true)
+    }
+
+    /// Moves to the last entry. Returns false if the last table is empty; the place names its leaf.
+    /// In an extent tree, where that would take a walk, the place's bases are left unknown.
+    pub(crate) async fn seek_last(&mut self, node: &mut Node) -> Outcome<bool> {
+        let leaf = self.last_leaf(node).await?;
+        self.verify_path(node, leaf).await?;
+        node.place = Place::at_leaf(leaf, None, 0);
+        let Some(table) = self.table_at(node, leaf, 0).await? else { return Ok(false) };
+        let Some(last) = self.used(node, table).await?.checked_sub(1) else { return Ok(false) };
+        (node.place.table, node.place.entry) = (Some(table.start), last);
+        self.read_place(node).await?;
+        if !table.holds_extents {
+            while let Some(entry) = node.place.entry.checked_sub(1)
+                && let Some(run) =
+                    self.read_entry(node, table, entry).await?.0.joined(node.place.run)
+            {
+                (node.place.entry, node.place.run) = (entry, run);
+            }
+            node.place.base =
+                leaf.saturating_mul(self.span(1)).saturating_add(wide(node.place.entry));
+        }
+        Ok(true)
+    }
+
+    /// Verifies the run at the node's place, if the file has content checksums.
+    pub(crate) async fn verify_run(&mut self, node: &mut Node) -> Outcome {
+        let Place { run, checksum, verified, .. } = node.place;
+        if node.mapping.checksums
+            && node.mapping.scheme != Scheme::Data
+            && !verified
+            && !run.is_hole()
+        {
+            if self.checksum_run(run).await? != checksum {
+                return Err(self.corrupt(Structure::Content, run.start));
+            }
+            node.place.verified = true;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,125 @@
+//! Making i-nodes, and setting their attributes.
+
+use zerocopy::IntoBytes;
+
+use super::super::map::field;
+use super::super::{Driver, WriteDevice, bisync};
+use crate::bytes::wide;
+use crate::disk::{
+    AccessEntry, DeviceNode, DirectoryHeader, InodeNumber, MimeType, Posix, Scheme, Wide,
+};
+use crate::error::Outcome;
+use crate::state::{Node, Status};
+use crate::{Attributes, ErrorKind, NewNode};
+
+#[bisync]
+impl<D: WriteDevice> Driver<'_, D> {
+    /// Allocates an i-node with one link in the open transaction. A symbolic link has no target yet.
+    pub(crate) async fn new_node(
+        &mut self,
+        new: NewNode<'_>,
+        attributes: &Attributes,
+    ) -> Outcome<Node> {
+        let inode = InodeNumber(self.allocate_sector().await?.0);
+        self.write_new_node(inode, MimeType::of(new.kind()), new, attributes).await
+    }
+
+    /// Like [`Self::new_node`], with content. If that takes several transactions, the i-node is
+    /// doomed until the last, which is left open for the caller to give it a name.
+    pub(crate) async fn new_filled_node(
+        &mut self,
+        new: NewNode<'_>,
+        attributes: &Attributes,
+        content: &[u8],
+    ) -> Outcome<Node> {
+        let mut node = self.new_node(new, attributes).await?;
+        if !content.is_empty() {
+            node.unlinked = !self.fits_inline(&node, wide(content.len()));
+            if node.unlinked {
+                self.doom(&node).await?;
+            }
+            self.write_whole(&mut node, 0, content).await?;
+            if core::mem::take(&mut node.unlinked) {
+                self.pace().await?;
+                self.reprieve(node.inode).await?;
+            }
+            self.set_dates(node.inode, attributes).await?;
+        }
+        Ok(node)
+    }
+
+    pub(crate) async fn write_new_node(
+        &mut self,
+        inode: InodeNumber,
+        mime: MimeType<'_>,
+        new: NewNode<'_>,
+        attributes: &Attributes,
+    ) -> Outcome<Node> {
+        let (header, device, id);
+        let content = match new {
+            NewNode::Directory => {
+                self.verified.insert(inode, true);
+                header = DirectoryHeader::new(inode, &[], self.crc());
+                header.as_bytes()
+            }
+            NewNode::Device { major, minor, is_block } => {
+                device = DeviceNode {
+                    major: Wide::new(major),
+                    minor: Wide::new(minor),
+                    is_block: is_block.into(),
+                };
+                device.as_bytes()
+            }
+            NewNode::Socket(number) => {
+                id = number.to_le_bytes();
+                id.as_slice()
+            }
+            NewNode::Symlink(_) | NewNode::File | NewNode::Pipe => &[],
+        };
+        let posix = attributes.for_new(new.kind());
+        let mut node = self.write_inode(inode, mime, posix, Scheme::Data, content.len()).await?;
+        self.write_metadata(self.layout.inline_offset(inode), content).await?;
+        node.size = wide(content.len());
+        self.set_field(inode, field::SIZE, node.size).await?;
+        self.set_dates(inode, attributes).await?;
+        Ok(node)
+    }
+
+    pub(super) async fn set_dates(
+        &mut self,
+        inode: InodeNumber,
+        attributes: &Attributes,
+    ) -> Outcome {
+        for (field, date) in
+            [(field::MODIFIED, attributes.modified), (field::ACCESSED, attributes.accessed)]
+        {
+            if let Some(date) = date {
+                self.set_field(inode, field, date.0).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Sets the attributes of a verified i-node in the open transaction.
+    pub(crate) async fn set_attributes(
+        &mut self,
+        inode: InodeNumber,
+        attributes: &Attributes,
+    ) -> Outcome {
+        let owner = self.inode_head(inode).await?.current.owner;
+        let list = self.access_list(inode).await?;
+        let old = Posix::from_access(&owner, list);
+        let new = attributes.over(old);
+        let entries = new.merge_into(&owner, list);
+        if new != old && entries.iter().any(|(index, _)| *index > list.len()) {
+            return Err(ErrorKind::AccessListFull);
+        }
+        self.begin().await?;
+        for (index, entry) in entries.iter().filter(|_| new != old) {
+            let field = field::OWNER.wrapping_add(index.wrapping_mul(size_of::<AccessEntry>()));
+            self.patch_inode(inode, field, entry.as_bytes(), Status::JOURNALED).await?;
+        }
+        self.set_dates(inode, attributes).await?;
+        self.stamp(inode, field::CHANGED).await
+    }
+}

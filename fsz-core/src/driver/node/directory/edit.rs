@@ -1,0 +1,124 @@
+//! Changing slots, and keeping the directory's checksum right without reading all of it.
+
+use core::ops::Range;
+
+use zerocopy::IntoBytes;
+
+use super::super::super::map::field;
+use super::super::super::{Driver, WriteDevice, bisync};
+use super::{CHECKED_FROM, Directory, SLOT, bytes_in};
+use crate::bytes::{tail, view, view_mut};
+use crate::disk::{
+    ByteOffset, Crc32c, DirectoryEntry, DirectoryFlags, DirectoryHeader, InodeNumber, Wide,
+};
+use crate::error::Outcome;
+
+#[bisync]
+impl<D: WriteDevice> Driver<'_, D> {
+    /// Takes what some slots of one sector contribute out of the checksum, or puts it back.
+    /// Returns where they start.
+    pub(super) async fn toggle(
+        &mut self,
+        directory: &mut Directory,
+        slots: Range<u64>,
+    ) -> Outcome<ByteOffset> {
+        let (start, end) = (bytes_in(slots.start), bytes_in(slots.end));
+        let at = self.slot_offset(&mut directory.node, slots.start).await?;
+        let checksum = self.checksum(0, at, end.wrapping_sub(start)).await?;
+        directory.checksum ^= Crc32c::append_zeros(checksum, directory.node.size.wrapping_sub(end));
+        Ok(at)
+    }
+
+    /// What the slots before `slot` contribute to the checksum. Reads the shorter side.
+    pub(super) async fn checksum_before(
+        &mut self,
+        directory: &mut Directory,
+        slot: u64,
+    ) -> Outcome<u32> {
+        let (offset, size) = (bytes_in(slot), directory.node.size);
+        if offset < size / 2 {
+            let before = self.content_checksum(&mut directory.node, CHECKED_FROM..offset).await?;
+            Ok(Crc32c::append_zeros(before, size.wrapping_sub(offset)))
+        } else {
+            Ok(directory.checksum
+                ^ self.content_checksum(&mut directory.node, offset..size).await?)
+        }
+    }
+
+    /// Points the entry in `slot` at another i-node, or at 0 to make it a gap.
+    pub(super) async fn repoint(
+        &mut self,
+        directory: &mut Directory,
+        slot: u64,
+        inode: InodeNumber,
+    ) -> Outcome {
+        let slots = slot..slot.wrapping_add(1);
+        let at = self.toggle(directory, slots.clone()).await?;
+        self.write_metadata(at, Wide::new(inode.0).as_bytes()).await?;
+        self.toggle(directory, slots).await?;
+        self.seal_run(&mut directory.node).await
+    }
+
+    /// Adds a slot at the end, where the mapping already reaches.
+    pub(super) async fn append(
+        &mut self,
+        directory: &mut Directory,
+        entry: &DirectoryEntry,
+    ) -> Outcome {
+        let slot = directory.slots();
+        let at = self.slot_offset(&mut directory.node, slot).await?;
+        self.write_metadata(at, entry.as_bytes()).await?;
+        directory.checksum = self.crc().update(directory.checksum, entry.as_bytes());
+        directory.node.size = directory.node.size.wrapping_add(SLOT);
+        self.seal_run(&mut directory.node).await
+    }
+
+    /// Writes the header and the size, which ends a change.
+    pub(super) async fn store(&mut self, directory: &mut Directory) -> Outcome {
+        let (crc, slots) = (self.crc(), directory.slots());
+        let at = self.slot_offset(&mut directory.node, 0).await?;
+        let header: &mut DirectoryHeader = view_mut(self.edit_metadata(at).await?)?;
+        let own = |header: &DirectoryHeader| {
+            crc.of(tail(header.as_bytes(), DirectoryHeader::CHECKED_FROM))
+        };
+        let old = own(header);
+        header.entries = Wide::new(slots.wrapping_sub(1));
+        if !directory.sorted {
+            // No hash is specified, so none can be kept.
+            header.flags =
+                header.flags & !DirectoryFlags::HASHED.bits() | DirectoryFlags::UNSORTED.bits();
+        }
+        directory.checksum ^=
+            Crc32c::append_zeros(old ^ own(header), bytes_in(slots.wrapping_sub(1)));
+        header.checksum.set(directory.checksum);
+        self.seal_run(&mut directory.node).await?;
+        self.set_field(directory.node.inode, field::SIZE, directory.node.size).await
+    }
+
+    /// Like [`Self::store`], for a change that users can see.
+    pub(super) async fn store_changed(&mut self, directory: &mut Directory) -> Outcome {
+        self.store(directory).await?;
+        self.stamp(directory.node.inode, field::MODIFIED).await
+    }
+
+    /// Copies the header and the live entries, which lie at `from`, into the inline area.
+    pub(super) async fn pack_inline(
+        &mut self,
+        directory: &mut Directory,
+        from: ByteOffset,
+    ) -> Outcome {
+        let inline = self.layout.inline_offset(directory.node.inode);
+        let mut size = 0;
+        for slot in 0..directory.slots() {
+            let entry: DirectoryEntry = *view(self.bytes_at(from + bytes_in(slot), 1).await?)?;
+            if slot == 0 || !entry.is_gap() {
+                self.write_metadata(inline + size, entry.as_bytes()).await?;
+                size = size.wrapping_add(SLOT);
+            }
+        }
+        directory.node.size = size;
+        directory.checksum =
+            self.checksum(0, inline + CHECKED_FROM, size.wrapping_sub(CHECKED_FROM)).await?;
+        Ok(())
+    }
+}

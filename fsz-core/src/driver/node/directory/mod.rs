@@ -1,0 +1,181 @@
+//! Directories: a header, then entries in name order, in records called slots.
+//!
+//! An inline directory is packed. A larger one keeps deleted entries as gaps, and splices a sector
+//! into its mapping when one is full, so that a change touches one sector of entries at any size.
+
+mod edit;
+mod insert;
+mod list;
+mod rebuild;
+mod remove;
+mod search;
+
+use core::ops::Range;
+
+pub(super) use search::Found;
+
+use super::super::{Driver, ReadDevice, bisync};
+use crate::bytes::{size, view, wide};
+use crate::disk::{ByteOffset, DirectoryEntry, DirectoryHeader, FileKind, InodeNumber, Scheme};
+use crate::error::Outcome;
+use crate::state::Node;
+use crate::{ErrorKind, Structure, Unsupported};
+
+/// The bytes in a slot. The header is slot 0.
+const SLOT: u64 = size::<DirectoryEntry>();
+
+const CHECKED_FROM: u64 = wide(DirectoryHeader::CHECKED_FROM);
+
+const fn bytes_in(slots: u64) -> u64 {
+    slots.wrapping_mul(SLOT)
+}
+
+pub(crate) struct Directory {
+    pub node: Node,
+    /// The header's checksum, with the changes that are not stored yet.
+    checksum: u32,
+    sorted: bool,
+    /// The mapping ends where the content does.
+    exact: bool,
+}
+
+impl Directory {
+    fn slots(&self) -> u64 {
+        self.node.size / SLOT
+    }
+
+    /// Whether sectors can be spliced in and out, and leaves searched without walking them.
+    fn is_native(&self) -> bool {
+        self.exact && self.node.mapping.scheme == Scheme::Extents && !self.node.mapping.checksums
+    }
+}
+
+#[bisync]
+impl<D: ReadDevice> Driver<'_, D> {
+    fn slots_per_sector(&self) -> u64 {
+        wide(self.sector_size().bytes()) / SLOT
+    }
+
+    /// The file sector that holds a slot.
+    fn sector_index(&self, slot: u64) -> u64 {
+        self.sector_size().whole_sectors(bytes_in(slot))
+    }
+
+    /// The slots in the same sector as `slot`, whether or not the directory reaches that far.
+    fn sector_slots(&self, slot: u64) -> Range<u64> {
+        let first = slot & self.slots_per_sector().wrapping_neg();
+        first..first.wrapping_add(self.slots_per_sector())
+    }
+
+    /// Opens a directory, and verifies it if this mount has not yet.
+    pub(crate) async fn directory(&mut self, inode: InodeNumber) -> Outcome<Directory> {
+        let mut directory = self.unverified_directory(inode).await?;
+        directory.exact = match self.verified.is_exact(inode) {
+            Some(exact) => exact,
+            None => {
+                let content = CHECKED_FROM..directory.node.size;
+                let checksum = self.content_checksum(&mut directory.node, content).await?;
+                self.accept(&mut directory.node, checksum == directory.checksum).await?
+            }
+        };
+        Ok(directory)
+    }
+
+    pub(crate) async fn directory_node(&mut self, inode: InodeNumber) -> Outcome<Node> {
+        let node = self.node(inode).await?;
+        match node.kind {
+            FileKind::Directory => Ok(node),
+            FileKind::Union => Err(Unsupported::Union.into()),
+            _ => Err(ErrorKind::NotADirectory),
+        }
+    }
+
+    async fn unverified_directory(&mut self, inode: InodeNumber) -> Outcome<Directory> {
+        let mut node = self.directory_node(inode).await?;
+        let slots = node.size / SLOT;
+        let is_whole = slots != 0 && bytes_in(slots) == node.size;
+        if !is_whole || self.sector_size().sectors_for(node.size) > self.header.end.0 {
+            return Err(self.bad_directory(inode));
+        }
+        let at = self.slot_offset(&mut node, 0).await?;
+        let header: &DirectoryHeader = view(self.bytes_at(at, 1).await?)?;
+        let claims = (header.magic, header.entries.get(), header.inode.get());
+        if claims != (DirectoryHeader::MAGIC, slots.checked_sub(1), Some(inode.0)) {
+            return Err(self.bad_directory(inode));
+        }
+        Ok(Directory {
+            node,
+            checksum: header.checksum.get(),
+            sorted: header.is_sorted(),
+            exact: false,
+        })
+    }
+
+    /// Remembers that a directory is verified, if it is. Returns whether its mapping is exact.
+    async fn accept(&mut self, node: &mut Node, is_right: bool) -> Outcome<bool> {
+        if !is_right {
+            return Err(self.bad_directory(node.inode));
+        }
+        let end = self.sector_size().sectors_for(node.size);
+        let exact = node.mapping.scheme == Scheme::Data || self.seek(node, end).await?.is_none();
+        self.verified.insert(node.inode, exact);
+        Ok(exact)
+    }
+
+    fn bad_directory(&mut self, inode: InodeNumber) -> ErrorKind {
+        self.corrupt(Structure::Directory, inode.sector())
+    }
+
+    /// Where byte `offset` of a directory lies, and how many follow it in one piece.
+    async fn directory_bytes(
+        &mut self,
+        node: &mut Node,
+        offset: u64,
+    ) -> Outcome<(ByteOffset, u64)> {
+        let (at, length) = self.locate(node, offset).await?;
+        self.verify_run(node).await?;
+        at.map(|at| (at, length)).ok_or_else(|| self.bad_directory(node.inode))
+    }
+
+    async fn slot_offset(&mut self, node: &mut Node, slot: u64) -> Outcome<ByteOffset> {
+        Ok(self.directory_bytes(node, bytes_in(slot)).await?.0)
+    }
+
+    /// The entry in a slot. `in_order` says that the following ones are wanted next.
+    async fn entry(
+        &mut self,
+        node: &mut Node,
+        slot: u64,
+        in_order: bool,
+    ) -> Outcome<&DirectoryEntry> {
+        let (at, length) = self.directory_bytes(node, bytes_in(slot)).await?;
+        let rest = length.min(node.size.wrapping_sub(bytes_in(slot)));
+        view(self.bytes_at(at, if in_order { crate::bytes::narrow(rest) } else { 1 }).await?)
+    }
+
+    async fn content_checksum(&mut self, node: &mut Node, mut range: Range<u64>) -> Outcome<u32> {
+        let mut checksum = 0;
+        while !range.is_empty() {
+            let (at, length) = self.directory_bytes(node, range.start).await?;
+            let length = length.min(range.end.wrapping_sub(range.start));
+            checksum = self.checksum(checksum, at, length).await?;
+            range.start = range.start.wrapping_add(length);
+        }
+        Ok(checksum)
+    }
+
+    /// Whether every entry in `slots` is a gap.
+    async fn has_only_gaps(&mut self, node: &mut Node, slots: Range<u64>) -> Outcome<bool> {
+        for slot in slots {
+            if !self.entry(node, slot, true).await?.is_gap() {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    pub(super) async fn is_empty(&mut self, directory: &mut Directory) -> Outcome<bool> {
+        let slots = 1..directory.slots();
+        self.has_only_gaps(&mut directory.node, slots).await
+    }
+}

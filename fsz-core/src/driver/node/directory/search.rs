@@ -1,0 +1,139 @@
+//! Finding a name.
+
+use core::cmp::Ordering;
+use core::ops::Range;
+
+use super::super::super::{Driver, ReadDevice, bisync};
+use super::Directory;
+use crate::Unsupported;
+use crate::bytes::view;
+use crate::disk::{DirectoryEntry, InodeNumber, Name};
+use crate::error::Outcome;
+use crate::state::Place;
+
+/// A live entry.
+#[derive(Clone, Copy)]
+pub(crate) struct Found {
+    pub inode: InodeNumber,
+    pub has_slash: bool,
+}
+
+#[bisync]
+impl<D: ReadDevice> Driver<'_, D> {
+    /// Looks up a name, given without a slash.
+    pub(crate) async fn lookup(
+        &mut self,
+        directory: InodeNumber,
+        name: &[u8],
+    ) -> Outcome<Option<Found>> {
+        let mut directory = self.directory(directory).await?;
+        let found = self.find(&mut directory, name).await?;
+        self.recent.put(&directory.node);
+        Ok(found)
+    }
+
+    pub(crate) async fn find(
+        &mut self,
+        directory: &mut Directory,
+        name: &[u8],
+    ) -> Outcome<Option<Found>> {
+        let mut key = Name::unchecked(name, false)?;
+        loop {
+            let slots = self.candidates(directory, &key, false).await?;
+            let slot = self.search(directory, &key, slots.clone()).await?;
+            let (has_slash, mut is_past_slash) = (key.has_slash(), false);
+            let mut found = None;
+            if slot < slots.end {
+                let entry = self.entry(&mut directory.node, slot, false).await?;
+                if entry.name.stored() == key.stored() && !entry.is_gap() {
+                    found = Some(entry.inode.get().ok_or(Unsupported::WideNumber)?);
+                }
+                // The name with a slash can only come later if this one starts like it.
+                is_past_slash = !entry.name.stored().starts_with(name);
+            }
+            if directory.node.height() > 0 {
+                directory.node.place = Place::default();
+            }
+            if found.is_some() || has_slash || is_past_slash || !key.push(b'/') {
+                return Ok(found.map(|inode| Found { inode: InodeNumber(inode), has_slash }));
+            }
+        }
+    }
+
+    /// In a sorted directory, the first slot whose name is not before `key`. In another, the slot
+    /// of the live entry of that name. Failing that, the number of slots.
+    pub(super) async fn position(&mut self, directory: &mut Directory, key: &Name) -> Outcome<u64> {
+        let slots = self.candidates(directory, key, true).await?;
+        self.search(directory, key, slots).await
+    }
+
+    async fn search(
+        &mut self,
+        directory: &mut Directory,
+        key: &Name,
+        mut slots: Range<u64>,
+    ) -> Outcome<u64> {
+        let (node, key) = (&mut directory.node, key.stored());
+        if !directory.sorted {
+            for slot in slots.clone() {
+                let entry = self.entry(node, slot, true).await?;
+                if entry.name.stored() == key && !entry.is_gap() {
+                    return Ok(slot);
+                }
+            }
+            return Ok(slots.end);
+        }
+        while !slots.is_empty() {
+            let middle = slots.start.midpoint(slots.end);
+            match self.entry(node, middle, false).await?.name.stored().cmp(key) {
+                Ordering::Less => slots.start = middle.wrapping_add(1),
+                Ordering::Equal | Ordering::Greater => slots.end = middle,
+            }
+        }
+        Ok(slots.start)
+    }
+
+    /// The slots among which `key` belongs: in a large directory, those under one leaf.
+    ///
+    /// Numbering them takes a walk over the leaves before it. Unless `numbered`, that is skipped:
+    /// the numbers are made up, and hold only until the node's place is reset.
+    async fn candidates(
+        &mut self,
+        directory: &mut Directory,
+        key: &Name,
+        numbered: bool,
+    ) -> Outcome<Range<u64>> {
+        let slots = directory.slots();
+        if !directory.sorted || !directory.is_native() || directory.node.height() == 0 {
+            return Ok(1..slots);
+        }
+        let node = &mut directory.node;
+        let mut search = self.bisect_leaves(node).await?;
+        while let Some(run) = self.probe_leaf(node, &mut search).await? {
+            let first: &DirectoryEntry = view(self.bytes_at(self.offset_of(run.start), 1).await?)?;
+            let is_past = first.name.stored() > key.stored();
+            // A run of gaps with this name may start in the leaf before.
+            let is_inside_run = first.is_gap() && first.name.stored() == key.stored();
+            search.narrow(is_past || is_inside_run || run.is_hole());
+        }
+        let Place { leaf, table, .. } = node.place;
+        while self.next_in_leaf(node).await? {}
+        let sectors = node.place.base;
+        let base = if leaf == 0 {
+            0
+        } else if !self.has_later_leaf(node).await? {
+            self.sector_size().sectors_for(node.size).saturating_sub(sectors)
+        } else if numbered {
+            node.place = Place::default();
+            self.seek(node, 0).await?;
+            while node.place.leaf < leaf && self.next_extent(node).await? {}
+            node.place.base
+        } else {
+            1
+        };
+        node.place = Place::at_leaf(leaf, table, base);
+        let [first, end] = [base, base.saturating_add(sectors)]
+            .map(|index| index.saturating_mul(self.slots_per_sector()));
+        Ok(first.max(1)..end.min(slots))
+    }
+}

@@ -1,0 +1,60 @@
+//! What the first change after a mount does first.
+
+use super::super::{Driver, WriteDevice, bisync};
+use super::Drain;
+use crate::Structure;
+use crate::disk::{FileKind, InodeNumber, Scheme};
+use crate::error::Outcome;
+
+#[bisync]
+impl<D: WriteDevice> Driver<'_, D> {
+    /// Marks the volume as being changed, and finishes what an interrupted mount left.
+    /// On a volume that was clean, no node that the caller has loaded is affected.
+    pub(crate) async fn activate(&mut self) -> Outcome {
+        if self.header.active {
+            return Ok(());
+        }
+        self.check_journal_file().await?;
+        let root = self.node(self.header.root).await?;
+        let free_list = self.free_list().await?;
+        self.adopt_orphans().await?;
+        // The orphans go before the mount time changes, which would make their list void.
+        if self.ledger.orphans == 0 {
+            self.mark_active().await?;
+        }
+        self.header.active = true;
+        let has_orphans = self.ledger.orphans != 0;
+        // Patching a checksum that mkbootimg left stale would keep it wrong.
+        self.seal_inode(root.inode).await?;
+        // A free list in another form is freed like a file, which lists its sectors anew.
+        if let Some(list) = free_list.filter(|list| {
+            list.mapping.scheme != Scheme::Extents
+                || list.mapping.checksums
+                || list.mapping.root.0 == 0
+        }) {
+            self.doom(&list).await?;
+            self.ledger.free_list = InodeNumber(0);
+        }
+        self.drain(Drain::Held).await?;
+        if has_orphans {
+            info!("freed what an interrupted mount left behind");
+            self.mark_active().await?;
+        }
+        Ok(())
+    }
+
+    /// The superblock says where the journal lies. Its i-node must agree before it is written to.
+    async fn check_journal_file(&mut self) -> Outcome {
+        let journal = self.header.journal;
+        if journal.count == 0 {
+            return Ok(());
+        }
+        let mut node = self.node(InodeNumber((journal.start - 1).0)).await?;
+        let is_sound = node.kind == FileKind::Internal
+            && node.mapping.scheme == Scheme::Extents
+            && journal.end() <= self.ledger.first_free
+            && self.seek(&mut node, 0).await? == Some(journal)
+            && self.seek(&mut node, journal.count).await?.is_none();
+        if is_sound { Ok(()) } else { Err(self.corrupt(Structure::Journal, node.inode.sector())) }
+    }
+}

@@ -1,0 +1,138 @@
+//! Handing out sectors.
+
+use super::super::{Driver, WriteDevice, bisync};
+use crate::disk::{InodeNumber, Run, SectorNumber};
+use crate::error::Outcome;
+use crate::state::{Node, Place, Status};
+use crate::{ErrorKind, Structure};
+
+/// How many runs of the free list are looked at, unless the request must be met in one piece.
+const SEARCH_RUNS: u32 = 128;
+
+/// A shorter run is left for small files while the top has room.
+const WORTHWHILE_SECTORS: u64 = 16;
+
+/// What to allocate.
+#[derive(Clone, Copy)]
+pub(crate) struct Request {
+    /// Where the run would best start.
+    pub goal: SectorNumber,
+    pub wanted: u64,
+    /// The fewest sectors that will do.
+    pub least: u64,
+}
+
+#[bisync]
+impl<D: WriteDevice> Driver<'_, D> {
+    /// Allocates one sector, from the lowest free run.
+    pub(crate) async fn allocate_sector(&mut self) -> Outcome<SectorNumber> {
+        Ok(self.allocate(Request { goal: SectorNumber(0), wanted: 1, least: 1 }).await?.start)
+    }
+
+    /// Allocates one run in the open transaction. It may commit first, so the volume must be
+    /// consistent. That also makes it consistent when this fails for lack of space.
+    pub(crate) async fn allocate(&mut self, request: Request) -> Outcome<Run> {
+        loop {
+            if self.transaction.is_some_and(|open| open.freed || open.untidy.is_some()) {
+                self.commit().await?;
+            }
+            self.pace().await?;
+            let mut list = self.free_list().await?;
+            let is_listed = match &mut list {
+                Some(list) => self.choose_listed(list, request).await?,
+                None => false,
+            };
+            let source = list.filter(|_| is_listed).map_or(self.top(), |list| list.place.run);
+            if source.count < request.least {
+                match self.allocate_from_list_itself(list.filter(|_| request.least == 1)).await? {
+                    Some(run) => return Ok(run),
+                    None => continue,
+                }
+            }
+            let offered = source.take(request.wanted);
+            let bad = self.bad_sectors_in(offered).await?.0;
+            let good = bad.map_or(offered, |bad| offered.take(bad.start - offered.start));
+            // A piece that is too short is taken with the bad sectors after it, and given back.
+            let skipped = bad.filter(|_| good.count < request.least);
+            let taken = skipped.map_or(good, |bad| offered.take(bad.end() - offered.start));
+            self.take(list.as_mut().filter(|_| is_listed), taken).await?;
+            if skipped.is_none() {
+                self.begin().await?.fresh = good;
+                return Ok(good);
+            }
+            self.free(good).await?;
+        }
+    }
+
+    /// Takes `run` from the start of the list's present entry, or else of the top.
+    async fn take(&mut self, list: Option<&mut Node>, run: Run) -> Outcome {
+        if !self.may_change(run) || (list.is_some() && run.end() > self.ledger.first_free) {
+            return Err(self.corrupt(Structure::FreeList, self.ledger.free_list.sector()));
+        }
+        self.begin().await?;
+        match list {
+            Some(list) => self.edit_free_list(list, run.count, Run::default()).await?,
+            None => self.ledger.first_free = run.end(),
+        }
+        Ok(())
+    }
+
+    /// Moves the list's place to the run to allocate from. Returns false to choose the top.
+    async fn choose_listed(&mut self, list: &mut Node, request: Request) -> Outcome<bool> {
+        let Request { goal, wanted, least } = request;
+        let top = self.top();
+        if goal == top.start && top.count >= least {
+            return Ok(false);
+        }
+        self.seek_free(list, goal).await?;
+        let (mut best, mut has_wrapped) = (Place::default(), goal.0 == 0);
+        let mut budget = if least > 1 { u32::MAX } else { SEARCH_RUNS };
+        while budget > 0 {
+            let run = list.place.run;
+            if run.count >= wanted || (run.start == goal && run.count >= least) {
+                return Ok(true);
+            }
+            if run.count > best.run.count {
+                best = list.place;
+            }
+            if !self.next_extent(list).await? {
+                if core::mem::replace(&mut has_wrapped, true) {
+                    break;
+                }
+                self.seek_free(list, SectorNumber(0)).await?;
+            }
+            budget = budget.wrapping_sub(1);
+        }
+        list.place = best;
+        Ok(best.run.count >= WORTHWHILE_SECTORS.min(top.count).max(least))
+    }
+
+    /// With nothing else left, hands out the empty free list's i-node. If it still has a table,
+    /// frees that and returns `None`.
+    async fn allocate_from_list_itself(&mut self, list: Option<Node>) -> Outcome<Option<Run>> {
+        let mut list = list.ok_or(ErrorKind::NoSpace)?;
+        if self.seek_last(&mut list).await? {
+            return Err(self.corrupt(Structure::FreeList, list.inode.sector()));
+        }
+        let leaf = list.place.leaf;
+        if let Some(table) = self.prune(&mut list, leaf).await? {
+            return self.free(Run::new(table, 1)).await.map(|()| None);
+        }
+        // The sector is in use until the commit. Journaling it now journals its new content too.
+        self.wipe_inode(list.inode, Status::JOURNALED).await?;
+        self.ledger.free_list = InodeNumber(0);
+        Ok(Some(Run::new(list.inode.sector(), 1)))
+    }
+
+    /// Grows the node's tree until file sector `index` can be edited, and seeks there.
+    pub(crate) async fn make_room(&mut self, node: &mut Node, index: u64) -> Outcome<Option<Run>> {
+        loop {
+            let run = self.seek(node, index).await?;
+            if !self.is_cramped(node).await? {
+                return Ok(run);
+            }
+            let spare = self.allocate_sector().await?;
+            self.grow(node, spare).await?;
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! Reading the free list and the list of bad sectors.
+
+use super::super::{Driver, ReadDevice, bisync};
+use crate::disk::{FileKind, InodeNumber, Run, SectorNumber};
+use crate::error::Outcome;
+use crate::state::Node;
+use crate::{Space, Structure};
+
+#[bisync]
+impl<D: ReadDevice> Driver<'_, D> {
+    pub(crate) async fn free_list(&mut self) -> Outcome<Option<Node>> {
+        self.sector_list(self.ledger.free_list).await
+    }
+
+    async fn sector_list(&mut self, inode: InodeNumber) -> Outcome<Option<Node>> {
+        if inode.0 == 0 {
+            return Ok(None);
+        }
+        let list = self.node(inode).await?;
+        if list.kind != FileKind::Internal {
+            return Err(self.corrupt(Structure::FreeList, inode.sector()));
+        }
+        Ok(Some(list))
+    }
+
+    pub(super) fn top(&self) -> Run {
+        Run::new(self.ledger.first_free, self.header.end - self.ledger.first_free)
+    }
+
+    /// The lowest listed bad sectors inside `range`, and how many there are in all.
+    pub(super) async fn bad_sectors_in(&mut self, range: Run) -> Outcome<(Option<Run>, u64)> {
+        let (mut lowest, mut total) = (None::<Run>, 0u64);
+        let Some(mut list) = self.sector_list(self.header.bad_list).await? else {
+            return Ok((None, 0));
+        };
+        let (mut index, length) =
+            (0, self.sector_size().sectors_for(list.size).min(self.header.end.0));
+        while index < length
+            && !list.has_inline_data()
+            && let Some(bad) = self.seek(&mut list, index).await?
+        {
+            let (start, end) = (bad.start.max(range.start), bad.end().min(range.end()));
+            if !bad.is_hole() && start < end {
+                total = total.saturating_add(end - start);
+                lowest =
+                    lowest.filter(|old| old.start < start).or(Some(Run::new(start, end - start)));
+            }
+            index = index.saturating_add(bad.count);
+        }
+        Ok((lowest, total))
+    }
+
+    /// The free list's own sectors count as free, because they are handed out in the end.
+    pub(crate) async fn space(&mut self) -> Outcome<Space> {
+        let total = self.header.end.0;
+        if self.ledger.first_free == SectorNumber(0) {
+            return Ok(Space { total, free: 0 });
+        }
+        let listed = self.free_list().await?.map_or(0, |list| list.sectors.saturating_add(1));
+        let top = self.top().count.saturating_sub(self.bad_sectors_in(self.top()).await?.1);
+        let free = top.saturating_add(listed).saturating_add(self.ledger.doomed_sectors);
+        Ok(Space { total, free: free.min(total) })
+    }
+}

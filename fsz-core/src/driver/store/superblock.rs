@@ -1,0 +1,189 @@
+//! Reading and writing the superblock and its backup.
+
+use super::super::{Driver, ReadDevice, WriteDevice, bisync};
+use crate::bytes::{view, view_mut};
+use crate::disk::{
+    ByteOffset, InodeNumber, Run, SectorNumber, SectorSize, Superblock, Timestamp, Wide,
+};
+use crate::error::Outcome;
+use crate::state::{Header, Ledger, Status};
+use crate::{ErrorKind, Structure, Unsupported};
+
+const PRIMARY: ByteOffset = ByteOffset(Superblock::OFFSET);
+
+#[bisync]
+impl<D: ReadDevice> Driver<'_, D> {
+    /// The superblock that the volume was mounted from.
+    pub(crate) async fn superblock(&mut self) -> Outcome<&Superblock> {
+        self.superblock_at(self.header.source).await
+    }
+
+    async fn superblock_at(&mut self, at: ByteOffset) -> Outcome<&Superblock> {
+        view(self.bytes_at(at, 1).await?)
+    }
+
+    pub(crate) fn is_from_backup(&self) -> bool {
+        self.header.source != PRIMARY
+    }
+
+    /// Reads the superblock, or its backup if it is damaged.
+    pub(crate) async fn read_superblock(&mut self) -> Outcome {
+        if self.device_end <= PRIMARY {
+            return Err(ErrorKind::NotFsz);
+        }
+        let crc = self.crc();
+        let (source, sector_size) = match self.superblock_at(PRIMARY).await?.verify(crc) {
+            Err(kind @ (ErrorKind::NotFsz | ErrorKind::Corrupt(_))) => {
+                self.find_backup().await?.ok_or(kind)?
+            }
+            verdict => (PRIMARY, verdict?),
+        };
+        if sector_size.shift() < self.cache.block_shift() {
+            return Err(Unsupported::SectorSize.into());
+        }
+        self.layout.sector_size = sector_size;
+        let device_end = self.sector_of(self.device_end);
+        (self.header, self.ledger) = parse(self.superblock_at(source).await?, device_end)?;
+        self.header.source = source;
+        Ok(())
+    }
+
+    async fn find_backup(&mut self) -> Outcome<Option<(ByteOffset, SectorSize)>> {
+        let crc = self.crc();
+        for size in SectorSize::all() {
+            let last = size.sector_of(self.device_end).0.saturating_sub(1);
+            let at = size.offset_of(SectorNumber(last)) + Superblock::OFFSET;
+            if self.superblock_at(at).await?.is_backup_at(SectorNumber(last), size, crc) {
+                warn!("the superblock is damaged; using its backup");
+                return Ok(Some((at, size)));
+            }
+        }
+        Ok(None)
+    }
+
+    fn backup_offset(&self) -> ByteOffset {
+        self.offset_of(self.header.end) + Superblock::OFFSET
+    }
+
+    /// Whether the sector after the usable ones holds a copy of this volume's superblock.
+    /// Where it does not, it may belong to something else.
+    pub(crate) async fn has_backup(&mut self) -> Outcome<bool> {
+        let (at, end, size, crc) =
+            (self.backup_offset(), self.header.end, self.sector_size(), self.crc());
+        Ok(at < self.device_end && self.superblock_at(at).await?.is_backup_at(end, size, crc))
+    }
+}
+
+/// Takes what the driver needs from a verified superblock.
+fn parse(superblock: &Superblock, device_end: SectorNumber) -> Outcome<(Header, Ledger)> {
+    if superblock.is_encrypted() {
+        return Err(Unsupported::Encryption.into());
+    }
+    let number = |field: &Wide| field.get().ok_or(ErrorKind::from(Unsupported::WideNumber));
+    let first_free = SectorNumber(number(&superblock.first_free)?);
+    let end = match (number(&superblock.end)?, first_free.0) {
+        (0, 0) => device_end,
+        (end, _) => SectorNumber(end),
+    };
+    let (head, tail) = (superblock.journal_head.get(), superblock.journal_tail.get());
+    let (journal, pending) = match (number(&superblock.journal)?, superblock.journal_sectors.get())
+    {
+        (0, _) => (Run::default(), 0),
+        (inode, sectors) if inode.saturating_add(sectors) < end.0 && head.max(tail) < sectors => {
+            let lap = if tail < head { sectors } else { 0 };
+            (Run::new(SectorNumber(inode) + 1, sectors), tail.wrapping_sub(head).wrapping_add(lap))
+        }
+        _ => return Err(Structure::Superblock.into()),
+    };
+    if first_free > end {
+        return Err(Structure::Superblock.into());
+    }
+    let header = Header {
+        end,
+        root: InodeNumber(number(&superblock.root)?),
+        bad_list: InodeNumber(number(&superblock.bad_list)?),
+        journal,
+        pending: (head, pending),
+        mounted: Timestamp(superblock.mounted.get()),
+        has_search_index: number(&superblock.search_index)? != 0,
+        was_clean: superblock.unmounted.get() != 0,
+        ..Header::default()
+    };
+    let free_list = InodeNumber(number(&superblock.free_list)?);
+    Ok((header, Ledger { first_free, free_list, ..Ledger::default() }))
+}
+
+#[bisync]
+impl<D: WriteDevice> Driver<'_, D> {
+    /// Durably records the free space, and that the journal's first `pending` sectors count.
+    pub(super) async fn write_commit_record(&mut self, pending: u64) -> Outcome {
+        let ledger = self.ledger;
+        let superblock = self.edit_superblock(PRIMARY).await?;
+        superblock.first_free = Wide::new(ledger.first_free.0);
+        superblock.free_list = Wide::new(ledger.free_list.0);
+        superblock.journal_head.set(0);
+        superblock.journal_tail.set(pending);
+        self.store_superblock(PRIMARY).await
+    }
+
+    /// Marks the volume as being changed. The backup goes first, so a clean one is never stale.
+    pub(crate) async fn mark_active(&mut self) -> Outcome {
+        self.header.has_backup = self.has_backup().await?;
+        // The orphan list relies on every mount having a time of its own.
+        let later = Timestamp(self.header.mounted.0.wrapping_add(1));
+        let mounted = self.now().map_or(later, |now| now.max(later));
+        let mounts = self.superblock().await?.mounts.get().saturating_add(1);
+        let backup = self.header.has_backup.then_some(self.backup_offset());
+        for at in backup.into_iter().chain([PRIMARY]) {
+            let superblock = self.edit_superblock(at).await?;
+            superblock.mounted.set(mounted.0);
+            superblock.unmounted.set(0);
+            if superblock.max_mounts.get() != 0 {
+                superblock.mounts.set(mounts);
+            }
+            self.store_superblock(at).await?;
+        }
+        (self.header.mounted, self.header.source) = (mounted, PRIMARY);
+        Ok(())
+    }
+
+    /// Marks the volume as unmounted, unless it needs a check, and refreshes the backup.
+    pub(crate) async fn mark_unmounted(&mut self) -> Outcome {
+        let now = self.now().unwrap_or(self.header.mounted).0.max(1);
+        let unmounted = if self.header.needs_check { 0 } else { now };
+        let backup = self.header.has_backup.then_some(self.backup_offset());
+        for at in [PRIMARY].into_iter().chain(backup) {
+            self.edit_superblock(at).await?.unmounted.set(unmounted);
+            self.store_superblock(at).await?;
+        }
+        Ok(())
+    }
+
+    /// Waits for all earlier writes, then offers the superblock to be changed and stored at `at`.
+    async fn edit_superblock(&mut self, at: ByteOffset) -> Outcome<&mut Superblock> {
+        self.write_all(Status::DIRECT).await?;
+        self.barrier().await?;
+        let (crc, source) = (self.crc(), self.header.source);
+        if self.superblock().await?.verify(crc).is_err() {
+            return Err(self.corrupt_at(Structure::Superblock, source));
+        }
+        if at != source {
+            let mut part = [0; 64];
+            for offset in (0..crate::bytes::size::<Superblock>()).step_by(part.len()) {
+                self.read(source + offset, &mut part).await?;
+                crate::bytes::copy(
+                    self.dirty_bytes(at + offset, Status::DIRECT, None).await?,
+                    &part,
+                );
+            }
+        }
+        view_mut(self.dirty_bytes(at, Status::DIRECT, None).await?)
+    }
+
+    async fn store_superblock(&mut self, at: ByteOffset) -> Outcome {
+        let crc = self.crc();
+        view_mut::<Superblock>(self.dirty_bytes(at, Status::DIRECT, None).await?)?.seal(crc);
+        self.write_all(Status::DIRECT).await?;
+        self.barrier().await
+    }
+}

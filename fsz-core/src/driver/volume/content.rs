@@ -1,0 +1,183 @@
+//! File content, by i-node number.
+
+use super::super::{Driver, ReadDevice, WriteDevice, bisync};
+use super::{Result, Volume};
+use crate::bytes::{tail, wide};
+use crate::disk::{FileKind, InodeNumber};
+use crate::error::Outcome;
+use crate::state::Node;
+use crate::{Attributes, ErrorKind, FileExtent, NewNode};
+
+/// # Content by i-node number
+#[bisync]
+impl<D: ReadDevice> Volume<'_, D> {
+    /// Reads from `offset`, and returns how much: less than `buffer` holds only at the end.
+    /// It reads anything but a directory, so also the target of a symbolic link.
+    pub async fn read_at(
+        &mut self,
+        inode: InodeNumber,
+        offset: u64,
+        buffer: &mut [u8],
+    ) -> Result<usize, D> {
+        query!(self.driver, self.driver.read_at(inode, offset, buffer).await)
+    }
+
+    /// The longest stretch from `offset` that is in one piece or is a hole, or `None` at the end.
+    /// Flush before reading the device there.
+    pub async fn extent_at(
+        &mut self,
+        inode: InodeNumber,
+        offset: u64,
+    ) -> Result<Option<FileExtent>, D> {
+        query!(self.driver, self.driver.extent_at(inode, offset).await)
+    }
+}
+
+#[bisync]
+impl<D: WriteDevice> Volume<'_, D> {
+    /// Writes at `offset`, and returns how much: less than all only if the volume fills up.
+    /// A gap before `offset` reads as zeros. A sector that is written as all zeros becomes a hole.
+    ///
+    /// A growing file maps a little more than it needs. That comes back on
+    /// [`release`](Self::release), when space runs out, on unmount, or after a power cut.
+    pub async fn write_at(
+        &mut self,
+        inode: InodeNumber,
+        offset: u64,
+        data: &[u8],
+    ) -> Result<usize, D> {
+        let mut done = 0;
+        loop {
+            let (at, rest) = (offset.saturating_add(wide(done)), tail(data, done));
+            match change!(self.driver, self.driver.write_at(inode, at, rest).await) {
+                Ok(count) if count < rest.len() => done = done.wrapping_add(count),
+                Ok(_) => return Ok(data.len()),
+                Err(error) if done > 0 && error.kind() == ErrorKind::NoSpace => return Ok(done),
+                Err(error) => return Err(error),
+            }
+        }
+    }
+
+    /// Truncates a file, or extends it with zeros. Truncating frees preallocated space too.
+    pub async fn set_len(&mut self, inode: InodeNumber, len: u64) -> Result<(), D> {
+        change!(self.driver, self.driver.resize(inode, len).await)
+    }
+
+    /// Reserves one contiguous run for the file to grow into, up to `len` bytes. Its size stays.
+    /// An empty file is then contiguous as a whole. Fails if no free run is long enough.
+    pub async fn preallocate(&mut self, inode: InodeNumber, len: u64) -> Result<(), D> {
+        change!(self.driver, self.driver.reserve(inode, len).await)
+    }
+
+    /// Creates a file with no name, to be filled and then given to [`link_at`](Self::link_at) or
+    /// [`replace_content`](Self::replace_content). [`release`](Self::release) discards it, and so
+    /// does a power cut.
+    pub async fn create_unlinked(&mut self, attributes: &Attributes) -> Result<InodeNumber, D> {
+        change!(self.driver, self.driver.create_unlinked(attributes).await)
+    }
+
+    /// Atomically gives `target` the content of `source`, a file with no name, which is then gone.
+    /// The target keeps its i-node, names and attributes.
+    pub async fn replace_content(
+        &mut self,
+        target: InodeNumber,
+        source: InodeNumber,
+    ) -> Result<(), D> {
+        change!(self.driver, self.driver.replace_content(target, source).await)
+    }
+
+    /// Says that an i-node is no longer in use, as a kernel does on the last close.
+    /// One with no name is freed. Another gives back what it mapped ahead while it grew.
+    pub async fn release(&mut self, inode: InodeNumber) -> Result<(), D> {
+        if self.driver.read_only.is_some() {
+            return Ok(());
+        }
+        change!(self.driver, self.driver.release(inode).await)
+    }
+}
+
+#[bisync]
+impl<D: ReadDevice> Driver<'_, D> {
+    async fn readable(&mut self, inode: InodeNumber) -> Outcome<Node> {
+        let node = self.node(inode).await?;
+        if node.kind == FileKind::Directory { Err(ErrorKind::IsADirectory) } else { Ok(node) }
+    }
+
+    pub(crate) async fn read_at(
+        &mut self,
+        inode: InodeNumber,
+        offset: u64,
+        buffer: &mut [u8],
+    ) -> Outcome<usize> {
+        let mut node = self.readable(inode).await?;
+        let count = self.read_node(&mut node, offset, buffer).await?;
+        self.recent.put(&node);
+        Ok(count)
+    }
+
+    async fn extent_at(&mut self, inode: InodeNumber, offset: u64) -> Outcome<Option<FileExtent>> {
+        let mut node = self.readable(inode).await?;
+        let extent = self.extent(&mut node, offset).await?;
+        self.recent.put(&node);
+        Ok(extent)
+    }
+}
+
+#[bisync]
+impl<D: WriteDevice> Driver<'_, D> {
+    async fn write_at(&mut self, inode: InodeNumber, offset: u64, data: &[u8]) -> Outcome<usize> {
+        let mut node = self.changeable(inode, offset.saturating_add(wide(data.len()))).await?;
+        if data.is_empty() {
+            return Ok(0);
+        }
+        self.activate().await?;
+        let count = self.write_node(&mut node, offset, data).await?;
+        self.recent.put(&node);
+        Ok(count)
+    }
+
+    pub(super) async fn resize(&mut self, inode: InodeNumber, length: u64) -> Outcome {
+        let mut node = self.changeable(inode, length).await?;
+        self.activate().await?;
+        self.set_len(&mut node, length).await?;
+        self.commit().await?;
+        self.sync().await
+    }
+
+    async fn reserve(&mut self, inode: InodeNumber, length: u64) -> Outcome {
+        let mut node = self.changeable(inode, length).await?;
+        self.activate().await?;
+        self.preallocate(&mut node, length).await
+    }
+
+    async fn create_unlinked(&mut self, attributes: &Attributes) -> Outcome<InodeNumber> {
+        self.activate().await?;
+        let inode = self.new_node(NewNode::File, attributes).await?.inode;
+        self.set_links(inode, 0).await?;
+        self.hold(inode).await.map(|()| inode)
+    }
+
+    async fn replace_content(&mut self, target: InodeNumber, source: InodeNumber) -> Outcome {
+        let mut kept = self.changeable(target, 0).await?;
+        let mut spent = self.changeable(source, 0).await?;
+        if !spent.unlinked || target == source {
+            return Err(ErrorKind::InvalidInput);
+        }
+        self.activate().await?;
+        self.reprieve(source).await?;
+        self.take_content(&mut kept, &mut spent).await
+    }
+
+    async fn release(&mut self, inode: InodeNumber) -> Outcome {
+        let node = self.node(inode).await?;
+        if !node.unlinked || !self.header.active {
+            self.recent.put(&node);
+            return self.give_back_surplus(inode).await;
+        }
+        self.reprieve(inode).await?;
+        self.doom(&node).await?;
+        self.commit().await?;
+        self.handles.revoke(inode);
+        Ok(())
+    }
+}

@@ -1,0 +1,123 @@
+//! Names and attributes, by i-node number.
+
+use fsz_blockdev::Device;
+
+use super::super::node::Expect;
+use super::super::{Driver, ReadDevice, WriteDevice, bisync};
+use super::change::Backlog;
+use super::{Result, Volume};
+use crate::disk::InodeNumber;
+use crate::error::Outcome;
+use crate::{Attributes, DirCursor, DirEntry, ErrorKind, Metadata, NewNode, Removal};
+
+impl<D: Device> Volume<'_, D> {
+    /// The root directory.
+    pub fn root(&self) -> InodeNumber {
+        self.driver.header.root
+    }
+}
+
+/// # Names and attributes by i-node number
+///
+/// A number comes from the volume, and is good until its i-node is freed. No directory records
+/// its parent, so `.` and `..` are the caller's to resolve.
+#[bisync]
+impl<D: ReadDevice> Volume<'_, D> {
+    /// Looks up one name in a directory. A symbolic link is not followed.
+    pub async fn lookup(
+        &mut self,
+        directory: InodeNumber,
+        name: impl AsRef<[u8]>,
+    ) -> Result<InodeNumber, D> {
+        let found = query!(self.driver, self.driver.lookup(directory, name.as_ref()).await)?;
+        Ok(found.ok_or(ErrorKind::NotFound)?.inode)
+    }
+
+    /// What an i-node says about its file.
+    pub async fn stat(&mut self, inode: InodeNumber) -> Result<Metadata, D> {
+        query!(self.driver, self.driver.metadata(inode).await)
+    }
+
+    /// The next entry of a listing, or `None` at its end. `.` and `..` are not listed.
+    ///
+    /// The first listing of a large directory verifies it on the way, so damage to it is reported
+    /// in place of the end.
+    pub async fn next_entry(&mut self, cursor: &mut DirCursor) -> Result<Option<DirEntry>, D> {
+        query!(self.driver, self.driver.next_entry(cursor).await)
+    }
+}
+
+#[bisync]
+impl<D: WriteDevice> Volume<'_, D> {
+    /// Creates a file, directory, link or special file. Fails if the name is taken.
+    pub async fn create_at(
+        &mut self,
+        directory: InodeNumber,
+        name: impl AsRef<[u8]>,
+        new: NewNode<'_>,
+        attributes: &Attributes,
+    ) -> Result<InodeNumber, D> {
+        change!(self.driver, self.driver.create(directory, name.as_ref(), new, attributes).await)
+    }
+
+    /// Gives an i-node one more name, and makes what was written to it durable.
+    /// A directory cannot have two.
+    pub async fn link_at(
+        &mut self,
+        inode: InodeNumber,
+        directory: InodeNumber,
+        name: impl AsRef<[u8]>,
+    ) -> Result<(), D> {
+        change!(self.driver, self.driver.link(inode, directory, name.as_ref()).await)
+    }
+
+    /// Removes a name, of an empty directory or of anything else, and returns its i-node.
+    /// This works on a full volume.
+    pub async fn remove_at(
+        &mut self,
+        directory: InodeNumber,
+        name: impl AsRef<[u8]>,
+        removal: Removal,
+    ) -> Result<InodeNumber, D> {
+        let (driver, name) = (&mut self.driver, name.as_ref());
+        change!(
+            driver,
+            Backlog::Keep,
+            driver.remove(directory, name, Expect::Anything, removal).await
+        )
+    }
+
+    /// Atomically moves a name, each given with its directory. What had the new name loses it,
+    /// and is returned. A directory replaces only an empty directory.
+    ///
+    /// `ancestors` are the directories above the destination's, in any order. They let a move of
+    /// a directory into itself be refused, which would cut it off from the root.
+    pub async fn rename_at(
+        &mut self,
+        from: (InodeNumber, impl AsRef<[u8]>),
+        to: (InodeNumber, impl AsRef<[u8]>),
+        ancestors: &[InodeNumber],
+        removal: Removal,
+    ) -> Result<Option<InodeNumber>, D> {
+        let (from, to) = ((from.0, from.1.as_ref()), (to.0, to.1.as_ref()));
+        change!(self.driver, self.driver.rename(from, to, ancestors, removal).await)
+    }
+
+    /// Sets the owner, group, mode or dates.
+    pub async fn set_attributes(
+        &mut self,
+        inode: InodeNumber,
+        attributes: &Attributes,
+    ) -> Result<(), D> {
+        change!(self.driver, self.driver.change_attributes(inode, attributes).await)
+    }
+}
+
+#[bisync]
+impl<D: WriteDevice> Driver<'_, D> {
+    async fn change_attributes(&mut self, inode: InodeNumber, attributes: &Attributes) -> Outcome {
+        self.node(inode).await?;
+        self.activate().await?;
+        self.set_attributes(inode, attributes).await
+    }
+}

@@ -1,0 +1,216 @@
+//! Mounting and unmounting.
+
+use fsz_blockdev::Device;
+
+use super::super::space::Drain;
+use super::super::{Driver, ReadDevice, WriteDevice, bisync};
+use super::{Result, Volume};
+use crate::disk::{ByteOffset, Dialect, Layout, Timestamp};
+use crate::error::Outcome;
+use crate::state::{Health, RecentNodes};
+use crate::{ErrorKind, MountOptions, ReadOnly, Space, Unsupported, VolumeInfo};
+
+impl<'a, D: Device> Volume<'a, D> {
+    /// A volume that is not mounted yet. Use it to pass options, or to keep the device when a
+    /// mount fails: call [`remount`](Self::remount) or [`remount_read_only`](Self::remount_read_only).
+    ///
+    /// Reading needs a buffer of two device blocks and writing four: 1 KiB and 2 KiB on an SD
+    /// card, at any address. More means fewer commands, up to 66 blocks.
+    pub fn new(device: D, buffer: &'a mut [u8], options: MountOptions<'a>) -> Self {
+        Self { driver: Driver::new(device, buffer, options) }
+    }
+
+    /// The device.
+    pub fn device(&self) -> &D {
+        &self.driver.device
+    }
+
+    /// Closes the volume as a power cut would, and lends the device, such as to restart a card.
+    /// Mount it again afterwards.
+    pub fn detach_device(&mut self) -> &mut D {
+        self.driver.health = Health::Closed;
+        &mut self.driver.device
+    }
+
+    /// Gives the device back without writing anything. To a changed volume that is a power cut.
+    pub fn into_device(self) -> D {
+        self.driver.device
+    }
+
+    /// The dialect, sector size and features.
+    pub fn layout(&self) -> Layout {
+        self.driver.layout
+    }
+}
+
+#[bisync]
+impl<'a, D: ReadDevice> Volume<'a, D> {
+    /// Mounts a volume that will never be written to, not even to replay its journal.
+    /// It shows what was committed all the same.
+    pub async fn mount_read_only(device: D, buffer: &'a mut [u8]) -> Result<Self, D> {
+        let mut volume = Self::new(device, buffer, MountOptions::new());
+        volume.remount_read_only().await?;
+        Ok(volume)
+    }
+
+    /// Forgets everything, unflushed writes and open files included, and mounts read-only.
+    pub async fn remount_read_only(&mut self) -> Result<(), D> {
+        let driver = &mut self.driver;
+        driver.mount(1).await.map_err(|kind| driver.explain(kind))?;
+        (driver.read_only, driver.health) = (Some(ReadOnly::Requested), Health::Ready);
+        Ok(())
+    }
+
+    /// What the superblock says, and what the mount found.
+    pub async fn info(&mut self) -> Result<VolumeInfo, D> {
+        query!(self.driver, self.driver.info().await)
+    }
+
+    /// How full the volume is. The time that this takes does not grow with the volume.
+    pub async fn space(&mut self) -> Result<Space, D> {
+        query!(self.driver, self.driver.space().await)
+    }
+}
+
+#[bisync]
+impl<'a, D: WriteDevice> Volume<'a, D> {
+    /// Mounts a volume, and replays its journal. A clean one is not written to until it is changed.
+    ///
+    /// A volume that must not be changed mounts too: [`VolumeInfo::read_only`] says why.
+    pub async fn mount(device: D, buffer: &'a mut [u8]) -> Result<Self, D> {
+        let mut volume = Self::new(device, buffer, MountOptions::new());
+        volume.remount().await?;
+        Ok(volume)
+    }
+
+    /// Forgets everything, unflushed writes and open files included, and mounts.
+    pub async fn remount(&mut self) -> Result<(), D> {
+        let driver = &mut self.driver;
+        driver.mount_writable().await.map_err(|kind| driver.explain(kind))
+    }
+
+    /// Makes everything that has been written durable.
+    pub async fn flush(&mut self) -> Result<(), D> {
+        if self.driver.has_nothing_to_write() {
+            return Ok(());
+        }
+        change!(self.driver, super::change::Backlog::Keep, self.driver.sync().await)
+    }
+
+    /// Flushes, frees what is still held, and marks the volume clean.
+    /// The device comes back even if that fails.
+    pub async fn unmount(mut self) -> (D, Result<(), D>) {
+        let needs_recovery = !self.driver.header.was_clean && self.driver.header.journal.count != 0;
+        let is_untouched = self.driver.has_nothing_to_write() && !needs_recovery;
+        let result = if is_untouched || self.driver.read_only.is_some() {
+            Ok(())
+        } else {
+            change!(self.driver, self.driver.unmount().await)
+        };
+        (self.driver.device, result)
+    }
+}
+
+#[bisync]
+impl<D: ReadDevice> Driver<'_, D> {
+    /// Forgets the volume, and checks that the buffer has `slots` blocks of cache.
+    pub(crate) fn reset(&mut self, slots: usize) -> Outcome {
+        self.health = Health::Closed;
+        (self.header, self.transaction, self.read_only) = Default::default();
+        self.epoch = self.epoch.wrapping_add(1);
+        self.recent = RecentNodes::default();
+        self.cache.clear();
+        self.verified.clear();
+        self.handles.reset();
+        let block = self.cache.block_bytes();
+        self.device_end =
+            ByteOffset(self.device.block_count().saturating_mul(crate::bytes::wide(block)));
+        if self.device.alignment() > block || self.device.block_size().bytes() != block {
+            return Err(Unsupported::Alignment.into());
+        }
+        if self.cache.slots() < slots { Err(ErrorKind::BufferTooSmall) } else { Ok(()) }
+    }
+
+    /// Reads what it takes to use the volume. It stays closed.
+    pub(crate) async fn mount(&mut self, slots: usize) -> Outcome {
+        self.reset(slots)?;
+        self.read_superblock().await?;
+        self.shadows.reset(self.header.journal.count);
+        if self.is_from_backup() {
+            // What the journal held when the backup was written is long gone.
+            self.header.pending = (0, 0);
+        }
+        self.verify_pending().await?;
+        let root = self.header.root;
+        let dialect = match self.options.dialect {
+            Some(dialect) => dialect,
+            None => match Dialect::of_root(self.inode_head(root).await?, root) {
+                Some(dialect) => dialect,
+                None if self.has_backup().await? => Dialect::V2023,
+                None => Dialect::V2021,
+            },
+        };
+        self.layout.features = self.superblock().await?.features(dialect)?;
+        self.layout.dialect = dialect;
+        info!("mounted {}; cleanly unmounted: {=bool}", self.layout, self.header.was_clean);
+        Ok(())
+    }
+
+    fn is_truncated(&self) -> bool {
+        self.offset_of(self.header.end) > self.device_end
+    }
+
+    fn has_nothing_to_write(&self) -> bool {
+        self.health != Health::Closed && !self.header.active
+    }
+
+    async fn info(&mut self) -> Outcome<VolumeInfo> {
+        let (layout, header, read_only) = (self.layout, self.header, self.read_only);
+        let (truncated, from_backup) = (self.is_truncated(), self.is_from_backup());
+        let superblock = self.superblock().await?;
+        let (mounts, max_mounts) = (superblock.mounts.get(), superblock.max_mounts.get());
+        Ok(VolumeInfo {
+            layout,
+            uuid: superblock.uuid,
+            journal_sectors: header.journal.count,
+            created: Timestamp(superblock.created.get()),
+            mounted: header.mounted,
+            checked: Timestamp(superblock.checked.get()),
+            mounts,
+            check_due: max_mounts != 0 && mounts >= max_mounts,
+            was_clean: header.was_clean,
+            truncated,
+            from_backup,
+            read_only,
+        })
+    }
+}
+
+#[bisync]
+impl<D: WriteDevice> Driver<'_, D> {
+    pub(crate) async fn mount_writable(&mut self) -> Outcome {
+        self.mount(2).await?;
+        self.read_only = if self.ledger.first_free.0 == 0 {
+            Some(ReadOnly::Streaming)
+        } else if self.is_truncated() {
+            Some(ReadOnly::Truncated)
+        } else if self.is_from_backup() && !self.header.was_clean {
+            Some(ReadOnly::StaleBackup)
+        } else {
+            (self.layout.inline_capacity() == 0).then_some(ReadOnly::NoInlineSpace)
+        };
+        if self.read_only.is_none() {
+            self.replay().await?;
+        }
+        self.header.needs_check = !self.header.was_clean && self.header.journal.count == 0;
+        self.health = Health::Ready;
+        Ok(())
+    }
+
+    async fn unmount(&mut self) -> Outcome {
+        self.drain(Drain::Held).await?;
+        self.sync().await?;
+        self.header.needs_check |= self.ledger.unlisted != 0;
+        self.mark_unmounted().await
+    }
+}

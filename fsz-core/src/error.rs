@@ -1,0 +1,247 @@
+//! What can go wrong.
+
+use core::fmt;
+
+use crate::disk::SectorNumber;
+
+/// Declares an enum whose documentation is also its message.
+macro_rules! described {
+    (
+        $(#[$meta:meta])*
+        pub enum $name:ident {
+            $(#[doc = $text:literal] $variant:ident $(($detail:ident: $type:ty))?,)*
+        }
+    ) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+        #[non_exhaustive]
+        pub enum $name {
+            $(#[doc = $text] $variant $(($type))?,)*
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                match self {
+                    $(Self::$variant $(($detail))? => {
+                        f.write_str($text.trim_ascii_start())?;
+                        $(write!(f, ": {}", $detail)?;)?
+                    })*
+                }
+                Ok(())
+            }
+        }
+    };
+}
+
+described! {
+    /// The cause of an [`Error`].
+    pub enum ErrorKind {
+        /// device error
+        Device,
+        /// corrupt
+        Corrupt(structure: Structure),
+        /// unsupported
+        Unsupported(feature: Unsupported),
+        /// read-only volume
+        ReadOnly(reason: ReadOnly),
+        /// not an FS/Z volume
+        NotFsz,
+        /// the volume must be mounted again, after a device error or an abandoned operation
+        NeedsRemount,
+        /// the buffer is too small
+        BufferTooSmall,
+        /// no such file or directory
+        NotFound,
+        /// it exists already
+        AlreadyExists,
+        /// not a directory
+        NotADirectory,
+        /// is a directory
+        IsADirectory,
+        /// not a regular file
+        NotAFile,
+        /// not a symbolic link
+        NotASymlink,
+        /// the directory is not empty
+        DirectoryNotEmpty,
+        /// a directory cannot be moved into itself
+        MoveIntoItself,
+        /// invalid name: it must be UTF-8 without '/', ';' and NUL, and not empty, '.' or '..'
+        InvalidName,
+        /// name too long: the limit is 111 bytes, and 110 for a directory
+        NameTooLong,
+        /// path too long: the limit is 4095 bytes, and '..' climbs at most 32 levels
+        PathTooLong,
+        /// too many symbolic links: the limit is 40 in a path, and 8 inside each other
+        TooManyLinks,
+        /// no space left on the volume
+        NoSpace,
+        /// the file would be larger or more fragmented than its mapping allows
+        FileTooLarge,
+        /// the file is not stored in one piece
+        NotContiguous,
+        /// too many open files
+        TooManyOpenFiles,
+        /// the handle's file was removed, or the volume was mounted again
+        StaleHandle,
+        /// the file was not opened for this
+        WrongMode,
+        /// the access list is full
+        AccessListFull,
+        /// invalid argument
+        InvalidInput,
+    }
+}
+
+described! {
+    /// An on-disk structure that can be found damaged.
+    pub enum Structure {
+        /// superblock
+        Superblock,
+        /// i-node
+        Inode,
+        /// mapping
+        Mapping,
+        /// file content
+        Content,
+        /// directory
+        Directory,
+        /// free list
+        FreeList,
+        /// journal
+        Journal,
+        /// labels
+        Labels,
+        /// the volume ends early
+        Truncated,
+    }
+}
+
+described! {
+    /// Something valid that the driver does not do.
+    pub enum Unsupported {
+        /// the layout from before 2021
+        OldLayout,
+        /// a format version other than 1
+        Version,
+        /// a sector size above 64 KiB, or below the device's block size
+        SectorSize,
+        /// a buffer alignment above the device's block size
+        Alignment,
+        /// a sector number or size above 64 bits
+        WideNumber,
+        /// software RAID
+        SoftwareRaid,
+        /// an unknown feature flag
+        UnknownFeature,
+        /// encryption
+        Encryption,
+        /// a path through a directory union
+        Union,
+        /// changing a file that keeps versions
+        Versions,
+        /// changing names on a volume with a search index
+        SearchIndex,
+        /// an operation that does not fit the volume's journal
+        JournalTooSmall,
+    }
+}
+
+described! {
+    /// Why a mounted volume cannot be changed.
+    pub enum ReadOnly {
+        /// it was mounted that way
+        Requested,
+        /// it is in streaming mode
+        Streaming,
+        /// it is larger than its device
+        Truncated,
+        /// its superblock is damaged and the backup is out of date; repair it
+        StaleBackup,
+        /// its i-nodes fill their sectors
+        NoInlineSpace,
+    }
+}
+
+impl From<Structure> for ErrorKind {
+    fn from(structure: Structure) -> Self {
+        Self::Corrupt(structure)
+    }
+}
+
+impl From<Unsupported> for ErrorKind {
+    fn from(feature: Unsupported) -> Self {
+        Self::Unsupported(feature)
+    }
+}
+
+impl core::error::Error for ErrorKind {}
+
+/// The result of the driver's inner layers. The details of an error wait in the store, so that
+/// what every call passes up fits in a register.
+pub(crate) type Outcome<T = ()> = Result<T, ErrorKind>;
+
+/// A failed operation, on a device whose own errors are `E`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Error<E> {
+    pub(crate) kind: ErrorKind,
+    pub(crate) sector: SectorNumber,
+    pub(crate) device: Option<E>,
+}
+
+impl<E> Error<E> {
+    /// The cause.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// Where the damage is, for [`ErrorKind::Corrupt`].
+    pub fn sector(&self) -> Option<SectorNumber> {
+        matches!(self.kind, ErrorKind::Corrupt(_)).then_some(self.sector)
+    }
+
+    /// What the device reported, for [`ErrorKind::Device`].
+    pub fn device_error(&self) -> Option<&E> {
+        self.device.as_ref()
+    }
+}
+
+impl<E> From<ErrorKind> for Error<E> {
+    fn from(kind: ErrorKind) -> Self {
+        Self { kind, sector: SectorNumber(0), device: None }
+    }
+}
+
+impl<E: fmt::Debug> fmt::Display for Error<E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (&self.device, self.sector()) {
+            (Some(error), _) => write!(f, "{}: {error:?}", self.kind),
+            (None, Some(sector)) => write!(f, "{} at sector {sector}", self.kind),
+            (None, None) => self.kind.fmt(f),
+        }
+    }
+}
+
+impl<E: fmt::Debug> core::error::Error for Error<E> {}
+
+impl<E: fmt::Debug> embedded_io::Error for Error<E> {
+    fn kind(&self) -> embedded_io::ErrorKind {
+        use ErrorKind::*;
+        use embedded_io::ErrorKind as Io;
+        match self.kind {
+            NotFound | StaleHandle => Io::NotFound,
+            AlreadyExists => Io::AlreadyExists,
+            ReadOnly(_) | WrongMode => Io::PermissionDenied,
+            Corrupt(_) | NotFsz => Io::InvalidData,
+            Unsupported(_) => Io::Unsupported,
+            NeedsRemount => Io::NotConnected,
+            NoSpace | TooManyOpenFiles | AccessListFull => Io::OutOfMemory,
+            Device | DirectoryNotEmpty | NotContiguous => Io::Other,
+            BufferTooSmall | NotADirectory | IsADirectory | NotAFile | NotASymlink
+            | MoveIntoItself | InvalidName | NameTooLong | PathTooLong | TooManyLinks
+            | FileTooLarge | InvalidInput => Io::InvalidInput,
+        }
+    }
+}

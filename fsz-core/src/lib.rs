@@ -1,0 +1,92 @@
+//! A driver for the FS/Z file system that needs no allocator, no `unsafe` and no operating system.
+//!
+//! ```
+//! use fsz_blockdev::RamDisk;
+//! use fsz_core::FormatOptions;
+//! use fsz_core::blocking::{Volume, format};
+//! use fsz_core::embedded_io::Write;
+//!
+//! let mut disk = RamDisk::new(vec![0; 1 << 20]);
+//! let mut buffer = [0; 2048];
+//! format(&mut disk, &mut buffer, &FormatOptions::new())?;
+//!
+//! let mut volume = Volume::mount(disk, &mut buffer)?;
+//! volume.create_dir("/logs")?;
+//! let mut log = volume.create("/logs/today.txt")?;
+//! log.write_all(b"it works")?;
+//! log.close()?;
+//! assert_eq!(volume.read("/logs/today.txt", &mut [0; 64])?, b"it works");
+//!
+//! let (_disk, result) = volume.unmount();
+//! result?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! [`blocking`] and [`asynch`] are the same API, generated from one source. [`Initrd`] borrows
+//! files from a volume in memory. [`disk`] has a view of every on-disk structure.
+//!
+//! No input makes the driver panic, hang or recurse: damage is reported as an [`Error`].
+//!
+//! # Features
+//!
+//! - `crc32c`: checksums with the processor's instructions. It needs `std`.
+//! - `defmt`: public types implement `defmt::Format`, and mount and recovery log what they do.
+
+#![no_std]
+#![forbid(unsafe_code)]
+#![cfg_attr(
+    not(test),
+    deny(
+        clippy::arithmetic_side_effects,
+        clippy::as_conversions,
+        clippy::expect_used,
+        clippy::indexing_slicing,
+        clippy::panic,
+        clippy::unwrap_used
+    )
+)]
+
+#[macro_use]
+mod log;
+
+mod api;
+mod bytes;
+pub mod disk;
+mod error;
+mod initrd;
+mod state;
+
+pub use api::{
+    Attributes, Clock, DirCursor, DirEntry, FileExtent, FileHandle, FormatOptions, MAX_OPEN_FILES,
+    MAX_PATH_LEN, Metadata, MountOptions, NewNode, OpenOptions, Removal, Space, VolumeInfo,
+};
+pub use disk::{Dialect, FileKind, InodeNumber, Name, Timestamp};
+pub use error::{Error, ErrorKind, ReadOnly, Structure, Unsupported};
+pub use initrd::Initrd;
+pub use {embedded_io, embedded_io_async};
+
+/// The API for a device that blocks until a transfer is done.
+#[path = "."]
+pub mod blocking {
+    use bisync2::synchronous::bisync;
+    use embedded_io as io;
+    use fsz_blockdev::blocking::{ReadDevice, WriteDevice};
+
+    mod driver;
+    pub use driver::*;
+}
+
+/// The API for a device that is awaited.
+///
+/// Dropping the future of a call that only reads is harmless. Dropping one that changes the volume
+/// is like a power cut: later calls fail with [`ErrorKind::NeedsRemount`].
+#[path = "."]
+#[allow(clippy::duplicate_mod, reason = "one source gives both forms")]
+pub mod asynch {
+    use bisync2::asynchronous::bisync;
+    use embedded_io_async as io;
+    use fsz_blockdev::asynch::{ReadDevice, WriteDevice};
+
+    mod driver;
+    pub use driver::*;
+}

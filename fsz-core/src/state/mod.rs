@@ -1,0 +1,17 @@
+//! What a mounted volume keeps in memory. Nothing here does I/O, so both APIs share it.
+
+mod cache;
+mod handles;
+mod node;
+mod shadows;
+mod trail;
+mod verified;
+mod volume;
+
+pub(crate) use cache::{Cache, Slots, Status};
+pub(crate) use handles::Handles;
+pub(crate) use node::{Node, Place, RecentNodes};
+pub(crate) use shadows::Shadows;
+pub(crate) use trail::Trail;
+pub(crate) use verified::Verified;
+pub(crate) use volume::{Header, Health, Ledger, Transaction};

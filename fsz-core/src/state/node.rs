@@ -1,0 +1,97 @@
+//! An i-node's essentials, and a position in its mapping.
+
+use crate::disk::{ByteOffset, FileKind, InodeNumber, Mapping, Run, Scheme};
+
+/// What reading and changing content needs of a verified i-node.
+#[derive(Clone, Copy)]
+pub(crate) struct Node {
+    pub inode: InodeNumber,
+    pub kind: FileKind,
+    pub size: u64,
+    /// The sectors that it holds, besides its own.
+    pub sectors: u64,
+    pub mapping: Mapping,
+    /// Its sectors must stay where they are.
+    pub pinned: bool,
+    /// It has older versions, or is to keep them.
+    pub versioned: bool,
+    /// No name refers to it.
+    pub unlinked: bool,
+    pub place: Place,
+    /// Where the last read ended. A read that starts there is worth reading ahead for.
+    pub read_end: u64,
+}
+
+impl Node {
+    pub fn has_inline_root(&self) -> bool {
+        self.mapping.root == self.inode.sector()
+    }
+
+    pub fn has_inline_data(&self) -> bool {
+        self.mapping.scheme == Scheme::Data && self.has_inline_root()
+    }
+
+    /// The levels of tables above the leaves, which are the tables that point at data.
+    pub fn height(&self) -> u8 {
+        self.mapping.levels.saturating_sub(u8::from(self.mapping.scheme == Scheme::Sectors))
+    }
+
+    /// Gives it the shallowest mapping of a scheme, and keeps its options.
+    pub fn map_inline(&mut self, scheme: Scheme) {
+        let Mapping { checksums, history, .. } = self.mapping;
+        self.mapping = Mapping { checksums, history, ..Mapping::inline(scheme, self.inode) };
+        self.place = Place::default();
+    }
+}
+
+/// One entry of a mapping. Remembering it makes reading in order linear.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Place {
+    /// Names a leaf: its digits, in the base of a table's fan-out, are the path from the root.
+    pub leaf: u64,
+    /// Where that leaf starts, if it exists.
+    pub table: Option<ByteOffset>,
+    /// The file sector that the leaf starts at.
+    pub leaf_base: u64,
+    /// The entry's index in the leaf.
+    pub entry: usize,
+    /// The file sector that the entry starts at.
+    pub base: u64,
+    /// What the entry maps. Empty before the entry is read, and at the end of the mapping.
+    pub run: Run,
+    pub checksum: u32,
+    /// The run was found to have that checksum.
+    pub verified: bool,
+    /// The leaves passed on the way here, which bounds a mapping that loops.
+    pub leaves_passed: u64,
+}
+
+impl Place {
+    /// The rest of the entry, from file sector `index` on.
+    pub fn run_from(&self, index: u64) -> Option<Run> {
+        let skip = index.checked_sub(self.base).filter(|&skip| skip < self.run.count)?;
+        Some(self.run.skip(skip))
+    }
+
+    /// The start of a leaf, before its first entry is read.
+    pub fn at_leaf(leaf: u64, table: Option<ByteOffset>, base: u64) -> Self {
+        Self { leaf, table, leaf_base: base, base, ..Self::default() }
+    }
+}
+
+/// The last two nodes in use, so that copying one file to another keeps its place in both.
+#[derive(Default)]
+pub(crate) struct RecentNodes([Option<Node>; 2]);
+
+impl RecentNodes {
+    pub fn take(&mut self, inode: InodeNumber) -> Option<Node> {
+        self.0.iter_mut().find_map(|kept| kept.take_if(|node| node.inode == inode))
+    }
+
+    pub fn put(&mut self, node: &Node) {
+        if self.0[0].is_some() {
+            self.0[1] = self.0[0];
+        }
+        self.0[0] = Some(*node);
+    }
+}

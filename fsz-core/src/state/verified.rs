@@ -1,0 +1,53 @@
+//! The directories whose checksum has been verified since the mount.
+
+use zerocopy::native_endian::U64;
+use zerocopy::{FromBytes, FromZeros};
+
+use crate::bytes::head_mut;
+use crate::disk::InodeNumber;
+
+const MAX_ENTRIES: usize = 256;
+
+/// No sector number reaches this bit, so it can say that the mapping goes past the size.
+const OVERHANGS: u64 = 1 << 63;
+
+/// Fills what the cache leaves of the caller's buffer. The oldest entry makes way.
+pub(crate) struct Verified<'a> {
+    entries: &'a mut [U64],
+    next: usize,
+}
+
+impl<'a> Verified<'a> {
+    pub const MIN_BYTES: usize = 4 * size_of::<U64>();
+
+    pub fn new(bytes: &'a mut [u8]) -> Self {
+        let count = bytes.len().checked_div(size_of::<U64>()).unwrap_or(0);
+        let (entries, _) = <[U64]>::mut_from_prefix_with_elems(bytes, count).unwrap_or_default();
+        Self { entries: head_mut(entries, MAX_ENTRIES), next: 0 }
+    }
+
+    pub fn clear(&mut self) {
+        self.entries.zero();
+        self.next = 0;
+    }
+
+    fn position(&self, directory: InodeNumber) -> Option<usize> {
+        self.entries.iter().position(|entry| entry.get() & !OVERHANGS == directory.0)
+    }
+
+    /// If `directory` is verified: whether its mapping ends where its content does.
+    pub fn is_exact(&self, directory: InodeNumber) -> Option<bool> {
+        Some(self.entries.get(self.position(directory)?)?.get() & OVERHANGS == 0)
+    }
+
+    pub fn insert(&mut self, directory: InodeNumber, exact: bool) {
+        let index = self.position(directory).unwrap_or_else(|| {
+            let index = if self.next < self.entries.len() { self.next } else { 0 };
+            self.next = index.wrapping_add(1);
+            index
+        });
+        if let Some(entry) = self.entries.get_mut(index) {
+            entry.set(directory.0 | if exact { 0 } else { OVERHANGS });
+        }
+    }
+}

@@ -1,0 +1,131 @@
+//! Running operations on a volume, and reading all of it. Compiled twice: blocking and async.
+
+use fsz_core::embedded_io::SeekFrom;
+use fsz_core::{Attributes, DirCursor, Error, ErrorKind, OpenOptions};
+
+use super::io::{Seek, Write};
+use super::{ReadDevice, Volume, WriteDevice, bisync};
+use crate::{Entry, Model, Operation, Snapshot};
+
+/// Makes the change durably. Returns how much of its data was written, if it has any.
+#[bisync]
+pub async fn apply<D: WriteDevice>(
+    volume: &mut Volume<'_, D>,
+    operation: &Operation,
+) -> Result<usize, Error<D::Error>> {
+    let write = OpenOptions::new().write(true);
+    match operation {
+        Operation::CreateNew(path) => {
+            volume.open_with(path, write.create_new(true)).await?.close().await?
+        }
+        Operation::CreateDir(path) => volume.create_dir(path).await?,
+        Operation::Symlink { target, path } => volume.symlink(target, path).await?,
+        Operation::HardLink { original, path } => volume.hard_link(original, path).await?,
+        Operation::RemoveFile(path) => volume.remove_file(path).await?,
+        Operation::RemoveDir(path) => volume.remove_dir(path).await?,
+        Operation::Rename { from, to } => volume.rename(from, to).await?,
+        Operation::Write { path, offset, data } => {
+            return write_at(volume, path, write, *offset, data).await;
+        }
+        Operation::Append { path, data } => {
+            return write_at(volume, path, write.append(true), 0, data).await;
+        }
+        Operation::Replace { path, data } => volume.write(path, data).await?,
+        Operation::SetLen { path, len } => {
+            volume.open_with(path, write).await?.set_len(*len).await?
+        }
+        Operation::Preallocate { path, len } => {
+            volume.open_with(path, write).await?.preallocate(*len).await?
+        }
+        Operation::SetMode { path, mode } => {
+            let inode = volume.metadata(path).await?.inode;
+            volume.set_attributes(inode, &Attributes::new().mode(*mode)).await?;
+        }
+    }
+    Ok(0)
+}
+
+#[bisync]
+async fn write_at<D: WriteDevice>(
+    volume: &mut Volume<'_, D>,
+    path: &str,
+    options: OpenOptions,
+    offset: u64,
+    data: &[u8],
+) -> Result<usize, Error<D::Error>> {
+    let mut file = volume.open_with(path, options).await?;
+    file.seek(SeekFrom::Start(offset)).await?;
+    let count = file.write(data).await?;
+    file.close().await.map(|()| count)
+}
+
+/// Makes the change on both sides, and panics if they answer differently.
+/// Returns false if the volume ran out of space, in which case the model does as little as it did.
+#[bisync]
+pub async fn apply_to_both<D: WriteDevice>(
+    volume: &mut Volume<'_, D>,
+    model: &mut Model,
+    operation: &Operation,
+) -> bool {
+    let (mut done, outcome) = (operation.clone(), apply(volume, operation).await);
+    match (&outcome, &mut done) {
+        (Err(error), _) if error.kind() == ErrorKind::NoSpace => return false,
+        (Ok(count), Operation::Write { data, .. } | Operation::Append { data, .. }) => {
+            data.truncate(*count)
+        }
+        _ => {}
+    }
+    let answer = outcome.as_ref().map(drop).map_err(Error::kind);
+    assert_eq!(answer, model.apply(&done), "{operation:?}: {outcome:?}");
+    done == *operation
+}
+
+/// Reads every name and every byte.
+#[bisync]
+pub async fn snapshot<D: ReadDevice>(
+    volume: &mut Volume<'_, D>,
+) -> Result<Snapshot, Error<D::Error>> {
+    let mut snapshot = Snapshot::default();
+    let mut pending = vec![(String::new(), DirCursor::new(volume.root()))];
+    while let Some((parent, mut cursor)) = pending.pop() {
+        while let Some(entry) = volume.next_entry(&mut cursor).await? {
+            let path = format!("{parent}/{}", String::from_utf8_lossy(entry.name.as_bytes()));
+            assert_eq!(
+                volume.lookup(cursor.directory(), entry.name).await?,
+                entry.inode,
+                "{path:?}"
+            );
+            let metadata = volume.stat(entry.inode).await?;
+            let mut content = Vec::new();
+            if metadata.is_dir() {
+                pending.push((path.clone(), DirCursor::new(entry.inode)));
+            } else {
+                // Not zeros, so that a hole that is skipped instead of filled shows.
+                content = vec![0xEE; metadata.len as usize];
+                assert_eq!(
+                    volume.read_at(entry.inode, 0, &mut content).await?,
+                    content.len(),
+                    "{path:?}"
+                );
+            }
+            let found = Entry {
+                inode: entry.inode,
+                kind: metadata.kind,
+                links: metadata.links,
+                mode: metadata.mode,
+                content,
+            };
+            assert!(snapshot.0.insert(path.clone(), found).is_none(), "{path:?} is listed twice");
+        }
+    }
+    Ok(snapshot)
+}
+
+/// Panics unless the volume shows what the model does.
+#[bisync]
+pub async fn assert_matches<D: ReadDevice>(volume: &mut Volume<'_, D>, model: &Model) {
+    let found = snapshot(volume).await.expect("the volume is readable");
+    if let Some(difference) = found.difference(&model.snapshot()) {
+        panic!("{difference}");
+    }
+}

@@ -1,0 +1,39 @@
+//! What the tests share: a model file system, random operations, and ways to inspect a volume.
+
+mod data;
+mod model;
+mod operation;
+pub mod reference;
+mod snapshot;
+mod workload;
+
+pub use data::pattern;
+pub use model::Model;
+pub use operation::Operation;
+pub use snapshot::{Entry, Snapshot};
+pub use workload::{Profile, Workload};
+
+/// Driving a volume through the blocking API.
+#[path = "."]
+pub mod blocking {
+    use bisync2::synchronous::bisync;
+    use fsz_blockdev::blocking::{ReadDevice, WriteDevice};
+    use fsz_core::blocking::Volume;
+    use fsz_core::embedded_io as io;
+
+    mod drive;
+    pub use drive::*;
+}
+
+/// Driving a volume through the async API.
+#[path = "."]
+#[allow(clippy::duplicate_mod, reason = "one source gives both forms")]
+pub mod asynch {
+    use bisync2::asynchronous::bisync;
+    use fsz_blockdev::asynch::{ReadDevice, WriteDevice};
+    use fsz_core::asynch::Volume;
+    use fsz_core::embedded_io_async as io;
+
+    mod drive;
+    pub use drive::*;
+}

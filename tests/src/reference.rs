@@ -1,0 +1,49 @@
+//! The reference volumes and the second checker, which are not part of this repository.
+//!
+//! They are looked for in `../shared`, beside the workspace. Without them the tests that need them
+//! say so and pass, unless the `CI` variable is set.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+/// The path of a reference file, or `None` if the material is not there.
+pub fn path(relative: &str) -> Option<PathBuf> {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared").join(relative);
+    if path.exists() {
+        return Some(path);
+    }
+    assert!(std::env::var_os("CI").is_none(), "{} is missing", path.display());
+    // Straight to the stream, because the test harness hides what a passing test prints.
+    writeln!(std::io::stderr(), "skipped: the reference file {relative} is missing").ok();
+    None
+}
+
+/// The bytes of a reference volume, such as `built-2023-mappings.fsz`.
+pub fn image(name: &str) -> Option<Vec<u8>> {
+    let output = Command::new("xz")
+        .arg("-dc")
+        .arg(path(&format!("images/{name}.xz"))?)
+        .output()
+        .expect("xz runs");
+    assert!(output.status.success(), "xz cannot read {name}");
+    Some(output.stdout)
+}
+
+/// What a reference volume must hold.
+pub fn manifest(name: &str) -> Option<String> {
+    let path = path(&format!("images/{name}.xz"))?.with_extension("").with_extension("manifest");
+    Some(std::fs::read_to_string(path).expect("the volume has a manifest"))
+}
+
+/// Panics unless the second checker finds `image` sound, and reads `manifest` from it.
+pub fn assert_accepted(image: &[u8], arguments: &[&str], manifest: &str) {
+    let Some(checker) = path("tools/fszcheck.py") else { return };
+    let mut file = tempfile::NamedTempFile::new().expect("a temporary file");
+    file.write_all(image).expect("room for the image");
+    let mut command = Command::new("python3");
+    command.env("PYTHONUTF8", "1").arg(checker).arg(file.path()).args(arguments);
+    let output = command.output().expect("python3 runs");
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    assert_eq!(String::from_utf8_lossy(&output.stdout), manifest);
+}
