@@ -1,0 +1,46 @@
+//! The project's own tasks.
+
+mod cross;
+mod emulator;
+mod host;
+mod size;
+
+use std::process::ExitCode;
+
+use anyhow::{Result, bail};
+
+use crate::host::{Run, cargo};
+
+const USAGE: &str = "\
+Usage: cargo xtask TASK
+
+  size [OPTIONS]   Measure flash, RAM and stack on a Cortex-M3, and hold them to their budgets
+      --json         Print only the four figures
+      --symbols [N]  List the N largest symbols of each firmware (40 by default)
+      --record       Make the present figures the budgets
+  bench [ARGS]     Run the benchmarks";
+
+fn main() -> ExitCode {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    match run(&arguments.iter().map(String::as_str).collect::<Vec<_>>()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(arguments: &[&str]) -> Result<()> {
+    match arguments {
+        ["size", options @ ..] => size::run(options),
+        ["bench", rest @ ..] => {
+            cargo("run --release --manifest-path bench/Cargo.toml --").args(rest).run()
+        }
+        [] | ["help" | "--help" | "-h"] => {
+            println!("{USAGE}");
+            Ok(())
+        }
+        _ => bail!("cannot understand `{}`\n\n{USAGE}", arguments.join(" ")),
+    }
+}
