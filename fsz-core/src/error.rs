@@ -89,6 +89,14 @@ described! {
         WrongMode,
         /// the access list is full
         AccessListFull,
+        /// no such label
+        NoSuchLabel,
+        /// invalid label key: it must be 1 to 255 bytes of UTF-8 without NUL
+        InvalidLabelKey,
+        /// labels too large: the limit is 65503 bytes for a file's values, with 4 more for each
+        LabelsTooLarge,
+        /// too many label keys: the limit is 65535 on a volume
+        TooManyLabelKeys,
         /// invalid argument
         InvalidInput,
     }
@@ -231,17 +239,17 @@ impl<E: fmt::Debug> embedded_io::Error for Error<E> {
         use ErrorKind::*;
         use embedded_io::ErrorKind as Io;
         match self.kind {
-            NotFound | StaleHandle => Io::NotFound,
+            NotFound | NoSuchLabel | StaleHandle => Io::NotFound,
             AlreadyExists => Io::AlreadyExists,
             ReadOnly(_) | WrongMode => Io::PermissionDenied,
             Corrupt(_) | NotFsz => Io::InvalidData,
             Unsupported(_) => Io::Unsupported,
             NeedsRemount => Io::NotConnected,
-            NoSpace | TooManyOpenFiles | AccessListFull => Io::OutOfMemory,
+            NoSpace | TooManyOpenFiles | AccessListFull | TooManyLabelKeys => Io::OutOfMemory,
             Device | DirectoryNotEmpty | NotContiguous => Io::Other,
             BufferTooSmall | NotADirectory | IsADirectory | NotAFile | NotASymlink
             | MoveIntoItself | InvalidName | NameTooLong | PathTooLong | TooManyLinks
-            | FileTooLarge | InvalidInput => Io::InvalidInput,
+            | FileTooLarge | InvalidLabelKey | LabelsTooLarge | InvalidInput => Io::InvalidInput,
         }
     }
 }

@@ -57,8 +57,9 @@ mod initrd;
 mod state;
 
 pub use api::{
-    Attributes, Clock, DirCursor, DirEntry, FileExtent, FileHandle, FormatOptions, MAX_OPEN_FILES,
-    MAX_PATH_LEN, Metadata, MountOptions, NewNode, OpenOptions, Removal, Space, VolumeInfo,
+    Attributes, Clock, DirCursor, DirEntry, FileExtent, FileHandle, FormatOptions,
+    MAX_LABEL_KEY_LEN, MAX_LABEL_VALUE_LEN, MAX_OPEN_FILES, MAX_PATH_LEN, Metadata, MountOptions,
+    NewNode, OpenOptions, Removal, Space, VolumeInfo,
 };
 pub use disk::{Dialect, FileKind, InodeNumber, Name, Timestamp};
 pub use error::{Error, ErrorKind, ReadOnly, Structure, Unsupported};

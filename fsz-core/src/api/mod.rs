@@ -14,5 +14,11 @@ pub use options::{Clock, FormatOptions, MountOptions};
 /// How many files can be open by path at once. Access by i-node number has no limit.
 pub const MAX_OPEN_FILES: usize = 8;
 
+/// The most bytes in a label's key.
+pub const MAX_LABEL_KEY_LEN: usize = 255;
+
+/// The most bytes in a label's value, when it is its file's only label.
+pub const MAX_LABEL_VALUE_LEN: usize = 65_499;
+
 /// The most bytes in a path, and in the target of a symbolic link.
 pub const MAX_PATH_LEN: usize = 4095;

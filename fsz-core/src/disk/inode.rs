@@ -63,6 +63,8 @@ impl MimeType<'static> {
     pub const FREE_LIST: Self = Self { main: *b"int:", sub: b"fs-free-sectors" };
     /// The list of bad sectors.
     pub const BAD_LIST: Self = Self { main: *b"int:", sub: b"fs-bad-sectors" };
+    /// The list of label keys.
+    pub const LABEL_KEYS: Self = Self { main: *b"int:", sub: b"fs-meta-labels" };
     /// A journal of metadata.
     pub const JOURNAL: Self = Self { main: *b"int:", sub: b"fs-journal" };
     /// A journal of metadata and file content.

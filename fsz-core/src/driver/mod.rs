@@ -9,6 +9,7 @@
 //! | `space` | Allocating and freeing sectors, and the orphan list |
 //! | `node` | The content of files and directories |
 //! | `volume` | The public API |
+//! | `extras` | The format's optional features, each with its part of the API |
 
 use fsz_blockdev::Device;
 
@@ -23,7 +24,10 @@ mod map;
 mod node;
 mod space;
 mod store;
+#[macro_use]
 mod volume;
+
+mod extras;
 
 pub use volume::{File, Volume, format};
 

@@ -7,8 +7,8 @@ use super::super::store::Source;
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use crate::bytes::{is_zero, size, view, view_mut, wide};
 use crate::disk::{
-    ByteOffset, Crc32c, DirectoryHeader, InodeHead, InodeNumber, Mapping, MimeType, Posix, Scheme,
-    Wide,
+    ByteOffset, Crc32c, DirectoryHeader, InodeHead, InodeNumber, LabelHeader, Mapping, MimeType,
+    Posix, Run, Scheme, SectorNumber, Wide,
 };
 use crate::error::Outcome;
 use crate::state::{Node, Place, Status};
@@ -89,6 +89,25 @@ impl<D: ReadDevice> Driver<'_, D> {
             Some(node) if self.is_sound(&node) => Ok(node),
             _ => Err(self.corrupt(Structure::Mapping, inode.sector())),
         }
+    }
+
+    /// The sectors of an i-node's labels.
+    pub(crate) async fn label_run(&mut self, inode: InodeNumber) -> Outcome<Run> {
+        let start = match self.inode_head(inode).await?.labels.get() {
+            Some(0) => return Ok(Run::default()),
+            Some(start) if start < self.header.end.0 => SectorNumber(start),
+            _ => return Err(self.corrupt(Structure::Labels, inode.sector())),
+        };
+        let header: LabelHeader = *view(self.bytes_at(self.offset_of(start), 1).await?)?;
+        let (skip, length) = (wide(LabelHeader::CHECKED_FROM), u64::from(header.size.get()));
+        let checksum =
+            self.checksum(0, self.offset_of(start) + skip, length.saturating_sub(skip)).await?;
+        if (header.magic, header.inode.get(), header.checksum.get())
+            != (LabelHeader::MAGIC, Some(inode.0), checksum)
+        {
+            return Err(self.corrupt(Structure::Labels, start));
+        }
+        Ok(Run::new(start, self.sector_size().sectors_for(length).max(1)))
     }
 
     fn is_sound(&self, node: &Node) -> bool {

@@ -59,7 +59,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         Ok(done)
     }
 
-    pub(super) async fn write_whole(
+    pub(crate) async fn write_whole(
         &mut self,
         node: &mut Node,
         offset: u64,

@@ -2,11 +2,10 @@
 
 use super::super::map::field;
 use super::super::{Driver, WriteDevice, bisync};
-use crate::bytes::{view, wide};
-use crate::disk::{InodeHead, InodeNumber, LabelHeader, OrphanFate, Run, Scheme, SectorNumber};
+use crate::ErrorKind;
+use crate::disk::{InodeHead, InodeNumber, OrphanFate, Run, Scheme, SectorNumber};
 use crate::error::Outcome;
 use crate::state::{Node, Place, Status};
-use crate::{ErrorKind, Structure};
 
 /// Which orphans to deal with. Each includes those before it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -79,25 +78,6 @@ impl<D: WriteDevice> Driver<'_, D> {
         let Some(OrphanFate::Trim(keep)) = self.fate(node.inode).await? else { return Ok(false) };
         self.trim(node, keep.max(self.sector_size().sectors_for(node.size))).await?;
         Ok(true)
-    }
-
-    /// The sectors of an i-node's labels.
-    pub(crate) async fn label_run(&mut self, inode: InodeNumber) -> Outcome<Run> {
-        let start = match self.inode_head(inode).await?.labels.get() {
-            Some(0) => return Ok(Run::default()),
-            Some(start) if start < self.header.end.0 => SectorNumber(start),
-            _ => return Err(self.corrupt(Structure::Labels, inode.sector())),
-        };
-        let header: LabelHeader = *view(self.bytes_at(self.offset_of(start), 1).await?)?;
-        let (skip, length) = (wide(LabelHeader::CHECKED_FROM), u64::from(header.size.get()));
-        let checksum =
-            self.checksum(0, self.offset_of(start) + skip, length.saturating_sub(skip)).await?;
-        if (header.magic, header.inode.get(), header.checksum.get())
-            != (LabelHeader::MAGIC, Some(inode.0), checksum)
-        {
-            return Err(self.corrupt(Structure::Labels, start));
-        }
-        Ok(Run::new(start, self.sector_size().sectors_for(length).max(1)))
     }
 
     /// Frees an i-node that no committed name refers to, and all that it holds.

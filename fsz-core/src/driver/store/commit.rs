@@ -10,9 +10,12 @@ use zerocopy::{FromBytes, FromZeros, IntoBytes};
 use super::super::{Driver, WriteDevice, bisync};
 use crate::ErrorKind;
 use crate::bytes::{head, tail, wide};
-use crate::disk::{Extent, Run, TransactionHeader};
+use crate::disk::{Extent, Run, Superblock, TransactionHeader};
 use crate::error::Outcome;
 use crate::state::{RecentNodes, Status, Transaction};
+
+/// Adds nothing to a commit record.
+pub(super) fn unchanged(_: &mut Superblock) {}
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -28,14 +31,19 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Makes the open transaction durable.
     pub(crate) async fn commit_blocks(&mut self) -> Outcome {
+        self.commit_blocks_with(unchanged).await
+    }
+
+    /// Makes it durable. A commit record that this needs carries `edit` too.
+    pub(crate) async fn commit_blocks_with(&mut self, edit: impl Fn(&mut Superblock)) -> Outcome {
         let Some(Transaction { before, .. }) = self.transaction else { return Ok(()) };
         self.write_all(Status::JOURNALED).await?;
         let listed = self.shadows.listed().len();
         if listed != 0 {
             self.write_transaction_header().await?;
-            self.write_commit_record(wide(listed).wrapping_add(1)).await?;
+            self.write_commit_record(wide(listed).wrapping_add(1), &edit).await?;
             self.checkpoint(listed).await?;
-            self.write_commit_record(0).await?;
+            self.write_commit_record(0, &edit).await?;
         } else {
             // Without a journal, a cut should leak sectors rather than hand them out twice.
             let grew = self.ledger.first_free > before.first_free;
@@ -45,7 +53,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             if (before.first_free, before.free_list)
                 != (self.ledger.first_free, self.ledger.free_list)
             {
-                self.write_commit_record(0).await?;
+                self.write_commit_record(0, &edit).await?;
             }
             self.sync().await?;
         }

@@ -156,6 +156,6 @@ impl<D: WriteDevice> Driver<'_, D> {
         info!("replayed {=u64} journal sectors", self.header.pending.1);
         self.header.pending = (0, 0);
         self.cache.clear();
-        self.write_commit_record(0).await
+        self.write_commit_record(0, &super::commit::unchanged).await
     }
 }

@@ -116,13 +116,18 @@ fn parse(superblock: &Superblock, device_end: SectorNumber) -> Outcome<(Header, 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
     /// Durably records the free space, and that the journal's first `pending` sectors count.
-    pub(super) async fn write_commit_record(&mut self, pending: u64) -> Outcome {
+    pub(crate) async fn write_commit_record(
+        &mut self,
+        pending: u64,
+        edit: &impl Fn(&mut Superblock),
+    ) -> Outcome {
         let ledger = self.ledger;
         let superblock = self.edit_superblock(PRIMARY).await?;
         superblock.first_free = Wide::new(ledger.first_free.0);
         superblock.free_list = Wide::new(ledger.free_list.0);
         superblock.journal_head.set(0);
         superblock.journal_tail.set(pending);
+        edit(superblock);
         self.store_superblock(PRIMARY).await
     }
 

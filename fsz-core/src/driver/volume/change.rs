@@ -15,13 +15,13 @@ const MAX_TRIMS: u16 = 16;
 
 /// Whether a call can leave removed i-nodes waiting to be freed.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Backlog {
+pub(crate) enum Backlog {
     Clear,
     /// Only a removal can: anything else might use their space, or one of their numbers.
     Keep,
 }
 
-pub(super) enum Next {
+pub(crate) enum Next {
     Return,
     /// The call ran out of space, and some has been found since.
     Retry,
@@ -36,7 +36,7 @@ impl<D: ReadDevice> Driver<'_, D> {
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
     /// Closes the volume to other calls, in case this one never finishes.
-    pub(super) fn enter(&mut self) -> Outcome {
+    pub(crate) fn enter(&mut self) -> Outcome {
         match (self.health, self.read_only) {
             (Health::Ready, None) => self.health = Health::Closed,
             (Health::Ready, Some(reason)) => return Err(ErrorKind::ReadOnly(reason)),
@@ -46,7 +46,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     /// Frees orphans now, while the call holds no node that this could outdate.
-    pub(super) async fn catch_up(&mut self, backlog: Backlog) -> Outcome {
+    pub(crate) async fn catch_up(&mut self, backlog: Backlog) -> Outcome {
         if !self.header.was_clean && self.header.journal.count != 0 {
             self.activate().await?;
         }
@@ -61,7 +61,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     /// Commits a call, or undoes one that failed, and opens the volume again if that is safe.
-    pub(super) async fn leave(&mut self, mut failure: Option<ErrorKind>) -> Outcome<Next> {
+    pub(crate) async fn leave(&mut self, mut failure: Option<ErrorKind>) -> Outcome<Next> {
         let mut verdict = Ok(Next::Return);
         if failure.is_none() {
             failure = self.commit().await.err();

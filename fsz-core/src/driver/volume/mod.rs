@@ -43,7 +43,7 @@ macro_rules! change {
 }
 
 mod borrow;
-mod change;
+pub(super) mod change;
 mod content;
 mod file;
 mod format;
@@ -56,7 +56,7 @@ mod walk;
 pub use file::File;
 pub use format::format;
 
-type Result<T, D> = core::result::Result<T, Error<<D as Device>::Error>>;
+pub(super) type Result<T, D> = core::result::Result<T, Error<<D as Device>::Error>>;
 
 /// A mounted FS/Z volume on a device `D`, working in a buffer that it borrows for `'a`.
 ///

@@ -1,0 +1,49 @@
+//! The volume's own files that the superblock points at, and that exist only once they are needed.
+
+use super::super::{Driver, ReadDevice, WriteDevice, bisync};
+use crate::Unsupported;
+use crate::disk::{InodeNumber, Superblock, Wide};
+use crate::error::Outcome;
+
+/// A field of the superblock that points at an i-node.
+#[derive(Clone, Copy)]
+pub(super) enum Anchor {
+    LabelKeys,
+}
+
+impl Anchor {
+    fn get(self, superblock: &Superblock) -> Wide {
+        match self {
+            Self::LabelKeys => superblock.label_keys,
+        }
+    }
+
+    fn set(self, superblock: &mut Superblock, inode: InodeNumber) {
+        *match self {
+            Self::LabelKeys => &mut superblock.label_keys,
+        } = Wide::new(inode.0);
+    }
+}
+
+#[bisync]
+impl<D: ReadDevice> Driver<'_, D> {
+    pub(super) async fn anchored(&mut self, anchor: Anchor) -> Outcome<Option<InodeNumber>> {
+        let number = anchor.get(self.superblock().await?).get().ok_or(Unsupported::WideNumber)?;
+        Ok((number != 0).then_some(InodeNumber(number)))
+    }
+}
+
+#[bisync]
+impl<D: WriteDevice> Driver<'_, D> {
+    /// Commits the open transaction and points `anchor` at `inode`, both or neither.
+    pub(super) async fn commit_anchored(&mut self, anchor: Anchor, inode: InodeNumber) -> Outcome {
+        let edit = |superblock: &mut Superblock| anchor.set(superblock, inode);
+        self.tidy_free_list().await?;
+        self.commit_blocks_with(edit).await?;
+        // Without a journal, a commit may need no record.
+        if self.anchored(anchor).await?.unwrap_or_default() != inode {
+            self.write_commit_record(0, &edit).await?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,4 @@
+//! The format's optional features.
+
+mod labels;
+mod support;

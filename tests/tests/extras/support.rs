@@ -1,0 +1,151 @@
+//! Volumes to test on, and power cuts. One device type serves all, to keep the build short.
+
+use std::fmt::Debug;
+
+use fsz_blockdev::BlockSize;
+use fsz_blockdev::testing::{Recorder, SparseDisk};
+use fsz_core::blocking::format;
+use fsz_core::{Attributes, Dialect, FormatOptions, InodeNumber, MountOptions, NewNode};
+use fsz_tests::blocking::snapshot;
+use fsz_tests::reference;
+
+pub type Volume<'a> = fsz_core::blocking::Volume<'a, Recorder>;
+
+pub const SECTOR: usize = 4096;
+
+fn block_size() -> BlockSize {
+    BlockSize::new(512).unwrap()
+}
+
+pub fn formatted(sectors: u64, options: FormatOptions) -> SparseDisk {
+    let mut device = Recorder::new(SparseDisk::new(block_size(), sectors * 8));
+    format(&mut device, &mut [0; 2048], &options).unwrap();
+    device.finish().end()
+}
+
+pub fn blank() -> SparseDisk {
+    formatted(512, FormatOptions::new())
+}
+
+/// Both dialects, and a volume with no journal.
+pub fn variants() -> [SparseDisk; 3] {
+    let options = FormatOptions::new();
+    [options, options.dialect(Dialect::V2021), options.journal_sectors(0)]
+        .map(|options| formatted(512, options))
+}
+
+pub fn from_bytes(image: &[u8]) -> SparseDisk {
+    SparseDisk::from_bytes(block_size(), image)
+}
+
+/// The reference volumes of this name in both dialects, if they are there.
+pub fn references(name: &str) -> impl Iterator<Item = SparseDisk> {
+    [2021, 2023]
+        .into_iter()
+        .filter_map(move |year| reference::image(&format!("built-{year}-{name}.fsz")))
+        .map(|image| from_bytes(&image))
+}
+
+/// Mounts, runs `work` and unmounts. What it returns is not checked.
+pub fn session_with<T>(
+    disk: &mut SparseDisk,
+    options: MountOptions<'_>,
+    work: impl FnOnce(&mut Volume<'_>) -> T,
+) -> T {
+    let mut buffer = [0; 2048];
+    let mut volume = Volume::new(Recorder::new(disk.fork()), &mut buffer, options);
+    volume.remount().unwrap();
+    let value = work(&mut volume);
+    let (device, result) = volume.unmount();
+    result.unwrap();
+    *disk = device.finish().end();
+    value
+}
+
+/// Mounts, runs `work` and unmounts. Both checkers must then accept the volume.
+pub fn session<T>(disk: &mut SparseDisk, work: impl FnOnce(&mut Volume<'_>) -> T) -> T {
+    let value = session_with(disk, MountOptions::new(), work);
+    assert_sound(disk);
+    value
+}
+
+pub fn assert_sound(disk: &mut SparseDisk) {
+    let manifest = session_with(disk, MountOptions::new(), |volume| {
+        assert_checks(volume, "at rest");
+        snapshot(volume).unwrap().manifest()
+    });
+    reference::assert_accepted(&disk.to_vec().unwrap(), &[], &manifest);
+}
+
+fn assert_checks(volume: &mut Volume<'_>, when: &str) {
+    assert!(volume.info().unwrap().was_clean, "{when}");
+}
+
+/// Cuts the power at every step of `change`. What `observe` sees must be as before or as after,
+/// and as after once the call has returned. The volume must be sound. Leaves `disk` changed.
+pub fn assert_atomic<T: PartialEq + Debug>(
+    disk: &mut SparseDisk,
+    change: impl FnOnce(&mut Volume<'_>),
+    observe: impl Fn(&mut Volume<'_>) -> T,
+) {
+    let states = states_after_cuts(disk, change, observe);
+    assert!(states.len() == 2, "{} states, not 2: {:.2000}", states.len(), format!("{states:?}"));
+}
+
+/// Like [`assert_atomic`], but returns the distinct states, from the one before.
+pub fn states_after_cuts<T: PartialEq + Debug>(
+    disk: &mut SparseDisk,
+    change: impl FnOnce(&mut Volume<'_>),
+    observe: impl Fn(&mut Volume<'_>) -> T,
+) -> Vec<T> {
+    let mut buffer = [0; 2048];
+    let mut volume = Volume::mount(Recorder::new(disk.fork()), &mut buffer).unwrap();
+    let mut states = vec![observe(&mut volume)];
+    change(&mut volume);
+    let (done, after) = (volume.device().progress().steps(), observe(&mut volume));
+    let (device, result) = volume.unmount();
+    result.unwrap();
+    let recording = device.finish();
+    for cut in recording.cuts(1) {
+        let mut crashed = recording.crash(cut);
+        let state = session_with(&mut crashed, MountOptions::new(), &observe);
+        assert!(cut.step < done || state == after, "cut {cut} lost a finished change");
+        session_with(&mut crashed, MountOptions::new(), |volume| {
+            assert_checks(volume, &format!("cut {cut}"));
+            assert!(observe(volume) == state, "recovery from cut {cut} changed what is seen");
+        });
+        if !states.contains(&state) {
+            assert_sound(&mut crashed);
+            states.push(state);
+        }
+    }
+    *disk = recording.end();
+    assert_sound(disk);
+    states
+}
+
+pub fn inode(volume: &mut Volume<'_>, path: &str) -> InodeNumber {
+    volume.metadata(path).unwrap().inode
+}
+
+/// Writes a file, and returns its i-node.
+pub fn put(volume: &mut Volume<'_>, path: &str, data: &[u8]) -> InodeNumber {
+    volume.write(path, data).unwrap();
+    inode(volume, path)
+}
+
+pub fn free(volume: &mut Volume<'_>) -> u64 {
+    volume.space().unwrap().free
+}
+
+/// Uses up the free space, with the file `/fill`.
+pub fn fill(volume: &mut Volume<'_>) {
+    let file = volume.create_at(volume.root(), "fill", NewNode::File, &Attributes::new()).unwrap();
+    for index in 0.. {
+        let data = fsz_tests::pattern(index, SECTOR);
+        if volume.write_at(file, index * SECTOR as u64, &data).is_err() {
+            break;
+        }
+    }
+    assert_eq!(free(volume), 0);
+}
