@@ -3,6 +3,7 @@
 mod data;
 mod model;
 mod operation;
+mod raw;
 pub mod reference;
 mod snapshot;
 mod workload;
@@ -10,6 +11,7 @@ mod workload;
 pub use data::pattern;
 pub use model::Model;
 pub use operation::Operation;
+pub use raw::RawImage;
 pub use snapshot::{Entry, Snapshot};
 pub use workload::{Profile, Workload};
 

@@ -1,0 +1,86 @@
+//! Full volumes and bad sectors.
+
+use fsz_core::ErrorKind;
+use fsz_core::disk::{Run, SectorNumber};
+use fsz_tests::blocking::snapshot;
+use fsz_tests::pattern;
+
+use crate::bench::{Bench, SECTOR, Slot, blank, options, refusal};
+
+/// Writes ever smaller files until not even an empty one fits. Returns their names.
+fn fill(bench: &mut Bench) -> Vec<String> {
+    let mut names = Vec::new();
+    for sectors in [7, 3, 1, 0] {
+        loop {
+            let name = format!("{:x}", names.len() * 37 % 256);
+            match bench.write(&name, &pattern(names.len() as u64, sectors * SECTOR)) {
+                Ok(()) => names.push(name),
+                Err(error) => break assert_eq!(error.kind(), ErrorKind::NoSpace),
+            }
+        }
+    }
+    names
+}
+
+#[test]
+fn a_full_volume_refuses_without_harm_and_gives_all_space_back() {
+    let mut bench = Bench::new(400);
+    let (free, mut names) = (bench.free(), fill(&mut bench));
+    let (before, left) = (snapshot(&mut bench).unwrap(), bench.free());
+    assert!(left <= 1, "{left} sectors are unused");
+    for name in ["0-", "8-", "z"] {
+        assert_eq!(refusal(bench.write(name, &pattern(1, SECTOR))), ErrorKind::NoSpace);
+        assert_eq!(refusal(bench.symlink("x".repeat(3000), name)), ErrorKind::NoSpace);
+    }
+    assert_eq!(refusal(bench.write(&names[0], &pattern(1, SECTOR))), ErrorKind::NoSpace);
+    assert_eq!((snapshot(&mut bench).unwrap(), bench.free()), (before, left));
+    fastrand::Rng::with_seed(1).shuffle(&mut names);
+    names.iter().for_each(|name| bench.remove_file(name).unwrap());
+    assert_eq!(bench.free(), free);
+    assert_eq!(Bench::load(&bench.assert_sound().bytes).free(), free);
+}
+
+#[test]
+fn listed_bad_sectors_are_never_handed_out() {
+    let bad = [(70, 5), (37, 1), (39, 2), (100, 1), (148, 1)];
+    let bad = bad.map(|(start, count)| Run::new(SectorNumber(start), count));
+    let mut image = Bench::new(150).into_image();
+    image.list_as_bad(&bad);
+    let mut bench = Bench::load(&image.bytes);
+    let free = bench.free();
+    assert_eq!(free, 149 - 36 - 10);
+    let file = bench.new_file("run");
+    assert_eq!(refusal(bench.preallocate(file, 48 * SECTOR as u64)), ErrorKind::NoSpace);
+    bench.preallocate(file, 47 * SECTOR as u64).unwrap();
+    bench.remove_file("run").unwrap();
+    for _ in 0..2 {
+        fill(&mut bench).iter().for_each(|name| bench.remove_file(name).unwrap());
+        assert_eq!(bench.free(), free);
+    }
+    fill(&mut bench);
+    let mut after = bench.assert_sound();
+    for sector in bad.iter().flat_map(|run| run.start.0..run.end().0).map(SectorNumber) {
+        assert!(after.sector(sector) == image.sector(sector), "sector {sector} was written");
+    }
+}
+
+#[test]
+fn the_first_write_to_a_nearly_full_volume_reads_no_more_on_a_larger_one() {
+    let reads = [(64u64 << 20, 300), (1 << 40, 1200)].map(|(bytes, fragments)| {
+        let mut bench = Bench::format(blank(bytes), Slot::default(), &options());
+        let [comb, filler] = ["comb", "filler"].map(|name| bench.new_file(name));
+        bench.write_at(comb, 0, &pattern(1, 2 * fragments * SECTOR)).unwrap();
+        bench.release(comb).unwrap();
+        let rest = (bench.free() - 100) * SECTOR as u64;
+        bench.preallocate(filler, rest).unwrap();
+        for index in 0..fragments {
+            bench.write_at(comb, (2 * index * SECTOR) as u64, &[0; SECTOR]).unwrap();
+        }
+        let mut bench = bench.cycle();
+        bench.slot.counters.take();
+        bench.remount().unwrap();
+        bench.write("new", &pattern(2, 2 * SECTOR)).unwrap();
+        bench.slot.counters.get().reads
+    });
+    assert!(reads[0] < 400 && reads[1] < reads[0] * 3 / 2, "{reads:?}");
+}
