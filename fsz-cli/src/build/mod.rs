@@ -1,0 +1,177 @@
+//! Making a new volume from a tree, in one pass and without transactions.
+//!
+//! The order on the disk is: superblock, root, journal, kernel, files, directories, free space,
+//! backup superblock. An empty volume is that of an empty tree.
+
+mod content;
+mod initrd;
+mod options;
+mod output;
+mod volume;
+
+use std::fs;
+
+use fsz_blockdev::{BlockSize, GptIds, Guid, gpt_overhead};
+use fsz_core::disk::zerocopy::{FromZeros, IntoBytes};
+use fsz_core::disk::{Crc32c, SectorNumber, Superblock, Wide};
+use fsz_core::{Clock as _, Timestamp};
+use fsz_tree::Tree;
+pub use options::Options;
+use output::Output;
+use sha2::{Digest, Sha256};
+use volume::{Plan, Written};
+
+use crate::clock::Clock;
+use crate::error::{Cause, Context, Result};
+use crate::image::{Image, Target};
+
+/// For a new file with neither a size nor a tree.
+const DEFAULT_SIZE: u64 = 64 << 20;
+
+/// What to do without `--size`, where the target does not decide it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Sizing {
+    FitTree,
+    KeepFile,
+}
+
+/// Gives `image` a new volume that holds a tree which has passed
+/// [`check`](crate::copy::fit::check). Errors show paths below `origin`.
+pub fn make(
+    image: &Image,
+    options: &Options,
+    tree: &Tree<'_>,
+    origin: &[u8],
+    sizing: Sizing,
+) -> Result {
+    let plan = Plan::new(tree, origin, options)?;
+    let exists = image.path.symlink_metadata().is_ok() || image.partition.is_some();
+    let existing = exists.then(|| Target::open(image, options.force)).transpose()?;
+    let space = Space::new(options, existing.as_ref(), sizing).on(&image.path)?;
+    // A rehearsal counts the sectors of zeros, and finds a file that cannot be read while what
+    // the target holds is still there.
+    if existing.is_some() || space.check(&plan, plan.most_sectors()).is_err() {
+        let rehearsed = plan.write(&mut Output::discarding(plan.layout.sector_size), "checking")?;
+        space.check(&plan, rehearsed.end.0).on(&image.path)?;
+    }
+    let mut target = existing.map_or_else(|| Target::open(image, options.force), Ok)?;
+    let outcome = write(image, &mut target, &plan, &space);
+    if outcome.is_err() && !exists {
+        let _ = fs::remove_file(&image.path);
+    }
+    outcome
+}
+
+/// The room that the volume has in the target.
+struct Space {
+    /// The bytes to use, unless they are to fit the tree.
+    size: Option<u64>,
+    /// The most bytes that there can be.
+    limit: Option<u64>,
+    /// The bytes that a GPT takes, half at each end.
+    table: u64,
+}
+
+impl Space {
+    fn new(options: &Options, target: Option<&Target>, sizing: Sizing) -> Result<Self, String> {
+        let block = target.map_or(BlockSize::MIN, Target::block_size);
+        if options.sector_size.bytes() < block.bytes() {
+            return Err(format!("its blocks need a --sector-size of {} or more", block.bytes()));
+        }
+        let fixed = target.filter(|target| !target.is_resizable).map(Target::size);
+        let size = match (options.size, fixed) {
+            (Some(size), Some(fixed)) if size > fixed => {
+                return Err(format!("--size is more than the {fixed} bytes that it has"));
+            }
+            (Some(size), Some(fixed)) if size < fixed && options.gpt => {
+                return Err("a GPT spans the whole device: leave --size out".into());
+            }
+            (Some(size), _) => Some(size),
+            (None, Some(fixed)) => (options.gpt || !options.initrd).then_some(fixed),
+            (None, None) if sizing == Sizing::FitTree => None,
+            (None, None) => {
+                Some(target.map(Target::size).filter(|&size| size != 0).unwrap_or(DEFAULT_SIZE))
+            }
+        };
+        let table = if options.gpt { gpt_overhead(block) } else { 0 };
+        Ok(Self { size, limit: size.or(fixed), table })
+    }
+
+    /// The bytes of the target, if the volume is to end after `used` sectors and its backup.
+    fn needed(&self, plan: &Plan<'_>, used: u64) -> u64 {
+        let sectors = used.saturating_add(plan.layout.dialect.has_backup().into());
+        plan.layout.sector_size.bytes_in(sectors).saturating_add(self.table)
+    }
+
+    fn check(&self, plan: &Plan<'_>, used: u64) -> Result<(), String> {
+        match (self.needed(plan, used), self.limit) {
+            (needed, Some(limit)) if needed > limit => {
+                Err(format!("no space: the volume needs {needed} bytes, and has {limit}"))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+fn write(image: &Image, target: &mut Target, plan: &Plan<'_>, space: &Space) -> Result {
+    let (path, sizes, start) = (&image.path, plan.layout.sector_size, space.table / 2);
+    target.erase().on(path)?;
+    // A size that the host refuses shows now, and not after the copy.
+    target.resize(space.size.unwrap_or(0)).on(path)?;
+    let mut output = Output::new(target, path, start, sizes);
+    let written = plan.write(&mut output, "writing")?;
+    let fingerprint = output.finish().on(path)?;
+    // A file may have lost its zeros since the rehearsal.
+    space.check(plan, written.end.0).on(path)?;
+
+    let size = space.size.unwrap_or(space.needed(plan, written.end.0));
+    let sectors = sizes.whole_sectors(size - space.table);
+    let id = |purpose| new_id(plan.clock, purpose, fingerprint, size).map_err(|it| it.on(path));
+    let uuid = target.uuid.map_or_else(|| id("volume"), Ok)?;
+    target.resize(size).on(path)?;
+    if space.table != 0 {
+        target.write_gpt(GptIds { disk: id("disk")?, partition: uuid }).on(path)?;
+    }
+    // The superblocks come last, so that an unfinished volume is not taken for one.
+    target.barrier().on(path)?;
+    let sector = superblock_sector(plan, &written, sectors, uuid);
+    let backup = plan.layout.dialect.has_backup().then_some(sectors - 1);
+    for at in backup.into_iter().chain([0]).map(SectorNumber) {
+        target.write_at(start + sizes.offset_of(at).0, &sector).on(path)?;
+    }
+    Ok(target.sync().on(path)?)
+}
+
+fn superblock_sector(plan: &Plan<'_>, written: &Written, sectors: u64, uuid: Guid) -> Vec<u8> {
+    let mut superblock = Superblock::new_zeroed();
+    superblock.init(&plan.layout, sectors, uuid.0, plan.clock.now());
+    superblock.first_free = Wide::new(written.end.0);
+    superblock.root = Wide::new(written.root.0);
+    superblock.journal = Wide::new(written.journal.map_or(0, |inode| inode.0));
+    superblock.journal_sectors.set(plan.journal_sectors);
+    superblock.seal(Crc32c::DEFAULT);
+    let mut sector = vec![0; Superblock::OFFSET as usize];
+    sector.extend(superblock.as_bytes());
+    sector.resize(plan.layout.sector_size.bytes(), 0);
+    sector
+}
+
+/// A random UUID, or in a reproducible build one that follows from the volume's content.
+fn new_id(clock: Clock, purpose: &str, fingerprint: u32, size: u64) -> Result<Guid, String> {
+    let mut id = [0; 16];
+    let version = match clock {
+        Clock::System => {
+            getrandom::fill(&mut id).map_err(|cause| format!("no randomness: {cause}"))?;
+            4
+        }
+        Clock::Fixed(Timestamp(date)) => {
+            id.copy_from_slice(
+                &Sha256::digest(format!("{purpose} {date} {fingerprint} {size}"))[..16],
+            );
+            8
+        }
+    };
+    id[7] = id[7] & 0x0f | version << 4;
+    id[8] = id[8] & 0x3f | 0x80;
+    Ok(Guid(id))
+}

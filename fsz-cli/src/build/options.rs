@@ -1,0 +1,80 @@
+//! The options of every command that makes a volume.
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use fsz_core::disk::{Layout, SectorSize};
+use fsz_core::{Dialect, FormatOptions};
+
+use crate::path::VolumePath;
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "New volume")]
+pub struct Options {
+    /// The size in bytes, or with K, M, G or T (powers of 1024)
+    #[arg(long, value_parser = parse_size)]
+    pub size: Option<u64>,
+    /// The layout on the disk [default: 2023, or 2021 with --initrd]
+    #[arg(long, value_parser = dialects())]
+    dialect: Option<Dialect>,
+    /// The unit of allocation: a power of two from 2K to 64K
+    #[arg(long, value_name = "N", default_value = "4096", value_parser = parse_sector_size)]
+    pub sector_size: SectorSize,
+    /// Leave the journal out: a power cut may then need a repair
+    #[arg(long)]
+    no_journal: bool,
+    /// Make the smallest image that a boot loader can read: no journal, no holes, the kernel
+    /// first, and by default dialect 2021, which the released BOOTBOOT loader reads
+    #[arg(long)]
+    pub initrd: bool,
+    /// The kernel's path in an initrd [default: /sys/core]
+    #[arg(long, value_name = "PATH", requires = "initrd")]
+    pub kernel: Option<VolumePath>,
+    /// Write a GPT, with the volume as its one partition
+    #[arg(long, conflicts_with = "partition")]
+    pub gpt: bool,
+    /// Overwrite whatever IMAGE holds
+    #[arg(long)]
+    pub force: bool,
+}
+
+impl Options {
+    pub fn layout(&self) -> Layout {
+        let usual = if self.initrd { Dialect::V2021 } else { Dialect::default() };
+        let dialect = self.dialect.unwrap_or(usual);
+        Layout { dialect, sector_size: self.sector_size, ..Layout::DEFAULT }
+    }
+
+    pub fn journal_sectors(&self) -> u64 {
+        if self.no_journal || self.initrd { 0 } else { FormatOptions::DEFAULT_JOURNAL_SECTORS }
+    }
+
+    /// Whether any of them asks for something that only a new volume can give.
+    pub fn ask_for_new_volume(&self) -> bool {
+        let has_value = self.size.is_some() || self.dialect.is_some();
+        let has_flag = self.no_journal || self.initrd || self.gpt || self.force;
+        has_value || has_flag || self.sector_size != SectorSize::DEFAULT
+    }
+}
+
+fn dialects() -> impl TypedValueParser<Value = Dialect> {
+    PossibleValuesParser::new(["2023", "2021"])
+        .map(|year| if year == "2021" { Dialect::V2021 } else { Dialect::V2023 })
+}
+
+pub fn parse_size(text: &str) -> Result<u64, &'static str> {
+    let (digits, unit) = text.split_at(text.bytes().take_while(u8::is_ascii_digit).count());
+    let shift = match unit.to_ascii_uppercase().as_str() {
+        "" | "B" => 0,
+        "K" | "KIB" => 10,
+        "M" | "MIB" => 20,
+        "G" | "GIB" => 30,
+        "T" | "TIB" => 40,
+        _ => return Err("expected a whole number, with K, M, G or T if any"),
+    };
+    let size = digits.parse::<u64>().ok().and_then(|number| number.checked_mul(1 << shift));
+    size.ok_or("expected a whole number of bytes below 2^64")
+}
+
+fn parse_sector_size(text: &str) -> Result<SectorSize, &'static str> {
+    let bytes = usize::try_from(parse_size(text)?).ok();
+    bytes.and_then(SectorSize::new).ok_or("expected a power of two from 2048 to 65536")
+}

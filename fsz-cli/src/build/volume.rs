@@ -1,0 +1,184 @@
+//! Every sector of a new volume but its superblocks.
+
+use std::io;
+
+use fsz_core::disk::zerocopy::{FromZeros, IntoBytes};
+use fsz_core::disk::{
+    Crc32c, DeviceNode, DirectoryEntry, DirectoryHeader, Inode, Layout, MimeType, SectorNumber,
+    Wide,
+};
+use fsz_core::{Clock as _, ErrorKind, FileKind, InodeNumber, Name};
+use fsz_tree::{Device, Entry, File, Kind, Metadata, NodeId, Tree};
+
+use super::content::{self, Stored, Zeros};
+use super::output::Output;
+use super::{Options, initrd};
+use crate::clock::{self, Clock};
+use crate::copy::fit::posix;
+use crate::error::{Cause, Context, Result};
+use crate::path::join;
+use crate::terminal::Bar;
+
+const ROOT: InodeNumber = InodeNumber(1);
+
+/// What goes into the volume, and in which order.
+pub struct Plan<'t> {
+    pub layout: Layout,
+    pub journal_sectors: u64,
+    pub clock: Clock,
+    tree: &'t Tree<'t>,
+    origin: &'t [u8],
+    zeros: Zeros,
+    /// Each node once. A directory comes after all that it holds, whose numbers it needs.
+    order: Vec<Entry<'t, 't>>,
+    links: Vec<u32>,
+}
+
+/// What the superblock must say.
+pub struct Written {
+    pub root: InodeNumber,
+    pub journal: Option<InodeNumber>,
+    pub end: SectorNumber,
+}
+
+impl<'t> Plan<'t> {
+    pub fn new(tree: &'t Tree<'t>, origin: &'t [u8], options: &Options) -> Result<Self> {
+        if !tree[NodeId::ROOT].is_directory() {
+            return Err(ErrorKind::NotADirectory.at(origin).into());
+        }
+        let kernel =
+            if options.initrd { initrd::find_kernel(tree, origin, options)? } else { None };
+        let nodes = tree.walk().filter(|entry| entry.earlier.is_none());
+        let (directories, mut order): (Vec<_>, Vec<_>) =
+            nodes.partition(|it| it.node.is_directory());
+        order.sort_by_key(|entry| Some(entry.id) != kernel);
+        order.extend(directories.into_iter().rev());
+        Ok(Self {
+            layout: options.layout(),
+            journal_sectors: options.journal_sectors(),
+            clock: Clock::from_environment()?,
+            tree,
+            origin,
+            zeros: if options.initrd { Zeros::Stored } else { Zeros::Hole },
+            order,
+            links: tree.link_counts(),
+        })
+    }
+
+    /// The sectors in use if no file has a hole. Holes save more than their tables take.
+    pub fn most_sectors(&self) -> u64 {
+        let sizes = self.order.iter().map(|entry| match &entry.node.kind {
+            Kind::File(file) => file.size(),
+            Kind::Symlink(target) => target.len() as u64,
+            _ => ((self.tree.children(entry.id).len() + 1) * size_of::<DirectoryEntry>()) as u64,
+        });
+        let outside = sizes.filter(|&size| size > self.layout.inline_capacity() as u64);
+        let journal = self.journal_sectors + u64::from(self.journal_sectors != 0);
+        let fixed = ROOT.0 + journal + self.order.len() as u64;
+        outside
+            .map(|size| self.layout.sector_size.sectors_for(size))
+            .fold(fixed, u64::saturating_add)
+    }
+
+    pub fn write(&self, output: &mut Output<'_>, verb: &'static str) -> Result<Written> {
+        let bar = Bar::bytes(verb, self.tree.total().bytes);
+        output.reserve(ROOT.0 + 1).at(self.origin)?;
+        let journal = (self.journal_sectors != 0).then(|| self.write_journal(output));
+        let journal = journal.transpose().at(self.origin)?;
+        let mut numbers = vec![ROOT; self.tree.node_count()];
+        for entry in &self.order {
+            numbers[entry.id.index()] = self
+                .write_node(output, entry, &numbers, &bar)
+                .map_err(|cause| cause.at(join(self.origin, &entry.path())))?;
+        }
+        Ok(Written { root: ROOT, journal, end: output.next() })
+    }
+
+    fn write_journal(&self, output: &mut Output<'_>) -> io::Result<InodeNumber> {
+        let inode = InodeNumber(output.reserve(1)?.start.0);
+        let run = output.reserve(self.journal_sectors)?;
+        let size = self.layout.sector_size.bytes_in(run.count);
+        let stored = content::map(output, &self.layout, inode, size, &[run])?;
+        let mut meta = Metadata::new(0o600);
+        meta.mtime = clock::from_volume(self.clock.now());
+        output.fill_in(inode.sector(), &self.inode(inode, MimeType::JOURNAL, &meta, 1, stored))?;
+        Ok(inode)
+    }
+
+    fn write_node(
+        &self,
+        output: &mut Output<'_>,
+        entry: &Entry<'t, 't>,
+        numbers: &[InodeNumber],
+        bar: &Bar,
+    ) -> io::Result<InodeNumber> {
+        let is_root = entry.id == NodeId::ROOT;
+        let inode = if is_root { ROOT } else { InodeNumber(output.reserve(1)?.start.0) };
+        let (kind, file) = match &entry.node.kind {
+            Kind::File(file) => (FileKind::File, file.clone()),
+            Kind::Directory => (FileKind::Directory, self.directory(entry.id, inode, numbers)?),
+            Kind::Symlink(target) => (FileKind::Symlink, File::from_bytes(target)),
+            Kind::Fifo => (FileKind::Pipe, File::from_bytes([])),
+            Kind::Socket => (FileKind::Socket, File::from_bytes(0u64.to_le_bytes())),
+            Kind::CharDevice(number) => (FileKind::Device, device(number, false)),
+            Kind::BlockDevice(number) => (FileKind::Device, device(number, true)),
+        };
+        let progress = |bytes| bar.advance(if kind == FileKind::File { bytes } else { 0 });
+        let stored = content::store(output, &self.layout, inode, (&file, self.zeros), &progress)?;
+        let mime = if is_root { MimeType::ROOT } else { MimeType::of(kind) };
+        let links = self.links[entry.id.index()];
+        output
+            .fill_in(inode.sector(), &self.inode(inode, mime, &entry.node.meta, links, stored))?;
+        Ok(inode)
+    }
+
+    fn directory(
+        &self,
+        id: NodeId,
+        inode: InodeNumber,
+        numbers: &[InodeNumber],
+    ) -> io::Result<File<'static>> {
+        let entries = self.tree.children(id).map(|(name, child)| {
+            let name = Name::new(name, self.tree[child].is_directory()).io()?;
+            Ok(DirectoryEntry::new(numbers[child.index()], name))
+        });
+        let mut entries = entries.collect::<io::Result<Vec<_>>>()?;
+        entries.sort_unstable_by_key(|entry| entry.name);
+        let header = DirectoryHeader::new(inode, &entries, Crc32c::DEFAULT);
+        Ok(File::from_bytes([header.as_bytes(), entries.as_bytes()].concat()))
+    }
+
+    /// An i-node, and what is inline after it.
+    fn inode(
+        &self,
+        number: InodeNumber,
+        mime: MimeType<'_>,
+        meta: &Metadata,
+        links: u32,
+        stored: Stored,
+    ) -> Vec<u8> {
+        let (mut inode, now) = (Inode::new_zeroed(), self.clock.now());
+        let head = &mut inode.head;
+        head.init(mime, now);
+        head.changed.set(self.clock.incidental(meta.ctime).unwrap_or(now).0);
+        head.accessed.set(self.clock.incidental(meta.atime).unwrap_or_default().0);
+        head.sectors.set(stored.sectors);
+        head.links.set(links.into());
+        head.current.size = Wide::new(stored.size);
+        head.current.modified.set(self.clock.modified(meta.mtime).0);
+        stored.mapping.store(&mut head.current, self.layout.dialect, number);
+        [head.current.owner, inode.access[0], inode.access[1]] = posix(meta).to_access();
+
+        let mut bytes = inode.as_bytes().to_vec();
+        bytes.resize(self.layout.inode_size(), 0);
+        Inode::seal(&mut bytes, &self.layout, Crc32c::DEFAULT);
+        bytes.extend(stored.inline);
+        bytes
+    }
+}
+
+fn device(number: &Device, is_block: bool) -> File<'static> {
+    let (major, minor) = (Wide::new(number.major.into()), Wide::new(number.minor.into()));
+    let node = DeviceNode { major, minor, is_block: is_block.into() };
+    File::from_bytes(Vec::from(node.as_bytes()))
+}

@@ -1,0 +1,89 @@
+use std::cell::RefCell;
+use std::fs;
+use std::io::{self, IsTerminal};
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+
+use fsz_tree::tar::{self, Compression};
+use fsz_tree::{Dropped, OnProgress, Tree, composefs, fungilist};
+
+use super::archive::{ArchiveArgs, Format, is_pipe};
+use crate::copy::from_volume;
+use crate::error::{Context, Failure, Result};
+use crate::image::Image;
+use crate::terminal::{Bar, warn_dropped};
+
+/// Write a volume's tree as a tar archive, a composefs descriptor or a FungiList
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+A tar archive whose name ends in .gz or .tgz is gzipped.
+
+Examples:
+  fsz export card.img --tar rootfs.tar.gz
+  fsz export card.img --tar - | tar -tv
+  fsz export card.img --composefs tree.cfs --store objects
+  fsz export card.img --fungilist tree.fl --store 00-7f=a --store 80-ff=b")]
+pub struct Args {
+    #[command(flatten)]
+    image: Image,
+    #[command(flatten)]
+    archive: ArchiveArgs,
+}
+
+impl Args {
+    pub fn run(self) -> Result {
+        let (file, format) = self.archive.resolve()?;
+        match &format {
+            Format::Tar if is_pipe(file) && io::stdout().is_terminal() => {
+                return Err(Failure::Usage(
+                    "an archive is not for a terminal: redirect the output",
+                ));
+            }
+            Format::Fungilist { stores } if stores.is_empty() => {
+                return Err(Failure::Usage("--fungilist needs a --store to export to"));
+            }
+            _ => self.image.refuse_as(file)?,
+        }
+        self.image.read(|volume| {
+            let volume = RefCell::new(volume);
+            let (tree, failures) = from_volume::read(&volume, b"/")?;
+            let dropped = write(&tree, file, format)?;
+            warn_dropped(&dropped);
+            Failure::unless_empty(failures)
+        })
+    }
+}
+
+fn write(tree: &Tree<'_>, file: &Path, format: Format<'_>) -> Result<Dropped> {
+    let bar = Bar::bytes("exporting", tree.total().bytes);
+    let progress = &mut bar.follow();
+    Ok(match format {
+        Format::Tar => write_tar(tree, file, progress)?,
+        Format::Composefs { store } => composefs::write(tree, file, store, progress)?,
+        Format::Fungilist { stores } => {
+            fungilist::write(tree, file, &stores, &fungilist::Tags::new(), progress)?
+        }
+    })
+}
+
+/// A regular file appears whole or not at all.
+fn write_tar(tree: &Tree<'_>, file: &Path, progress: OnProgress<'_>) -> Result<Dropped> {
+    let is_gzipped = file.extension().is_some_and(|it| it == "gz" || it == "tgz");
+    let compression = if is_gzipped { Compression::Gzip } else { Compression::None };
+    if is_pipe(file) {
+        return Ok(tar::write(tree, io::stdout().lock(), compression, progress)?);
+    }
+    // A link, such as /dev/stdout, is written through like a device, and not replaced.
+    if file.symlink_metadata().is_ok_and(|stat| !stat.is_file()) {
+        return Ok(tar::write(tree, fs::File::create(file).on(file)?, compression, progress)?);
+    }
+    let old = file.metadata().map(|stat| stat.permissions());
+    let mut draft = tempfile::Builder::new()
+        .permissions(old.unwrap_or(fs::Permissions::from_mode(0o666)))
+        .tempfile_in(file.parent().unwrap_or(file))
+        .on(file)?;
+    let dropped = tar::write(tree, &mut draft, compression, progress)?;
+    draft.as_file().sync_data().on(file)?;
+    draft.persist(file).map_err(io::Error::from).on(file)?;
+    Ok(dropped)
+}

@@ -1,0 +1,44 @@
+use std::cell::RefCell;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+
+use fsz_tree::host;
+
+use crate::copy::from_volume;
+use crate::error::{Failure, Result};
+use crate::image::Image;
+use crate::path::{VolumePath, last_name};
+use crate::terminal::{Bar, warn_dropped};
+
+/// Copy a file or a tree out of a volume, as `cp -a` does
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  fsz get card.img /logs/today.txt .
+  fsz get card.img / copy")]
+pub struct Args {
+    #[command(flatten)]
+    image: Image,
+    /// What to copy. `DIR/.` stands for what DIR holds
+    path: VolumePath,
+    /// The copy, or an existing directory to put it in
+    dest: PathBuf,
+}
+
+impl Args {
+    pub fn run(self) -> Result {
+        let name = last_name(&self.path);
+        self.image.refuse_as(&self.dest)?;
+        self.image.refuse_as(&self.dest.join(OsStr::from_bytes(name.unwrap_or_default())))?;
+        self.image.read(|volume| {
+            let volume = RefCell::new(volume);
+            let (tree, mut failures) = from_volume::read(&volume, &self.path)?;
+            let bar = Bar::bytes("copying", tree.total().bytes);
+            let report = host::write(&tree, &self.dest, name, &mut bar.follow())?;
+            drop(bar);
+            warn_dropped(&report.dropped);
+            failures.extend(report.failures);
+            Failure::unless_empty(failures)
+        })
+    }
+}

@@ -1,0 +1,87 @@
+//! The command line. Each command is a module with an `Args` that can `run`.
+
+mod archive;
+
+use crate::error::Result;
+use crate::image::Writer;
+use crate::path;
+
+/// Declares each command, in the order of `--help`.
+macro_rules! commands {
+    ($($variant:ident => $module:ident,)*) => {
+        #[derive(Debug, clap::Subcommand)]
+        enum Command {
+            $($variant($module::Args),)*
+        }
+
+        impl Cli {
+            pub fn run(self) -> Result {
+                match self.command {
+                    $(Command::$variant(args) => args.run(),)*
+                }
+            }
+        }
+    };
+}
+
+mod cat;
+mod completions;
+mod export;
+mod get;
+mod import;
+mod info;
+mod ln;
+mod ls;
+mod mkdir;
+mod mkfs;
+mod mv;
+mod put;
+mod rm;
+
+commands! {
+    Mkfs => mkfs,
+    Info => info,
+    Ls => ls,
+    Cat => cat,
+    Get => get,
+    Put => put,
+    Mkdir => mkdir,
+    Rm => rm,
+    Mv => mv,
+    Ln => ln,
+    Import => import,
+    Export => export,
+    Completions => completions,
+}
+
+/// Make, inspect and change FS/Z images and cards
+#[derive(Debug, clap::Parser)]
+#[command(
+    name = "fsz",
+    version,
+    after_help = "Examples:
+  fsz mkfs card.img --size 64M
+  fsz put card.img notes.txt /
+  fsz ls -l card.img
+  fsz get card.img / copy
+
+The exit status is 0, 1 after an error, or 2 after wrong usage."
+)]
+pub struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+/// As `cp`, `mv` and `ln` read their last argument: a directory stands for `source`'s name in it.
+fn destination(volume: &mut Writer<'_>, source: &[u8], path: &[u8]) -> Vec<u8> {
+    match (path::last_name(source), volume.metadata(path)) {
+        (Some(name), Ok(found)) if found.is_dir() => path::join(path, name),
+        _ => path.to_vec(),
+    }
+}
+
+#[cfg(test)]
+#[test]
+fn the_arguments_are_consistent() {
+    <Cli as clap::CommandFactory>::command().debug_assert();
+}

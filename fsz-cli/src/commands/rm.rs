@@ -1,0 +1,56 @@
+use fsz_core::{InodeNumber, Removal};
+
+use crate::error::{Context, Result};
+use crate::image::{Image, Writer};
+use crate::path::{VolumePath, join, split};
+use crate::walk::Walk;
+
+/// Remove a file, a link or a tree
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  fsz rm card.img /old.txt
+  fsz rm -r card.img /logs")]
+pub struct Args {
+    /// Remove a directory and all that it holds. No link is followed
+    #[arg(short, short_alias = 'R')]
+    recursive: bool,
+    #[command(flatten)]
+    image: Image,
+    /// What to remove
+    path: VolumePath,
+}
+
+impl Args {
+    pub fn run(self) -> Result {
+        let path = &self.path;
+        let (parent, name) =
+            split(path).ok_or("the root, '.' and '..' cannot be removed").at(path)?;
+        self.image.change(|volume| {
+            // Without its trailing slash, which would have a link followed.
+            let found = volume.symlink_metadata(join(parent, name)).at(path)?;
+            if !self.recursive || !found.is_dir() {
+                return Ok(volume.remove_file(path).at(path)?);
+            }
+            let parent = volume.metadata(parent).at(path)?.inode;
+            empty(volume, found.inode, path)?;
+            volume.remove_at(parent, name, Removal::Free).at(path)?;
+            Ok(())
+        })
+    }
+}
+
+/// Lists everything first: a cycle could lead out of the directory, and must remove nothing.
+fn empty(volume: &mut Writer<'_>, directory: InodeNumber, path: &[u8]) -> Result {
+    let (mut walk, mut doomed) = (Walk::new(path), Vec::new());
+    walk.enter(volume, directory, directory).at(path)?;
+    while let Some((parent, entry)) = walk.next() {
+        doomed.push((parent, entry.name, walk.path().to_vec()));
+        if entry.name.has_slash() && volume.stat(entry.inode).at(walk.path())?.is_dir() {
+            walk.enter(volume, entry.inode, entry.inode).at(walk.path())?;
+        }
+    }
+    for (parent, name, path) in doomed.into_iter().rev() {
+        volume.remove_at(parent, name, Removal::Free).at(path)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,42 @@
+//! What of a tree FS/Z can hold.
+
+use fsz_core::disk::Posix;
+use fsz_core::{MAX_PATH_LEN, Name};
+use fsz_tree::{Dropped, Error, Kind, Loss, Metadata, Tree};
+
+use crate::clock::{from_volume, to_volume};
+use crate::error::{Cause, Context};
+use crate::path::join;
+
+/// Fails on the first name or link that cannot be stored, and otherwise says what will be lost.
+/// Errors show paths below `origin`.
+pub fn check(tree: &Tree<'_>, origin: &[u8]) -> Result<Dropped, Error> {
+    let mut dropped = Dropped::default();
+    for entry in tree.walk() {
+        let shown = || join(origin, &entry.path());
+        if entry.depth != 0
+            && let Err(cause) = Name::new(entry.name, entry.node.is_directory())
+        {
+            return Err(cause.at(shown()));
+        }
+        if matches!(&entry.node.kind, Kind::Symlink(target) if target.len() > MAX_PATH_LEN) {
+            return Err(format!("the link's target is over {MAX_PATH_LEN} bytes")).at(shown());
+        }
+        if entry.earlier.is_none() {
+            note_losses(&entry.node.meta, &mut dropped);
+        }
+    }
+    Ok(dropped)
+}
+
+fn note_losses(meta: &Metadata, dropped: &mut Dropped) {
+    let [owner, list @ ..] = posix(meta).to_access();
+    dropped.note(Loss::Mode, Posix::from_access(&owner, &list) != posix(meta));
+    dropped
+        .note(Loss::ModifyTime, from_volume(to_volume(meta.mtime)).seconds != meta.mtime.seconds);
+    dropped.note(Loss::Xattrs, !meta.xattrs.is_empty());
+}
+
+pub fn posix(meta: &Metadata) -> Posix {
+    Posix { uid: meta.uid, gid: meta.gid, mode: (meta.mode & 0o7777) as u16 }
+}

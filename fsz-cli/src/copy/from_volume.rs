@@ -1,0 +1,122 @@
+//! A volume as a tree, whose content is read when it is streamed.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::io;
+
+use fsz_core::disk::zerocopy::FromBytes;
+use fsz_core::disk::{DeviceNode, Wide};
+use fsz_core::{ErrorKind, FileKind, InodeNumber, MAX_PATH_LEN, Metadata};
+use fsz_tree::{Chunk, ChunkSink, Device, Error, File, Kind, Node, NodeId, Tree};
+
+use crate::clock::from_volume;
+use crate::error::{Context, Result};
+use crate::image::Reader;
+use crate::walk::Walk;
+
+const CHUNK: u64 = 256 << 10;
+
+/// A volume that the files of a tree share.
+pub type Shared<'v, 'b> = RefCell<&'v mut Reader<'b>>;
+
+/// Reads the names and metadata at `path`, following no link at its end.
+/// Entries that are damaged, or that a tree cannot hold, are left out and returned as errors.
+pub fn read<'t>(volume: &'t Shared<'_, '_>, path: &[u8]) -> Result<(Tree<'t>, Vec<Error>)> {
+    let root = volume.borrow_mut().symlink_metadata(path).at(path)?;
+    let mut tree = Tree::new(node(volume, &root).at(path)?);
+    let mut walk = Walk::new(path);
+    if root.is_dir() {
+        walk.enter(&mut volume.borrow_mut(), root.inode, NodeId::ROOT).at(path)?;
+    }
+    let (mut files, mut failures) = (HashMap::new(), Vec::new());
+    while let Some((parent, entry)) = walk.next() {
+        let name = entry.name.as_bytes();
+        // The tree knows only the part of a path below its root.
+        let cause_of = |error: Error| io::Error::other(error.cause().to_string());
+        let mut add = || {
+            if let Some(&id) = files.get(&entry.inode) {
+                return tree.link(parent, name, id).map_err(cause_of);
+            }
+            let stat = volume.borrow_mut().stat(entry.inode).io()?;
+            let id = tree.add(parent, name, node(volume, &stat)?).map_err(cause_of)?;
+            if !stat.is_dir() {
+                files.insert(entry.inode, id);
+                return Ok(());
+            }
+            let entered = walk.enter(&mut volume.borrow_mut(), entry.inode, id);
+            entered.inspect_err(|_| _ = tree.unlink(parent, name))
+        };
+        failures.extend(add().at(walk.path()).err());
+    }
+    Ok((tree, failures))
+}
+
+fn node<'t>(volume: &'t Shared<'_, '_>, stat: &Metadata) -> io::Result<Node<'t>> {
+    let inode = stat.inode;
+    let kind = match stat.kind {
+        FileKind::Directory => Kind::Directory,
+        FileKind::File => Kind::File(File::from_fn(stat.len, move |sink| {
+            stream(&mut volume.borrow_mut(), inode, sink)
+        })),
+        FileKind::Symlink => Kind::Symlink(link_target(&mut volume.borrow_mut(), stat)?),
+        FileKind::Pipe => Kind::Fifo,
+        FileKind::Socket => Kind::Socket,
+        FileKind::Device => match device(&mut volume.borrow_mut(), stat)? {
+            (device, true) => Kind::BlockDevice(device),
+            (device, false) => Kind::CharDevice(device),
+        },
+        FileKind::Union => return Err("a union of directories exists only in FS/Z").io(),
+        _ => return Err("one of the volume's own files cannot be copied").io(),
+    };
+    let mut meta = fsz_tree::Metadata::new(stat.mode.into());
+    (meta.uid, meta.gid, meta.mtime) = (stat.uid, stat.gid, from_volume(stat.modified));
+    meta.atime = (stat.accessed.0 != 0).then(|| from_volume(stat.accessed));
+    meta.ctime = Some(from_volume(stat.changed));
+    Ok(Node::new(meta, kind))
+}
+
+fn stream(volume: &mut Reader<'_>, inode: InodeNumber, sink: ChunkSink<'_>) -> io::Result<()> {
+    let (mut offset, mut buffer) = (0, Vec::new());
+    while let Some(extent) = volume.extent_at(inode, offset).io()? {
+        let end = offset + extent.len;
+        if extent.location.is_none() {
+            sink(Chunk::Hole(extent.len))?;
+            offset = end;
+        }
+        while offset < end {
+            buffer.resize((end - offset).min(CHUNK) as usize, 0);
+            let count = volume.read_at(inode, offset, &mut buffer).io()?;
+            sink(Chunk::Data(&buffer[..count]))?;
+            offset += buffer.len() as u64;
+        }
+    }
+    Ok(())
+}
+
+/// The content of a link, a union or a device file.
+pub fn short_content(volume: &mut Reader<'_>, stat: &Metadata) -> io::Result<Vec<u8>> {
+    if stat.len > MAX_PATH_LEN as u64 {
+        return Err(ErrorKind::PathTooLong).io();
+    }
+    let mut content = vec![0; stat.len as usize];
+    volume.read_at(stat.inode, 0, &mut content).io()?;
+    Ok(content)
+}
+
+fn link_target(volume: &mut Reader<'_>, stat: &Metadata) -> io::Result<Vec<u8>> {
+    let target = short_content(volume, stat)?;
+    if target.is_empty() || target.contains(&0) {
+        return Err("the link's target is empty or holds NUL").io();
+    }
+    Ok(target)
+}
+
+/// A device file's number, and whether it is a block device.
+pub fn device(volume: &mut Reader<'_>, stat: &Metadata) -> io::Result<(Device, bool)> {
+    let content = short_content(volume, stat)?;
+    let (node, _) = DeviceNode::read_from_prefix(&content).or(Err("corrupt: device file")).io()?;
+    let narrow = |number: Wide| {
+        number.get().and_then(|it| it.try_into().ok()).ok_or("a device number above 32 bits").io()
+    };
+    Ok((Device { major: narrow(node.major)?, minor: narrow(node.minor)? }, node.is_block != 0))
+}

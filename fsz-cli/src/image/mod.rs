@@ -1,0 +1,108 @@
+//! The one place that opens an IMAGE: locks, gzip, partitions, mounting and unmounting.
+
+mod gzip;
+mod target;
+
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use fsz_blockdev::blocking::{ReadDevice, find_volume};
+use fsz_blockdev::{Device, FileDevice, FileOptions, Partition, ReadOnly, Select};
+use fsz_core::MountOptions;
+pub use target::Target;
+
+use crate::clock::Clock;
+use crate::error::{Cause, Context, Result};
+
+/// A whole image file or card, whether or not it can be written.
+pub trait Medium: ReadDevice<Error = io::Error> {}
+impl<D: ReadDevice<Error = io::Error>> Medium for D {}
+
+pub type Volume<'a, M> = fsz_core::blocking::Volume<'a, Partition<M>>;
+pub type Reader<'a> = Volume<'a, FileDevice<ReadOnly>>;
+pub type Writer<'a> = Volume<'a, FileDevice>;
+
+/// The driver has no use for more.
+const BUFFER_BLOCKS: usize = 66;
+
+#[derive(Debug, clap::Args)]
+pub struct Image {
+    /// An image file or a block device
+    #[arg(id = "image", value_name = "IMAGE")]
+    pub path: PathBuf,
+    /// Use this partition, counted from 1, and not the first that holds FS/Z
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    pub partition: Option<u32>,
+}
+
+impl Image {
+    /// Mounts the volume for `work`, which cannot write to it.
+    pub fn read<T>(&self, work: impl FnOnce(&mut Reader<'_>) -> Result<T>) -> Result<T> {
+        let mut medium = FileDevice::open_read_only(&self.path).on(&self.path)?;
+        if gzip::is_gzipped(medium.file()) {
+            medium = gzip::unpack(medium.file()).on(&self.path)?;
+        }
+        let (partition, mut buffer) = self.find(medium)?;
+        let mut volume = Reader::new(partition, &mut buffer, MountOptions::new());
+        volume.remount_read_only().on(&self.path)?;
+        work(&mut volume)
+    }
+
+    /// Mounts the volume for `work`, then unmounts and syncs it, even if that failed.
+    pub fn change<T>(&self, work: impl FnOnce(&mut Writer<'_>) -> Result<T>) -> Result<T> {
+        let clock = Clock::from_environment()?;
+        let medium = self.open_to_write(false)?;
+        if gzip::is_gzipped(medium.file()) {
+            return Err("a gzipped image can only be read: unpack it first".on(&self.path).into());
+        }
+        let (partition, mut buffer) = self.find(medium)?;
+        let mut volume = Writer::new(partition, &mut buffer, MountOptions::new().clock(&clock));
+        volume.remount().on(&self.path)?;
+        let outcome = work(&mut volume);
+        let (partition, unmounted) = volume.unmount();
+        let synced = partition.get_ref().sync();
+        let value = outcome?;
+        unmounted.io().and(synced).on(&self.path)?;
+        Ok(value)
+    }
+
+    /// Whether there is an FS/Z volume, sound or not.
+    pub fn holds_volume(&self) -> bool {
+        FileDevice::open_read_only(&self.path).is_ok_and(|medium| self.find(medium).is_ok())
+    }
+
+    /// Fails if `other`, the far end of a copy, is the image.
+    pub fn refuse_as(&self, other: &Path) -> Result {
+        let identity = |path| fs::metadata(path).ok().map(|stat| (stat.dev(), stat.ino()));
+        match identity(other) {
+            found @ Some(_) if found == identity(&self.path) => {
+                Err("it is the image itself".on(other).into())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn open_to_write(&self, create: bool) -> Result<FileDevice> {
+        // A card may be pulled at any moment. A file's writes outlive this process unsynced.
+        let is_device = fs::metadata(&self.path).is_ok_and(|stat| !stat.is_file());
+        let options = FileOptions::new().sync_on_flush(is_device).create(create);
+        Ok(options.open(&self.path).on(&self.path)?)
+    }
+
+    /// The volume's part of the medium, and a buffer to mount it with.
+    fn find<M: Medium>(&self, medium: M) -> Result<(Partition<M>, Vec<u8>)> {
+        let mut buffer = buffer_for(&medium);
+        let select = self.partition.map_or(Select::Auto, Select::Number);
+        Ok((find_volume(medium, &mut buffer, select).on(&self.path)?, buffer))
+    }
+}
+
+fn buffer_for(device: &impl Device) -> Vec<u8> {
+    vec![0; BUFFER_BLOCKS * device.block_size().bytes()]
+}
+
+pub fn is_zero(bytes: &[u8]) -> bool {
+    // The inner loop has no exit, so that it is vectorised.
+    bytes.chunks(256).all(|chunk| chunk.iter().fold(0, |all, byte| all | byte) == 0)
+}

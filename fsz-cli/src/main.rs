@@ -1,0 +1,22 @@
+//! `fsz`: makes, inspects and changes FS/Z images and cards.
+
+mod build;
+mod clock;
+mod commands;
+mod copy;
+mod error;
+mod image;
+mod path;
+mod terminal;
+mod walk;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+fn main() -> ExitCode {
+    match commands::Cli::parse().run() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => failure.exit(),
+    }
+}
