@@ -115,9 +115,11 @@ impl Space {
 
 fn write(image: &Image, target: &mut Target, plan: &Plan<'_>, space: &Space) -> Result {
     let (path, sizes, start) = (&image.path, plan.layout.sector_size, space.table / 2);
+    // A size that the host refuses must show before anything is erased.
+    if let Some(size) = space.size.filter(|&size| size > target.size()) {
+        target.resize(size).on(path)?;
+    }
     target.erase().on(path)?;
-    // A size that the host refuses shows now, and not after the copy.
-    target.resize(space.size.unwrap_or(0)).on(path)?;
     let mut output = Output::new(target, path, start, sizes);
     let written = plan.write(&mut output, "writing")?;
     let fingerprint = output.finish().on(path)?;

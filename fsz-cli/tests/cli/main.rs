@@ -1,0 +1,9 @@
+//! Tests that run the `fsz` binary.
+
+mod convert;
+mod damage;
+mod edit;
+mod mkfs;
+mod reference;
+mod support;
+mod usage;
