@@ -1,0 +1,7 @@
+//! Workloads that count a file system's device traffic. `docs/performance.md` has the method.
+
+pub mod disk;
+pub mod growth;
+pub mod report;
+pub mod systems;
+pub mod workloads;

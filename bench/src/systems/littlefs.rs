@@ -1,0 +1,123 @@
+//! littlefs, with 4 KiB blocks, no wear levelling, and a lookahead that covers 16 MiB.
+
+use std::marker::PhantomData;
+
+use fsz_blockdev::BlockNumber;
+use fsz_blockdev::blocking::{ReadDevice, WriteDevice};
+use littlefs2::consts::{U64, U512, U4096};
+use littlefs2::driver::Storage;
+use littlefs2::fs::{File, Filesystem};
+use littlefs2::io::{Read, Result, SeekFrom, Write};
+use littlefs2::path::PathBuf;
+
+use super::{Mode, Mounted, OpenFile, System, VOLUME_BYTES};
+use crate::disk::{BLOCK, Disk, Rig};
+
+pub const SMALL_CACHE: Littlefs<U512> = Littlefs(PhantomData);
+pub const LARGE_CACHE: Littlefs<U4096> = Littlefs(PhantomData);
+
+pub struct Littlefs<Cache>(PhantomData<Cache>);
+
+struct Card<'a, Cache>(&'a mut Disk, PhantomData<Cache>);
+
+/// The bound that `Storage` puts on a cache size is deprecated, so each size is spelled out.
+macro_rules! card {
+    ($cache:ty) => {
+        impl Storage for Card<'_, $cache> {
+            const READ_SIZE: usize = BLOCK;
+            const WRITE_SIZE: usize = BLOCK;
+            const BLOCK_SIZE: usize = 4096;
+            const BLOCK_COUNT: usize = VOLUME_BYTES as usize / 4096;
+            type CACHE_SIZE = $cache;
+            type LOOKAHEAD_SIZE = U64;
+
+            fn read(&mut self, offset: usize, buffer: &mut [u8]) -> Result<usize> {
+                self.0.read(BlockNumber((offset / BLOCK) as u64), buffer).unwrap();
+                Ok(buffer.len())
+            }
+
+            fn write(&mut self, offset: usize, data: &[u8]) -> Result<usize> {
+                self.0.write(BlockNumber((offset / BLOCK) as u64), data).unwrap();
+                Ok(data.len())
+            }
+
+            /// An SD card needs no erasing.
+            fn erase(&mut self, _offset: usize, length: usize) -> Result<usize> {
+                Ok(length)
+            }
+        }
+    };
+}
+card!(U512);
+card!(U4096);
+
+impl<Cache> System for Littlefs<Cache>
+where
+    for<'a> Card<'a, Cache>: Storage,
+{
+    fn name(&self) -> &'static str {
+        "littlefs"
+    }
+
+    fn format(&self) -> Rig {
+        let mut rig = Rig::new(VOLUME_BYTES);
+        Filesystem::format(&mut Card(&mut rig.disk, self.0)).unwrap();
+        rig
+    }
+
+    fn mount(&self, rig: &mut Rig, work: &mut dyn FnMut(&mut dyn Mounted)) {
+        let mut card = Card(&mut rig.disk, self.0);
+        work(&mut Filesystem::mount(&mut Filesystem::allocate(), &mut card).unwrap());
+    }
+}
+
+fn path(text: &str) -> PathBuf {
+    PathBuf::try_from(text).unwrap()
+}
+
+impl<S: Storage> Mounted for Filesystem<'_, S> {
+    fn create_dir(&mut self, name: &str) {
+        Filesystem::create_dir(self, &path(name)).unwrap();
+    }
+
+    fn open(&mut self, name: &str, mode: Mode, work: &mut dyn FnMut(&mut dyn OpenFile)) {
+        self.open_file_with_options_and_then(
+            |options| options.read(true).write(mode != Mode::Read).create(mode == Mode::Create),
+            &path(name),
+            |mut file| {
+                work(&mut file);
+                Ok(())
+            },
+        )
+        .unwrap();
+    }
+
+    fn remove(&mut self, name: &str) {
+        Filesystem::remove(self, &path(name)).unwrap();
+    }
+
+    fn list(&mut self, name: &str) -> Vec<String> {
+        self.read_dir_and_then(&path(name), |entries| {
+            Ok(entries.skip(2).map(|entry| entry.unwrap().file_name().as_str().to_owned()).collect())
+        })
+        .unwrap()
+    }
+}
+
+impl<S: Storage> OpenFile for &File<'_, '_, S> {
+    fn read(&mut self, buffer: &mut [u8]) {
+        self.read_exact(buffer).unwrap();
+    }
+
+    fn write(&mut self, data: &[u8]) {
+        self.write_all(data).unwrap();
+    }
+
+    fn seek(&mut self, offset: usize) {
+        File::seek(self, SeekFrom::Start(offset as u32)).unwrap();
+    }
+
+    fn flush(&mut self) {
+        self.sync().unwrap();
+    }
+}

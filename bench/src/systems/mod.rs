@@ -1,0 +1,85 @@
+//! The file systems, behind one interface. Every failure panics: a benchmark has no use for it.
+
+#[cfg(feature = "peers")]
+mod fat;
+mod fsz;
+#[cfg(feature = "peers")]
+mod littlefs;
+#[cfg(feature = "peers")]
+mod sdmmc;
+
+pub use fsz::{Fsz, checksummed_bytes};
+
+use crate::disk::Rig;
+
+/// The size of the volume.
+pub const VOLUME_BYTES: u64 = 256 << 20;
+
+/// A file system, with its settings.
+pub trait System {
+    /// Its name in reports.
+    fn name(&self) -> &'static str;
+
+    /// A disk with an empty volume.
+    fn format(&self) -> Rig;
+
+    /// Mounts, does `work`, and unmounts.
+    fn mount(&self, rig: &mut Rig, work: &mut dyn FnMut(&mut dyn Mounted));
+}
+
+/// How to open a file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    /// An existing one, to read.
+    Read,
+    /// An existing one, to write.
+    Update,
+    /// A new one, to write.
+    Create,
+}
+
+/// A mounted volume. Paths have no leading slash.
+pub trait Mounted {
+    /// Makes a directory.
+    fn create_dir(&mut self, path: &str);
+
+    /// Opens a file, does `work`, and closes it durably.
+    fn open(&mut self, path: &str, mode: Mode, work: &mut dyn FnMut(&mut dyn OpenFile));
+
+    /// Removes a file.
+    fn remove(&mut self, path: &str);
+
+    /// The names in a directory, without `.` and `..`.
+    fn list(&mut self, path: &str) -> Vec<String>;
+}
+
+/// An open file.
+pub trait OpenFile {
+    /// Fills all of `buffer`.
+    fn read(&mut self, buffer: &mut [u8]);
+
+    /// Writes all of `data`.
+    fn write(&mut self, data: &[u8]);
+
+    /// Moves to `offset`.
+    fn seek(&mut self, offset: usize);
+
+    /// Makes what was written durable.
+    fn flush(&mut self);
+}
+
+/// fsz with its two buffer sizes, then the peers if they are built in.
+pub fn all() -> Vec<Box<dyn System>> {
+    vec![
+        Box::new(Fsz::LARGE),
+        Box::new(Fsz::SMALL),
+        #[cfg(feature = "peers")]
+        Box::new(littlefs::SMALL_CACHE),
+        #[cfg(feature = "peers")]
+        Box::new(littlefs::LARGE_CACHE),
+        #[cfg(feature = "peers")]
+        Box::new(sdmmc::Sdmmc),
+        #[cfg(feature = "peers")]
+        Box::new(fat::Fat),
+    ]
+}

@@ -1,0 +1,57 @@
+//! Holds the device traffic to its budgets and targets. Counts are exact, so nothing here is timed.
+
+use fsz_bench::disk::modelled_ms;
+use fsz_bench::growth::{self, Order};
+use fsz_bench::systems::{Fsz, System, VOLUME_BYTES};
+use fsz_bench::workloads::WORKLOADS;
+
+fn budget(workload: &str, system: &str) -> Vec<u64> {
+    let prefix = format!("{workload} {system} ");
+    let line = include_str!("../budgets.txt").lines().find_map(|line| line.strip_prefix(&prefix));
+    line.expect("a budget").split(' ').map(|count| count.parse().unwrap()).collect()
+}
+
+#[test]
+fn each_workload_meets_its_target_and_keeps_to_its_budget() {
+    for workload in &WORKLOADS {
+        for system in [Fsz::LARGE, Fsz::SMALL] {
+            let (counts, budget) = ((workload.run)(&system).counts, budget(workload.name, system.name()));
+            let traffic = [counts.reads, counts.blocks_read, counts.writes, counts.blocks_written];
+            let context = format!("{} on {}: {traffic:?}, with a budget of {budget:?}", workload.name, system.name());
+            assert!(budget.len() == 4 && traffic.iter().zip(&budget).all(|(used, limit)| used <= limit), "{context}");
+            assert!(system.name() != "fsz" || modelled_ms(counts) <= workload.target_ms, "{context}");
+        }
+    }
+}
+
+#[test]
+fn a_directory_ten_times_as_large_costs_at_most_twice_as_much() {
+    for order in Order::ALL {
+        let (small, large) = (growth::directory(1000, order), growth::directory(10_000, order));
+        for (small, large) in [(small.create, large.create), (small.delete, large.delete), (small.lookup, large.lookup)] {
+            assert!(large <= 2.0 * small, "{order:?}: {small} and {large}");
+        }
+    }
+}
+
+#[test]
+fn the_size_of_the_volume_costs_nothing() {
+    assert_eq!(growth::mount_and_first_write(VOLUME_BYTES), growth::mount_and_first_write(VOLUME_BYTES << 10));
+}
+
+#[test]
+fn reading_fragments_in_order_is_linear() {
+    assert!(growth::fragmented_read(10_000) <= 1.1 * growth::fragmented_read(1000));
+}
+
+#[test]
+fn an_aged_volume_writes_nearly_as_fast() {
+    let (fresh, aged) = growth::aged_write(6000);
+    assert!(aged <= 1.5 * fresh, "{aged} against {fresh}");
+}
+
+#[test]
+fn two_logs_stay_in_few_pieces() {
+    let costs = growth::logs(2, 16_384);
+    assert!(costs.extents * 16 <= costs.sectors, "{costs:?}");
+}
