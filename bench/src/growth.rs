@@ -61,28 +61,45 @@ pub fn directory(count: usize, order: Order) -> DirectoryCosts {
     let content = |number: usize| data(number as u64, SMALL);
     FSZ.mount(&mut rig, &mut |volume| volume.create_dir("D"));
     let create = measure(&FSZ, &mut rig, |volume| {
-        order.numbers(1, count).into_iter().for_each(|number| write_file(volume, &small_path(number), &content(number)));
+        order
+            .numbers(1, count)
+            .into_iter()
+            .for_each(|number| write_file(volume, &small_path(number), &content(number)));
     });
     let [first, all] = [1, 1 + LOOKUPS].map(|lookups| {
         let numbers = &shuffled(2, count)[..lookups];
-        ms(measure(&FSZ, &mut rig, |volume| numbers.iter().for_each(|&number| compare(volume, &small_path(number), &content(number)))))
+        ms(measure(&FSZ, &mut rig, |volume| {
+            numbers
+                .iter()
+                .for_each(|&number| compare(volume, &small_path(number), &content(number)))
+        }))
     });
     let delete = measure(&FSZ, &mut rig, |volume| {
         order.numbers(3, count).into_iter().for_each(|number| volume.remove(&small_path(number)));
     });
     let each = |cost| ms(cost) / count as f64;
-    DirectoryCosts { create: each(create), verify: first, lookup: (all - first) / LOOKUPS as f64, delete: each(delete) }
+    DirectoryCosts {
+        create: each(create),
+        verify: first,
+        lookup: (all - first) / LOOKUPS as f64,
+        delete: each(delete),
+    }
 }
 
 /// Mounting a volume of `bytes` bytes, and creating a file of 4 KiB.
 pub fn mount_and_first_write(bytes: u64) -> f64 {
     let content = data(1, SECTOR);
-    ms(measure_with_mount(&FSZ, &mut FSZ.format_sized(bytes), |volume| write_file(volume, "NEW", &content)))
+    ms(measure_with_mount(&FSZ, &mut FSZ.format_sized(bytes), |volume| {
+        write_file(volume, "NEW", &content)
+    }))
 }
 
 fn extents(volume: &mut Volume<'_, &mut Disk>, path: &str) -> usize {
     let (inode, mut offset) = (volume.metadata(path).unwrap().inode, 0);
-    std::iter::from_fn(|| volume.extent_at(inode, offset).unwrap().map(|extent| offset += extent.len)).count()
+    std::iter::from_fn(|| {
+        volume.extent_at(inode, offset).unwrap().map(|extent| offset += extent.len)
+    })
+    .count()
 }
 
 /// Reading a file of `fragments` extents in order, for each of them. Every other one is a hole.
@@ -95,7 +112,9 @@ pub fn fragmented_read(fragments: usize) -> f64 {
     });
     let mut found = vec![1; content.len()];
     let cost = measure(&FSZ, &mut rig, |volume| {
-        volume.open("F", Mode::Read, &mut |file| found.chunks_mut(CHUNK).for_each(|part| file.read(part)));
+        volume.open("F", Mode::Read, &mut |file| {
+            found.chunks_mut(CHUNK).for_each(|part| file.read(part))
+        });
     });
     assert!(found == content);
     ms(cost) / fragments as f64
@@ -117,7 +136,11 @@ pub fn aged_write(replaced: usize) -> (f64, f64) {
                 break;
             }
             let octave = 1024 << rng.u32(..10);
-            write_file(volume, &small_path(number), &content[number..][..rng.usize(octave..2 * octave)]);
+            write_file(
+                volume,
+                &small_path(number),
+                &content[number..][..rng.usize(octave..2 * octave)],
+            );
             live.push(number);
         }
     });
@@ -147,8 +170,10 @@ pub fn logs(logs: usize, records: usize) -> LogCosts {
     let (mut rig, content) = (FSZ.format(), data(1, records * RECORD));
     let counters = rig.counters.clone();
     FSZ.with_volume(&mut rig, |volume| {
-        let (options, paths) = (OpenOptions::new().append(true).create(true), (0..logs).map(|log| log.to_string()));
-        let mut handles: Vec<_> = paths.clone().map(|path| volume.open_with(path, options).unwrap().detach()).collect();
+        let (options, paths) =
+            (OpenOptions::new().append(true).create(true), (0..logs).map(|log| log.to_string()));
+        let mut handles: Vec<_> =
+            paths.clone().map(|path| volume.open_with(path, options).unwrap().detach()).collect();
         let (total, mut worst_append) = (Meter::start(&counters), 0f64);
         for record in content.chunks(RECORD) {
             for handle in &mut handles {
@@ -157,7 +182,8 @@ pub fn logs(logs: usize, records: usize) -> LogCosts {
                 worst_append = worst_append.max(ms(meter.read(&counters)));
             }
         }
-        let blocks_per_byte = total.read(&counters).counts.blocks_written as f64 / (logs * content.len()) as f64;
+        let blocks_per_byte =
+            total.read(&counters).counts.blocks_written as f64 / (logs * content.len()) as f64;
         paths.clone().for_each(|path| compare(volume, &path, &content));
         let extents = paths.map(|path| extents(volume, &path)).max().unwrap_or(0);
         LogCosts { worst_append, blocks_per_byte, sectors: content.len().div_ceil(SECTOR), extents }

@@ -38,12 +38,19 @@ fn main() -> ExitCode {
     }
     let systems = systems::all();
     let rows = chosen.into_iter().map(|workload| Row::measure(workload, &systems));
-    let rows: Vec<Row> = rows.inspect(|row| if !json { println!("{}", row.text()) }).collect();
+    let rows: Vec<Row> = rows
+        .inspect(|row| {
+            if !json {
+                println!("{}", row.text())
+            }
+        })
+        .collect();
     if json {
         println!("{:#}", report::json(&rows));
     }
     if let Some(path) = chart
-        && let Err(error) = std::fs::write(&path, report::chart(&rows).expect("a String takes any text"))
+        && let Err(error) =
+            std::fs::write(&path, report::chart(&rows).expect("a String takes any text"))
     {
         eprintln!("{path}: {error}");
         return ExitCode::FAILURE;

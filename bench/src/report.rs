@@ -32,7 +32,11 @@ impl Row {
                 match costs.iter_mut().find(|(name, _)| *name == system.name()) {
                     None => costs.push((system.name(), cost)),
                     Some((_, best)) => {
-                        let cheaper = if modelled_ms(cost.counts) < modelled_ms(best.counts) { cost } else { *best };
+                        let cheaper = if modelled_ms(cost.counts) < modelled_ms(best.counts) {
+                            cost
+                        } else {
+                            *best
+                        };
                         *best = Cost { host: best.host.min(cost.host), ..cheaper };
                     }
                 }
@@ -44,13 +48,18 @@ impl Row {
     /// A line for each system.
     pub fn text(&self) -> String {
         let Workload { name, target_ms, .. } = self.workload;
-        let mut text = format!("{name:<16}   reads   blocks   writes   blocks  modelled ms   host ms  checksummed   (target {target_ms} ms)\n");
+        let mut text = format!(
+            "{name:<16}   reads   blocks   writes   blocks  modelled ms   host ms  checksummed   (target {target_ms} ms)\n"
+        );
         for (system, Cost { counts, checksummed, host }) in &self.costs {
-            let checksummed = if *checksummed == 0 { String::new() } else { checksummed.to_string() };
+            let checksummed =
+                if *checksummed == 0 { String::new() } else { checksummed.to_string() };
             let (modelled, host) = (modelled_ms(*counts), host.as_secs_f64() * 1e3);
             let traffic = [counts.reads, counts.blocks_read, counts.writes, counts.blocks_written];
             let traffic = traffic.map(|count| format!("{count:>8}")).join(" ");
-            text += &format!("  {system:<14}{traffic} {modelled:>12.1} {host:>9.3} {checksummed:>12}\n");
+            text += &format!(
+                "  {system:<14}{traffic} {modelled:>12.1} {host:>9.3} {checksummed:>12}\n"
+            );
         }
         text
     }
@@ -72,7 +81,9 @@ pub fn json(rows: &[Row]) -> Value {
         }
         (name.to_string(), figures)
     };
-    let row = |row: &Row| (row.workload.name.to_owned(), row.costs.iter().map(cost).collect::<Map<_, _>>().into());
+    let row = |row: &Row| {
+        (row.workload.name.to_owned(), row.costs.iter().map(cost).collect::<Map<_, _>>().into())
+    };
     rows.iter().map(row).collect::<Map<_, _>>().into()
 }
 
@@ -83,7 +94,12 @@ pub fn budgets() -> String {
         for system in [Fsz::LARGE, Fsz::SMALL] {
             let counts = (workload.run)(&system).counts;
             let traffic = [counts.reads, counts.blocks_read, counts.writes, counts.blocks_written];
-            text += &format!("{} {} {}\n", workload.name, system.name(), traffic.map(|count| count.to_string()).join(" "));
+            text += &format!(
+                "{} {} {}\n",
+                workload.name,
+                system.name(),
+                traffic.map(|count| count.to_string()).join(" ")
+            );
         }
     }
     text
@@ -96,23 +112,48 @@ pub fn chart(rows: &[Row]) -> Result<String, std::fmt::Error> {
     let x = |ratio: f64| left + 105.0 * (ratio.log10() + 1.0);
     let bottom = top + step * rows.len();
     let mut svg = String::new();
-    writeln!(svg, r#"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 720 {}" font-family="sans-serif" font-size="13">"#, bottom + 46)?;
+    writeln!(
+        svg,
+        r#"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 720 {}" font-family="sans-serif" font-size="13">"#,
+        bottom + 46
+    )?;
     writeln!(svg, r#"<rect width="100%" height="100%" fill="white"/>"#)?;
-    writeln!(svg, r#"<text x="10" y="22" font-weight="bold">Modelled SD card time, relative to fsz (further right is slower)</text>"#)?;
-    for (index, ((name, _), colour)) in rows.iter().take(1).flat_map(|row| &row.costs).zip(COLOURS).enumerate() {
+    writeln!(
+        svg,
+        r#"<text x="10" y="22" font-weight="bold">Modelled SD card time, relative to fsz (further right is slower)</text>"#
+    )?;
+    for (index, ((name, _), colour)) in
+        rows.iter().take(1).flat_map(|row| &row.costs).zip(COLOURS).enumerate()
+    {
         let at = 20 + 135 * index;
-        writeln!(svg, r#"<circle cx="{at}" cy="44" r="5" fill="{colour}"/><text x="{}" y="48">{name}</text>"#, at + 10)?;
+        writeln!(
+            svg,
+            r#"<circle cx="{at}" cy="44" r="5" fill="{colour}"/><text x="{}" y="48">{name}</text>"#,
+            at + 10
+        )?;
     }
     for ratio in [0.1, 1.0, 10.0, 100.0, 1000.0, 10_000.0] {
         let at = x(ratio);
-        writeln!(svg, r##"<path d="M{at:.0} {top}V{bottom}" stroke="#ccc"/><text x="{at:.0}" y="{}" text-anchor="middle">{ratio}×</text>"##, bottom + 20)?;
+        writeln!(
+            svg,
+            r##"<path d="M{at:.0} {top}V{bottom}" stroke="#ccc"/><text x="{at:.0}" y="{}" text-anchor="middle">{ratio}×</text>"##,
+            bottom + 20
+        )?;
     }
     for (index, row) in rows.iter().enumerate() {
         let y = top + step * index + step / 2;
-        writeln!(svg, r##"<text x="10" y="{}">{}</text><path d="M{left} {y}H700" stroke="#eee"/>"##, y + 4, row.workload.name)?;
+        writeln!(
+            svg,
+            r##"<text x="10" y="{}">{}</text><path d="M{left} {y}H700" stroke="#eee"/>"##,
+            y + 4,
+            row.workload.name
+        )?;
         for ((_, cost), colour) in row.costs.iter().zip(COLOURS).rev() {
             let at = x(modelled_ms(cost.counts) / modelled_ms(row.costs[0].1.counts));
-            writeln!(svg, r#"<circle cx="{at:.1}" cy="{y}" r="5" fill="{colour}" fill-opacity="0.85"/>"#)?;
+            writeln!(
+                svg,
+                r#"<circle cx="{at:.1}" cy="{y}" r="5" fill="{colour}" fill-opacity="0.85"/>"#
+            )?;
         }
     }
     Ok(svg + "</svg>\n")
@@ -123,18 +164,32 @@ pub fn print_growth() {
     println!("entries  order    create  verify once  open and read  delete   (modelled ms)");
     for count in [1000, 10_000, 100_000] {
         for order in Order::ALL {
-            let growth::DirectoryCosts { create, verify, lookup, delete } = growth::directory(count, order);
-            println!("{count:>7}  {:<8}{create:>7.1} {verify:>12.1} {lookup:>14.1} {delete:>7.1}", format!("{order:?}"));
+            let growth::DirectoryCosts { create, verify, lookup, delete } =
+                growth::directory(count, order);
+            println!(
+                "{count:>7}  {:<8}{create:>7.1} {verify:>12.1} {lookup:>14.1} {delete:>7.1}",
+                format!("{order:?}")
+            );
         }
     }
     for bytes in [VOLUME_BYTES, VOLUME_BYTES << 10] {
-        println!("mount and first write on {} MiB: {:.2} ms", bytes >> 20, growth::mount_and_first_write(bytes));
+        println!(
+            "mount and first write on {} MiB: {:.2} ms",
+            bytes >> 20,
+            growth::mount_and_first_write(bytes)
+        );
     }
     for fragments in [100, 1000, 10_000] {
-        println!("reading {fragments} fragments in order: {:.3} ms each", growth::fragmented_read(fragments));
+        println!(
+            "reading {fragments} fragments in order: {:.3} ms each",
+            growth::fragmented_read(fragments)
+        );
     }
     let (fresh, aged) = growth::aged_write(20_000);
-    println!("seq_write at 80% full after 20,000 removals: {aged:.0} ms, {:.2} times fresh", aged / fresh);
+    println!(
+        "seq_write at 80% full after 20,000 removals: {aged:.0} ms, {:.2} times fresh",
+        aged / fresh
+    );
     for (logs, records) in [(1, 1000), (2, 16_384)] {
         println!("{logs} log(s) of {records} records: {:.4?}", growth::logs(logs, records));
     }

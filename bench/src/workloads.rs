@@ -93,7 +93,11 @@ pub fn measure(system: &dyn System, rig: &mut Rig, mut work: impl FnMut(&mut dyn
 }
 
 /// Measures the mount too.
-pub fn measure_with_mount(system: &dyn System, rig: &mut Rig, mut work: impl FnMut(&mut dyn Mounted)) -> Cost {
+pub fn measure_with_mount(
+    system: &dyn System,
+    rig: &mut Rig,
+    mut work: impl FnMut(&mut dyn Mounted),
+) -> Cost {
     let meter = Meter::start(&rig.counters);
     system.mount(rig, &mut work);
     meter.read(&rig.counters)
@@ -120,7 +124,9 @@ pub fn small_path(number: usize) -> String {
 
 /// Creates a file in bulk transfers.
 pub fn write_file(volume: &mut dyn Mounted, path: &str, content: &[u8]) {
-    volume.open(path, Mode::Create, &mut |file| content.chunks(CHUNK).for_each(|chunk| file.write(chunk)));
+    volume.open(path, Mode::Create, &mut |file| {
+        content.chunks(CHUNK).for_each(|chunk| file.write(chunk))
+    });
 }
 
 /// Panics unless the file starts with `content`.
@@ -179,7 +185,9 @@ fn seq_write(system: &dyn System) -> Cost {
 fn read_large(system: &dyn System, step: usize) -> Cost {
     let ((mut rig, content), mut found) = (with_large_file(system), vec![1; LARGE]);
     let cost = measure(system, &mut rig, |volume| {
-        volume.open("LARGE.BIN", Mode::Read, &mut |file| found.chunks_mut(step).for_each(|part| file.read(part)));
+        volume.open("LARGE.BIN", Mode::Read, &mut |file| {
+            found.chunks_mut(step).for_each(|part| file.read(part))
+        });
     });
     assert!(found == content);
     cost
@@ -200,7 +208,9 @@ fn logger(system: &dyn System) -> Cost {
 }
 
 fn compare_small_files(volume: &mut dyn Mounted, numbers: &[usize]) {
-    numbers.iter().for_each(|&number| compare(volume, &small_path(number), &data(number as u64, SMALL)));
+    numbers
+        .iter()
+        .for_each(|&number| compare(volume, &small_path(number), &data(number as u64, SMALL)));
 }
 
 fn create(system: &dyn System) -> Cost {
@@ -212,7 +222,9 @@ fn create(system: &dyn System) -> Cost {
 
 fn open_read(system: &dyn System) -> Cost {
     let numbers = shuffled(4, FILES);
-    measure(system, &mut with_small_files(system), |volume| compare_small_files(volume, &numbers[..200]))
+    measure(system, &mut with_small_files(system), |volume| {
+        compare_small_files(volume, &numbers[..200])
+    })
 }
 
 fn list(system: &dyn System) -> Cost {
@@ -234,7 +246,9 @@ fn random_read(system: &dyn System) -> Cost {
             }
         });
     });
-    assert!(offsets.iter().zip(&found).all(|(&offset, block)| content[offset..][..BLOCK] == *block));
+    assert!(
+        offsets.iter().zip(&found).all(|(&offset, block)| content[offset..][..BLOCK] == *block)
+    );
     cost
 }
 
@@ -258,7 +272,9 @@ fn overwrite(system: &dyn System) -> Cost {
 
 fn delete(system: &dyn System) -> Cost {
     let (mut rig, numbers) = (with_small_files(system), shuffled(6, FILES));
-    let cost = measure(system, &mut rig, |volume| numbers.iter().for_each(|&number| volume.remove(&small_path(number))));
+    let cost = measure(system, &mut rig, |volume| {
+        numbers.iter().for_each(|&number| volume.remove(&small_path(number)))
+    });
     system.mount(&mut rig, &mut |volume| assert_eq!(volume.list("D"), [""; 0]));
     cost
 }
@@ -267,9 +283,11 @@ fn first_write(system: &dyn System) -> Cost {
     let (filler, content) = (data(1, 1 << 20), data(2, 4096));
     let mut rig = prepared(system, |volume| {
         volume.create_dir("D");
-        (0..(VOLUME_BYTES >> 20) as usize * 9 / 10).for_each(|number| write_file(volume, &small_path(number), &filler));
+        (0..(VOLUME_BYTES >> 20) as usize * 9 / 10)
+            .for_each(|number| write_file(volume, &small_path(number), &filler));
     });
-    let cost = measure_with_mount(system, &mut rig, |volume| write_file(volume, "NEW.BIN", &content));
+    let cost =
+        measure_with_mount(system, &mut rig, |volume| write_file(volume, "NEW.BIN", &content));
     system.mount(&mut rig, &mut |volume| compare(volume, "NEW.BIN", &content));
     cost
 }

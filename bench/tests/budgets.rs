@@ -15,11 +15,22 @@ fn budget(workload: &str, system: &str) -> Vec<u64> {
 fn each_workload_meets_its_target_and_keeps_to_its_budget() {
     for workload in &WORKLOADS {
         for system in [Fsz::LARGE, Fsz::SMALL] {
-            let (counts, budget) = ((workload.run)(&system).counts, budget(workload.name, system.name()));
+            let (counts, budget) =
+                ((workload.run)(&system).counts, budget(workload.name, system.name()));
             let traffic = [counts.reads, counts.blocks_read, counts.writes, counts.blocks_written];
-            let context = format!("{} on {}: {traffic:?}, with a budget of {budget:?}", workload.name, system.name());
-            assert!(budget.len() == 4 && traffic.iter().zip(&budget).all(|(used, limit)| used <= limit), "{context}");
-            assert!(system.name() != "fsz" || modelled_ms(counts) <= workload.target_ms, "{context}");
+            let context = format!(
+                "{} on {}: {traffic:?}, with a budget of {budget:?}",
+                workload.name,
+                system.name()
+            );
+            assert!(
+                budget.len() == 4 && traffic.iter().zip(&budget).all(|(used, limit)| used <= limit),
+                "{context}"
+            );
+            assert!(
+                system.name() != "fsz" || modelled_ms(counts) <= workload.target_ms,
+                "{context}"
+            );
         }
     }
 }
@@ -28,7 +39,11 @@ fn each_workload_meets_its_target_and_keeps_to_its_budget() {
 fn a_directory_ten_times_as_large_costs_at_most_twice_as_much() {
     for order in Order::ALL {
         let (small, large) = (growth::directory(1000, order), growth::directory(10_000, order));
-        for (small, large) in [(small.create, large.create), (small.delete, large.delete), (small.lookup, large.lookup)] {
+        for (small, large) in [
+            (small.create, large.create),
+            (small.delete, large.delete),
+            (small.lookup, large.lookup),
+        ] {
             assert!(large <= 2.0 * small, "{order:?}: {small} and {large}");
         }
     }
@@ -36,7 +51,10 @@ fn a_directory_ten_times_as_large_costs_at_most_twice_as_much() {
 
 #[test]
 fn the_size_of_the_volume_costs_nothing() {
-    assert_eq!(growth::mount_and_first_write(VOLUME_BYTES), growth::mount_and_first_write(VOLUME_BYTES << 10));
+    assert_eq!(
+        growth::mount_and_first_write(VOLUME_BYTES),
+        growth::mount_and_first_write(VOLUME_BYTES << 10)
+    );
 }
 
 #[test]

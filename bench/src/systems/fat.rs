@@ -52,7 +52,10 @@ impl Mounted for FileSystem<Stream<'_>> {
 
     fn open(&mut self, path: &str, mode: Mode, work: &mut dyn FnMut(&mut dyn OpenFile)) {
         let root = self.root_dir();
-        work(&mut if mode == Mode::Create { root.create_file(path) } else { root.open_file(path) }.unwrap());
+        work(
+            &mut if mode == Mode::Create { root.create_file(path) } else { root.open_file(path) }
+                .unwrap(),
+        );
     }
 
     fn remove(&mut self, path: &str) {
@@ -60,7 +63,13 @@ impl Mounted for FileSystem<Stream<'_>> {
     }
 
     fn list(&mut self, path: &str) -> Vec<String> {
-        self.root_dir().open_dir(path).unwrap().iter().skip(2).map(|entry| entry.unwrap().file_name()).collect()
+        self.root_dir()
+            .open_dir(path)
+            .unwrap()
+            .iter()
+            .skip(2)
+            .map(|entry| entry.unwrap().file_name())
+            .collect()
     }
 }
 
@@ -130,7 +139,11 @@ impl Read for Stream<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         match self.advance(buffer.len()) {
             (_, Ok(range)) => (&self.block[range]).read(buffer),
-            (first, Err(length)) => self.disk.read(first, &mut buffer[..length]).map(|()| length).map_err(io::Error::other),
+            (first, Err(length)) => self
+                .disk
+                .read(first, &mut buffer[..length])
+                .map(|()| length)
+                .map_err(io::Error::other),
         }
     }
 }
@@ -142,7 +155,9 @@ impl Write for Stream<'_> {
                 self.is_dirty = true;
                 (&mut self.block[range]).write(data)
             }
-            (first, Err(length)) => self.disk.write(first, &data[..length]).map(|()| length).map_err(io::Error::other),
+            (first, Err(length)) => {
+                self.disk.write(first, &data[..length]).map(|()| length).map_err(io::Error::other)
+            }
         }
     }
 

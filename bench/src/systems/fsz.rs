@@ -45,7 +45,11 @@ impl Fsz {
     }
 
     /// Mounts, does `work` through fsz's own API, and unmounts.
-    pub fn with_volume<T>(&self, rig: &mut Rig, work: impl FnOnce(&mut Volume<'_, &mut Disk>) -> T) -> T {
+    pub fn with_volume<T>(
+        &self,
+        rig: &mut Rig,
+        work: impl FnOnce(&mut Volume<'_, &mut Disk>) -> T,
+    ) -> T {
         // A real-time clock that counts the seconds of modelled time, so that dates are written.
         let counters = rig.counters.clone();
         let clock = move || Timestamp((1 + modelled_ms(counters.get()) as u64 / 1000) * 1_000_000);
@@ -79,7 +83,8 @@ impl Mounted for Volume<'_, &mut Disk> {
     }
 
     fn open(&mut self, path: &str, mode: Mode, work: &mut dyn FnMut(&mut dyn OpenFile)) {
-        let options = OpenOptions::new().read(true).write(mode != Mode::Read).create(mode == Mode::Create);
+        let options =
+            OpenOptions::new().read(true).write(mode != Mode::Read).create(mode == Mode::Create);
         let mut file = self.open_with(path, options).unwrap();
         work(&mut file);
         file.close().unwrap();

@@ -98,7 +98,10 @@ impl<S: Storage> Mounted for Filesystem<'_, S> {
 
     fn list(&mut self, name: &str) -> Vec<String> {
         self.read_dir_and_then(&path(name), |entries| {
-            Ok(entries.skip(2).map(|entry| entry.unwrap().file_name().as_str().to_owned()).collect())
+            Ok(entries
+                .skip(2)
+                .map(|entry| entry.unwrap().file_name().as_str().to_owned())
+                .collect())
         })
         .unwrap()
     }

@@ -1,8 +1,9 @@
 //! The journal's transaction records, and the orphan list that shares its i-node's sector.
 
+use zerocopy::IntoBytes;
 use zerocopy::little_endian::{U32, U64};
 
-use super::InodeNumber;
+use super::{Crc32c, InodeNumber, Timestamp};
 
 on_disk! {
     32,
@@ -30,70 +31,60 @@ impl TransactionHeader {
     pub const CHECKED_FROM: usize = 8;
 }
 
-on_disk! {
-    32,
-    /// Starts the list of i-nodes that hold sectors which are to be freed. [`Orphan`]s follow it.
-    ///
-    /// The list is this driver's addition to the format. It lies in the journal i-node's inline
-    /// area, after the end of the extent list, where other drivers do not look.
-    pub struct OrphanHeader {
-        /// `FSOR`.
-        pub magic: [u8; 4],
-        /// The XOR of each entry's checksum, so that the order does not matter.
-        pub checksum: U32,
-        /// The number of entries.
-        pub count: U64,
-        /// The superblock's mount time. Once another driver has mounted, the list is void.
-        pub mounted: U64,
-        /// Zero.
-        pub reserved: U64,
-    }
-}
-
-impl OrphanHeader {
-    /// What [`Self::magic`] holds.
-    pub const MAGIC: [u8; 4] = *b"FSOR";
-
-    /// Where it lies in the inline area: after the one extent and the terminator.
-    pub const OFFSET: usize = 64;
-}
-
 /// What is to become of an i-node on the orphan list.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum OrphanFate {
     /// No name refers to it, and it is to be freed. If its magic is gone, only its sector is left.
     Doomed,
+    /// It stays, but loses what it maps beyond its size.
+    Trim,
     /// No name refers to it, but it is in use until it is released or the volume is mounted again.
     Held,
-    /// It stays, but loses what it maps beyond both its size and this many sectors.
-    Trim(u64),
+}
+
+impl OrphanFate {
+    const fn magic(self) -> [u8; 4] {
+        match self {
+            Self::Doomed => *b"FSOD",
+            Self::Trim => *b"FSOT",
+            Self::Held => *b"FSOH",
+        }
+    }
 }
 
 on_disk! {
     16,
-    /// An entry of the orphan list.
+    /// An entry of the orphan list: an i-node that holds sectors which are to be freed.
+    ///
+    /// The list is this driver's addition to the format. It lies in the journal i-node's inline
+    /// area, after the end of the extent list, and ends at the first entry that is not valid.
     pub struct Orphan {
+        /// `FSOD`, `FSOT` or `FSOH`, for each [`OrphanFate`].
+        pub magic: [u8; 4],
+        /// Covers the superblock's mount time and the i-node, starting from the magic.
+        /// So the list is void once another driver has mounted the volume.
+        pub checksum: U32,
         /// The i-node.
         pub inode: U64,
-        /// An encoded [`OrphanFate`].
-        pub fate: U64,
     }
 }
 
 impl Orphan {
-    const DOOMED: u64 = u64::MAX;
-    const HELD: u64 = u64::MAX - 1;
+    /// Where the list starts in the inline area: after the one extent and the terminator.
+    pub const LIST_OFFSET: usize = 64;
 
-    /// An entry for `inode`.
-    pub const fn new(inode: InodeNumber, fate: OrphanFate) -> Self {
-        let fate = match fate {
-            OrphanFate::Doomed => Self::DOOMED,
-            OrphanFate::Held => Self::HELD,
-            OrphanFate::Trim(keep) => keep,
-        };
-        Self { inode: U64::new(inode.0), fate: U64::new(fate) }
+    /// An entry for `inode`, on a volume that was mounted at `mounted`.
+    pub fn new(inode: InodeNumber, fate: OrphanFate, mounted: Timestamp, crc: Crc32c) -> Self {
+        let (magic, covered) = (fate.magic(), [U64::new(mounted.0), U64::new(inode.0)]);
+        let checksum = U32::new(crc.update(u32::from_le_bytes(magic), covered.as_bytes()));
+        Self { magic, checksum, inode: U64::new(inode.0) }
+    }
+
+    /// Whether it is an entry from the mount at `mounted`.
+    pub fn is_valid(&self, mounted: Timestamp, crc: Crc32c) -> bool {
+        *self == Self::new(self.inode(), self.fate(), mounted, crc)
     }
 
     /// The i-node.
@@ -103,10 +94,10 @@ impl Orphan {
 
     /// What is to become of it.
     pub fn fate(&self) -> OrphanFate {
-        match self.fate.get() {
-            Self::DOOMED => OrphanFate::Doomed,
-            Self::HELD => OrphanFate::Held,
-            keep => OrphanFate::Trim(keep),
+        match self.magic {
+            [.., b'D'] => OrphanFate::Doomed,
+            [.., b'T'] => OrphanFate::Trim,
+            _ => OrphanFate::Held,
         }
     }
 }

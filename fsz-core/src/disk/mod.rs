@@ -45,7 +45,7 @@ pub use access::{AccessEntry, Permissions, Posix, Principal};
 pub use checksum::Crc32c;
 pub use directory::{DirectoryEntry, DirectoryFlags, DirectoryHeader};
 pub use inode::{DeviceNode, FileKind, Inode, InodeHead, MimeType, Version};
-pub use journal::{Orphan, OrphanFate, OrphanHeader, TransactionHeader};
+pub use journal::{Orphan, OrphanFate, TransactionHeader};
 pub use label::{LabelHeader, LabelRecord};
 pub use mapping::{Extent, Mapping, Scheme, SectorPointer};
 pub use name::Name;

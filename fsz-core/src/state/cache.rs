@@ -56,7 +56,12 @@ struct Tag {
     offset: U64,
     used: U32,
     status: Status,
+    /// The call that used it last, modulo 128, and in the top bit whether an earlier one did too.
+    call: u8,
 }
+
+/// Blocks that several calls have used outlive those that one call swept through.
+const REUSED: u8 = 0x80;
 
 impl Tag {
     fn lies_in(&self, at: ByteOffset, length: u64) -> bool {
@@ -72,6 +77,7 @@ pub(crate) struct Cache<'a> {
     /// The slot that was used last, which is nearly always the one wanted next.
     latest: usize,
     clock: u32,
+    call: u8,
 }
 
 impl<'a> Cache<'a> {
@@ -85,7 +91,7 @@ impl<'a> Cache<'a> {
         let (blocks, rest) =
             buffer.split_at_mut_checked(slots.wrapping_shl(block_size.shift())).unwrap_or_default();
         let (tags, rest) = <[Tag]>::mut_from_prefix_with_elems(rest, slots).unwrap_or_default();
-        (Self { blocks, tags, block_size, latest: 0, clock: 0 }, Verified::new(rest))
+        (Self { blocks, tags, block_size, latest: 0, clock: 0, call: 0 }, Verified::new(rest))
     }
 
     pub fn slots(&self) -> usize {
@@ -162,8 +168,17 @@ impl<'a> Cache<'a> {
         if slot != self.latest {
             (self.latest, self.clock) = (slot, self.clock.wrapping_add(1));
         }
-        self.tags.get_mut(slot)?.used.set(self.clock);
+        let tag = self.tags.get_mut(slot)?;
+        tag.used.set(self.clock);
+        if tag.call != self.call {
+            tag.call = self.call | REUSED;
+        }
         Some(slot)
+    }
+
+    /// Notes that another call to the volume starts.
+    pub fn next_call(&mut self) {
+        self.call = self.call.wrapping_add(1) & !REUSED;
     }
 
     /// How many of `limit` blocks from `block` are not cached.
@@ -189,7 +204,8 @@ impl<'a> Cache<'a> {
                 run.1 = run.1.wrapping_sub(self.age(run.0.start));
                 run.0.start = run.0.start.wrapping_add(1);
             }
-            if (run.0.len(), run.1) > (best.0.len(), best.1) {
+            // Ties go to opposite ends, so that single blocks do not break up the room for rows.
+            if (run.0.len(), run.1.wrapping_add(u32::from(wanted > 4))) > (best.0.len(), best.1) {
                 best = run.clone();
             }
         }
@@ -214,14 +230,17 @@ impl<'a> Cache<'a> {
     fn age(&self, slot: usize) -> u32 {
         const OLDEST: u32 = 0xFFFF;
         let tag = self.tags.get(slot).filter(|tag| tag.status != Status::EMPTY);
-        tag.map_or(OLDEST, |tag| self.clock.wrapping_sub(tag.used.get()).min(OLDEST))
+        tag.map_or(OLDEST, |tag| {
+            let age = self.clock.wrapping_sub(tag.used.get()).min(OLDEST);
+            if tag.call & REUSED == 0 { age } else { age / 8 }
+        })
     }
 
     /// Records that `slots` hold the blocks from `block` on, as the device has them.
     pub fn assign(&mut self, slots: Slots, mut block: ByteOffset) {
         let (step, used) = (wide(self.block_bytes()), U32::new(self.clock));
         for tag in self.tags.get_mut(slots).unwrap_or_default() {
-            *tag = Tag { offset: U64::new(block.0), used, status: Status::CLEAN };
+            *tag = Tag { offset: U64::new(block.0), used, status: Status::CLEAN, call: self.call };
             block += step;
         }
     }

@@ -18,8 +18,9 @@ pub(crate) struct Node {
     /// No name refers to it.
     pub unlinked: bool,
     pub place: Place,
-    /// Where the last read ended. A read that starts there is worth reading ahead for.
-    pub read_end: u64,
+    /// In a file, where the last read ended: one that starts there is worth reading ahead for.
+    /// In a directory, the slot where the last search ended.
+    pub bookmark: u64,
 }
 
 impl Node {

@@ -48,7 +48,7 @@ pub(crate) struct Ledger {
     pub doomed_sectors: u64,
     /// Doomed i-nodes that the orphan list had no room for, or 0. They go before the call returns.
     pub strays: [InodeNumber; 2],
-    pub orphan_checksum: u32,
+
     pub orphans: u16,
     pub doomed: u16,
     pub trims: u16,

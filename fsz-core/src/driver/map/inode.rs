@@ -75,7 +75,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             versioned: mapping.history || !is_zero(head.history.as_bytes()),
             unlinked: head.links.get() == 0,
             place: Place::default(),
-            read_end: 0,
+            bookmark: 0,
         });
         // mkbootimg leaves the checksum of an empty root stale. Its header has one of its own.
         let is_excused = is_root && size == Some(crate::bytes::size::<DirectoryHeader>());

@@ -2,6 +2,7 @@
 
 use super::super::{Driver, ReadDevice, bisync};
 use super::tables::Step;
+use crate::bytes::wide;
 use crate::disk::Run;
 use crate::error::Outcome;
 use crate::state::{Node, Place};
@@ -18,6 +19,8 @@ pub(crate) struct Bisection {
     end: u64,
     /// Where the open probe started, and the leaf that it found.
     probe: (u64, u64),
+    /// The last leaf of the tree.
+    pub last: u64,
 }
 
 impl Bisection {
@@ -52,21 +55,24 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     /// The rightmost leaf, or the place of one below the rightmost table if that is empty.
-    pub(super) async fn last_leaf(&mut self, node: &Node) -> Outcome<u64> {
+    /// With `packed`, the tables above the leaves are taken to have no holes.
+    pub(crate) async fn last_leaf(&mut self, node: &Node, packed: bool) -> Outcome<u64> {
         let mut leaf = 0u64;
         for below in (0..node.height()).rev() {
             let Some(table) = self.table_at(node, leaf, below.wrapping_add(1)).await? else {
                 break;
             };
-            let last = crate::bytes::wide(self.used(node, table).await?.saturating_sub(1));
+            let last = wide(self.count_entries(node, table, packed).await?.saturating_sub(1));
             let step = last.checked_mul(self.span(below)).filter(|&step| step != u64::MAX);
             leaf |= step.ok_or(Unsupported::WideNumber)?;
         }
         Ok(leaf)
     }
 
+    /// Starts a search. It misses any leaves after a hole in the tables, which this driver never makes.
     pub(crate) async fn bisect_leaves(&mut self, node: &Node) -> Outcome<Bisection> {
-        Ok(Bisection { best: 0, end: self.last_leaf(node).await?.saturating_add(1), probe: (0, 0) })
+        let last = self.last_leaf(node, true).await?;
+        Ok(Bisection { best: 0, end: last.saturating_add(1), probe: (0, 0), last })
     }
 
     /// The first extent of the next leaf to judge. When there is none, the node's place is the
@@ -89,10 +95,5 @@ impl<D: ReadDevice> Driver<'_, D> {
         let table = self.table_at(node, search.best, 0).await?;
         node.place = Place::at_leaf(search.best, table.map(|table| table.start), 0);
         Ok(None)
-    }
-
-    /// Whether any extent follows the leaf at the node's place.
-    pub(crate) async fn has_later_leaf(&mut self, node: &Node) -> Outcome<bool> {
-        Ok(self.next_leaf(node, node.place.leaf.saturating_add(1)).await?.is_some())
     }
 }

@@ -116,7 +116,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     /// Moves to the last entry. Returns false if the last table is empty; the place names its leaf.
     /// In an extent tree, where that would take a walk, the place's bases are left unknown.
     pub(crate) async fn seek_last(&mut self, node: &mut Node) -> Outcome<bool> {
-        let leaf = self.last_leaf(node).await?;
+        let leaf = self.last_leaf(node, false).await?;
         self.verify_path(node, leaf).await?;
         node.place = Place::at_leaf(leaf, None, 0);
         let Some(table) = self.table_at(node, leaf, 0).await? else { return Ok(false) };

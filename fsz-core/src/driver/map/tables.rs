@@ -130,8 +130,8 @@ impl<D: ReadDevice> Driver<'_, D> {
             return Ok((Run::default(), 0));
         }
         let at = table.entry(index);
-        // Lists are scanned, and sector directories are indexed.
-        let ahead = if table.holds_extents { self.sector_rest(at).min(2048) } else { 1 };
+        // Most tables end in their first block. One that goes on is likely to be scanned.
+        let ahead = if index < 16 { 1 } else { self.sector_rest(at).min(2048) };
         let bytes = self.bytes_at(at, ahead).await?;
         let (run, checksum) = if table.holds_extents {
             let extent: &Extent = view(bytes)?;
@@ -151,19 +151,27 @@ impl<D: ReadDevice> Driver<'_, D> {
 
     /// The entries up to a list's end, or up to a sector directory's last pointer.
     pub(super) async fn used(&mut self, node: &Node, table: Table) -> Outcome<usize> {
+        self.count_entries(node, table, false).await
+    }
+
+    /// Like [`Self::used`]. With `packed`, a sector directory is taken to end at its first hole,
+    /// which saves reading the rest.
+    pub(super) async fn count_entries(
+        &mut self,
+        node: &Node,
+        table: Table,
+        packed: bool,
+    ) -> Outcome<usize> {
         let mut used = 0;
-        self.bytes_at(
-            table.start,
-            if table.holds_extents { 1 } else { self.sector_rest(table.start) },
-        )
-        .await?;
         for index in 0..self.capacity(table) {
             let (run, _) = self.read_entry(node, table, index).await?;
-            if run.count == 0 {
-                break;
-            }
             if table.holds_extents || !run.is_hole() {
+                if run.count == 0 {
+                    break;
+                }
                 used = index.wrapping_add(1);
+            } else if packed {
+                break;
             }
         }
         Ok(used)

@@ -6,7 +6,7 @@ use super::super::map::field;
 use super::super::{Driver, WriteDevice, bisync};
 use crate::bytes::wide;
 use crate::disk::{
-    AccessEntry, DeviceNode, DirectoryHeader, InodeNumber, MimeType, Posix, Scheme, Wide,
+    AccessEntry, DeviceNode, DirectoryHeader, InodeNumber, Layout, MimeType, Posix, Scheme, Wide,
 };
 use crate::error::Outcome;
 use crate::state::{Node, Status};
@@ -77,7 +77,9 @@ impl<D: WriteDevice> Driver<'_, D> {
             NewNode::Symlink(_) | NewNode::File | NewNode::Pipe => &[],
         };
         let posix = attributes.for_new(new.kind());
-        let mut node = self.write_inode(inode, mime, posix, Scheme::Data, content.len()).await?;
+        // Clearing this much now costs less than reading and clearing it when a table moves in.
+        let cleared = self.layout.inline_capacity().min(Layout::DEFAULT.inline_capacity());
+        let mut node = self.write_inode(inode, mime, posix, Scheme::Data, cleared).await?;
         self.write_metadata(self.layout.inline_offset(inode), content).await?;
         node.size = wide(content.len());
         self.set_field(inode, field::SIZE, node.size).await?;

@@ -47,7 +47,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         out: &mut [u8],
     ) -> Outcome<usize> {
         let mut out = head_mut(out, narrow(node.size.saturating_sub(offset)));
-        let (total, is_in_order) = (out.len(), offset == node.read_end);
+        let (total, is_in_order) = (out.len(), offset == node.bookmark);
         while !out.is_empty() {
             let (at, length) = self.locate(node, offset).await?;
             let part = head_mut(out, narrow(length));
@@ -62,7 +62,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             }
             (offset, out) = (offset.wrapping_add(wide(count)), tail_mut(out, count));
         }
-        node.read_end = offset;
+        node.bookmark = offset;
         Ok(total)
     }
 

@@ -189,7 +189,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         self.remap(node, index, run).await?;
         if run.count > needed {
-            self.set_fate(node.inode, Some(OrphanFate::Trim(0))).await?;
+            self.set_fate(node.inode, Some(OrphanFate::Trim)).await?;
         }
         Ok(data.len())
     }
@@ -212,7 +212,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     async fn surplus(&mut self, node: &Node, index: u64, previous: u64) -> Outcome<u64> {
         let is_listable = match self.fate(node.inode).await? {
             None => self.ledger.orphans < self.orphan_capacity() / 2,
-            Some(fate) => matches!(fate, OrphanFate::Trim(_)),
+            Some(fate) => fate == OrphanFate::Trim,
         };
         if !is_listable || node.mapping.checksums || node.unlinked {
             return Ok(0);

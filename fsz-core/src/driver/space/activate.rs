@@ -1,8 +1,8 @@
 //! What the first change after a mount does first.
 
 use super::super::{Driver, WriteDevice, bisync};
-use super::Drain;
 use crate::Structure;
+use crate::disk::OrphanFate;
 use crate::disk::{FileKind, InodeNumber, Scheme};
 use crate::error::Outcome;
 
@@ -35,7 +35,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             self.doom(&list).await?;
             self.ledger.free_list = InodeNumber(0);
         }
-        self.drain(Drain::Held).await?;
+        self.drain(OrphanFate::Held).await?;
         if has_orphans {
             info!("freed what an interrupted mount left behind");
             self.mark_active().await?;

@@ -62,7 +62,8 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Joins `run` with the first run of the next leaf, if they touch, and takes that one out.
     async fn absorb_next_leaf(&mut self, mut list: Node, run: Run) -> Outcome<Option<Run>> {
-        let has_next = self.next_extent(&mut list).await?;
+        let has_next = list.place.leaf != self.last_leaf(&list, true).await?
+            && self.next_extent(&mut list).await?;
         let next = list.place.run;
         let joined = run.joined(next).filter(|_| has_next);
         if joined.is_some() {
@@ -81,6 +82,9 @@ impl<D: WriteDevice> Driver<'_, D> {
         let mut search = self.bisect_leaves(list).await?;
         while let Some(first) = self.probe_leaf(list, &mut search).await? {
             search.narrow(first.start > sector);
+        }
+        if let Some(leaf) = list.place.table.filter(|_| !list.has_inline_root()) {
+            self.gather(leaf).await?;
         }
         let mut before = Run::default();
         while self.next_in_leaf(list).await? && list.place.run.start < sector {

@@ -11,7 +11,6 @@ mod release;
 mod usage;
 
 pub(super) use allocate::Request;
-pub(super) use release::Drain;
 
 use super::{Driver, WriteDevice, bisync};
 use crate::error::Outcome;

@@ -1,36 +1,37 @@
 //! The orphan list: the i-nodes whose sectors must be freed if the power goes.
 
-use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromZeros, IntoBytes};
 
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use crate::ErrorKind;
 use crate::bytes::{size, view, wide};
-use crate::disk::{ByteOffset, InodeNumber, Orphan, OrphanFate, OrphanHeader};
+use crate::disk::{ByteOffset, InodeNumber, Orphan, OrphanFate};
 use crate::error::Outcome;
-use crate::state::{Ledger, Node};
+use crate::state::Node;
 
 impl<D: ReadDevice> Driver<'_, D> {
-    fn orphan_header_offset(&self) -> ByteOffset {
-        let journal = InodeNumber((self.header.journal.start - 1).0);
-        self.layout.inline_offset(journal) + wide(OrphanHeader::OFFSET)
-    }
-
     fn orphan_offset(&self, index: u16) -> ByteOffset {
+        let journal = InodeNumber((self.header.journal.start - 1).0);
         let skip = u64::from(index).wrapping_mul(size::<Orphan>());
-        self.orphan_header_offset() + size::<OrphanHeader>() + skip
+        self.layout.inline_offset(journal) + wide(Orphan::LIST_OFFSET) + skip
     }
 
     /// How many entries fit in the rest of the journal's i-node sector.
     pub(crate) fn orphan_capacity(&self) -> u16 {
-        const TAKEN: usize = OrphanHeader::OFFSET + size_of::<OrphanHeader>();
-        let fitting = self
-            .layout
-            .inline_capacity()
-            .saturating_sub(TAKEN)
-            .checked_div(size_of::<Orphan>())
-            .unwrap_or(0);
-        if self.header.journal.count == 0 { 0 } else { u16::try_from(fitting).unwrap_or(u16::MAX) }
+        let room = self.layout.inline_capacity().saturating_sub(Orphan::LIST_OFFSET);
+        let fitting =
+            room.checked_div(size_of::<Orphan>()).filter(|_| self.header.journal.count != 0);
+        u16::try_from(fitting.unwrap_or(0)).unwrap_or(u16::MAX)
+    }
+
+    fn count_orphan(&mut self, fate: OrphanFate, change: i16) {
+        let ledger = &mut self.ledger;
+        ledger.orphans = ledger.orphans.wrapping_add_signed(change);
+        match fate {
+            OrphanFate::Doomed => ledger.doomed = ledger.doomed.wrapping_add_signed(change),
+            OrphanFate::Trim => ledger.trims = ledger.trims.wrapping_add_signed(change),
+            OrphanFate::Held => {}
+        }
     }
 }
 
@@ -54,37 +55,16 @@ impl<D: ReadDevice> Driver<'_, D> {
         Ok(self.find_orphan(inode).await?.map(|(_, orphan)| orphan.fate()))
     }
 
-    /// Takes over the list that an interrupted mount left, if it is intact and still applies.
+    /// Takes over the list that an interrupted mount left, as far as it still applies.
     pub(crate) async fn adopt_orphans(&mut self) -> Outcome {
-        if self.header.was_clean || self.orphan_capacity() == 0 {
-            return Ok(());
-        }
-        let header: OrphanHeader = *view(self.bytes_at(self.orphan_header_offset(), 1).await?)?;
-        if header.magic != OrphanHeader::MAGIC || header.mounted.get() != self.header.mounted.0 {
-            return Ok(());
-        }
-        let mut ledger = self.ledger;
-        let count = u16::try_from(header.count.get()).unwrap_or(u16::MAX);
-        for index in 0..count.min(self.orphan_capacity()) {
-            let orphan = self.orphan(index).await?;
-            self.count_orphan(&mut ledger, &orphan, 1);
-        }
-        if ledger.orphans == count && ledger.orphan_checksum == header.checksum.get() {
-            self.ledger = ledger;
-        } else {
-            self.header.needs_check = true;
+        while !self.header.was_clean && self.ledger.orphans < self.orphan_capacity() {
+            let orphan = self.orphan(self.ledger.orphans).await?;
+            if !orphan.is_valid(self.header.mounted, self.crc()) {
+                break;
+            }
+            self.count_orphan(orphan.fate(), 1);
         }
         Ok(())
-    }
-
-    fn count_orphan(&self, ledger: &mut Ledger, orphan: &Orphan, change: i16) {
-        ledger.orphan_checksum ^= self.crc().of(orphan.as_bytes());
-        ledger.orphans = ledger.orphans.wrapping_add_signed(change);
-        match orphan.fate() {
-            OrphanFate::Doomed => ledger.doomed = ledger.doomed.wrapping_add_signed(change),
-            OrphanFate::Trim(_) => ledger.trims = ledger.trims.wrapping_add_signed(change),
-            OrphanFate::Held => {}
-        }
     }
 }
 
@@ -97,35 +77,34 @@ impl<D: WriteDevice> Driver<'_, D> {
         inode: InodeNumber,
         fate: Option<OrphanFate>,
     ) -> Outcome<bool> {
-        let (mut ledger, old) = (self.ledger, self.find_orphan(inode).await?);
+        // Nothing is doomed twice, so a long run of removals need not search the list.
+        let is_new = fate == Some(OrphanFate::Doomed) && self.ledger.orphans == self.ledger.doomed;
+        let old = if is_new { None } else { self.find_orphan(inode).await? };
         let index = match old {
             Some((index, _)) => index,
-            None if fate.is_some() && ledger.orphans < self.orphan_capacity() => ledger.orphans,
+            None if fate.is_some() && self.ledger.orphans < self.orphan_capacity() => {
+                self.ledger.orphans
+            }
             None => return Ok(false),
         };
+        self.begin().await?;
         if let Some((_, old)) = old {
-            self.count_orphan(&mut ledger, &old, -1);
+            self.count_orphan(old.fate(), -1);
         }
         if let Some(fate) = fate {
-            let new = Orphan::new(inode, fate);
-            self.count_orphan(&mut ledger, &new, 1);
-            self.write_metadata(self.orphan_offset(index), new.as_bytes()).await?;
+            self.count_orphan(fate, 1);
+            self.write_orphan(index, Orphan::new(inode, fate, self.header.mounted, self.crc()))
+                .await?;
         } else {
-            let last = self.orphan(ledger.orphans).await?;
-            self.write_metadata(self.orphan_offset(index), last.as_bytes()).await?;
-            self.zero_metadata(self.orphan_offset(ledger.orphans), size_of::<Orphan>()).await?;
+            let last = self.orphan(self.ledger.orphans).await?;
+            self.write_orphan(index, last).await?;
+            self.write_orphan(self.ledger.orphans, Orphan::new_zeroed()).await?;
         }
-        let mut header = OrphanHeader::new_zeroed();
-        if ledger.orphans != 0 {
-            header.magic = OrphanHeader::MAGIC;
-            header.checksum = U32::new(ledger.orphan_checksum);
-            header.count = U64::new(ledger.orphans.into());
-            header.mounted = U64::new(self.header.mounted.0);
-        }
-        self.write_metadata(self.orphan_header_offset(), header.as_bytes()).await?;
-        self.begin().await?;
-        self.ledger = ledger;
         Ok(true)
+    }
+
+    pub(super) async fn write_orphan(&mut self, index: u16, orphan: Orphan) -> Outcome {
+        self.write_metadata(self.orphan_offset(index), orphan.as_bytes()).await
     }
 
     /// Has an i-node that no name refers to freed, some time after the open transaction.

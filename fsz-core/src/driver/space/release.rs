@@ -2,24 +2,21 @@
 
 use super::super::map::field;
 use super::super::{Driver, WriteDevice, bisync};
-use crate::ErrorKind;
-use crate::disk::{InodeHead, InodeNumber, OrphanFate, Run, Scheme, SectorNumber};
+
+use crate::bytes::view;
+use crate::disk::{
+    FileKind, InodeHead, InodeNumber, Mapping, OrphanFate, Run, Scheme, SectorNumber,
+};
 use crate::error::Outcome;
 use crate::state::{Node, Place, Status};
-
-/// Which orphans to deal with. Each includes those before it.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Drain {
-    Doomed,
-    Surplus,
-    Held,
-}
+use crate::{ErrorKind, Structure};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
     /// Frees what the node maps from file sector `keep` on. With 0 it becomes empty and inline.
     pub(crate) async fn trim(&mut self, node: &mut Node, keep: u64) -> Outcome {
-        let is_unclaimed = matches!(self.fate(node.inode).await?, None | Some(OrphanFate::Trim(_)));
+        // One without a name is listed already, to be freed entirely.
+        let is_unclaimed = !node.unlinked;
         if node.mapping.scheme != Scheme::Data && node.mapping.root != SectorNumber::HOLE {
             // An extent tree does not know its length. With nothing to keep, it is not needed.
             let mut end = u64::MAX;
@@ -30,7 +27,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             while self.trim_last(node, keep, &mut end).await? {
                 if self.is_nearly_full() {
                     if is_unclaimed {
-                        self.set_fate(node.inode, Some(OrphanFate::Trim(keep))).await?;
+                        self.set_fate(node.inode, Some(OrphanFate::Trim)).await?;
                     }
                     self.commit().await?;
                 }
@@ -75,16 +72,31 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Frees the sectors that were mapped past the node's end in case it went on growing.
     /// Returns whether there were any.
     pub(crate) async fn trim_surplus(&mut self, node: &mut Node) -> Outcome<bool> {
-        let Some(OrphanFate::Trim(keep)) = self.fate(node.inode).await? else { return Ok(false) };
-        self.trim(node, keep.max(self.sector_size().sectors_for(node.size))).await?;
+        if self.ledger.trims == 0
+            || node.unlinked
+            || self.fate(node.inode).await? != Some(OrphanFate::Trim)
+        {
+            return Ok(false);
+        }
+        self.trim(node, self.sector_size().sectors_for(node.size)).await?;
         Ok(true)
     }
 
     /// Frees an i-node that no committed name refers to, and all that it holds.
     pub(crate) async fn destroy(&mut self, inode: InodeNumber) -> Outcome {
-        if self.inode_head(inode).await?.magic == InodeHead::MAGIC {
+        if !self.may_change(Run::new(inode.sector(), 1)) {
+            return Err(self.corrupt(Structure::Inode, inode.sector()));
+        }
+        // It was verified when it lost its name. If it says that it holds nothing, that is enough.
+        let dialect = self.layout.dialect;
+        let head: &InodeHead = view(self.bytes_at(self.inode_offset(inode), 1).await?)?;
+        let is_inode = head.magic == InodeHead::MAGIC;
+        let mapping = Mapping::decode(&head.current, dialect, inode, FileKind::File);
+        let is_bare =
+            mapping == Some(Mapping::inline(Scheme::Data, inode)) && head.labels.get() == Some(0);
+        if is_inode && !is_bare {
             let mut node = self.node(inode).await?;
-            node.size = 0;
+            (node.size, node.unlinked) = (0, true);
             self.trim(&mut node, 0).await?;
             let labels = self.label_run(inode).await?;
             if labels.count != 0 {
@@ -93,23 +105,29 @@ impl<D: WriteDevice> Driver<'_, D> {
                 self.free(labels).await?;
             }
             self.pace().await?;
+        }
+        if is_inode {
             // It holds nothing else now, so wiping it needs no journal.
             self.wipe_inode(inode, Status::DIRECT).await?;
+            self.write_all(Status::DIRECT).await?;
         }
         self.reprieve(inode).await?;
         self.free(Run::new(inode.sector(), 1)).await
     }
 
-    /// Commits, and then frees the orphans of these kinds.
-    pub(crate) async fn drain(&mut self, kinds: Drain) -> Outcome {
+    /// Commits, and then deals with the orphans whose fate is `last` or comes before it.
+    pub(crate) async fn drain(&mut self, last: OrphanFate) -> Outcome {
         self.commit().await?;
-        while let Some((inode, fate)) = self.next_orphan(kinds).await? {
+        if self.ledger.doomed > 2 {
+            self.sort_orphans().await?;
+        }
+        while let Some((inode, fate)) = self.next_orphan(last).await? {
             let mut outcome = match fate {
-                OrphanFate::Trim(_) => self.give_back_surplus(inode).await,
+                OrphanFate::Trim => self.trim_orphan(inode).await,
                 OrphanFate::Doomed | OrphanFate::Held => self.destroy(inode).await,
             };
             if outcome.is_ok() {
-                let is_last = self.next_orphan(kinds).await?.is_none();
+                let is_last = self.next_orphan(last).await?.is_none();
                 outcome = if is_last { self.commit().await } else { self.pace().await };
             }
             match outcome {
@@ -134,21 +152,39 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.trim_surplus(&mut node).await.map(drop)
     }
 
-    async fn next_orphan(&mut self, kinds: Drain) -> Outcome<Option<(InodeNumber, OrphanFate)>> {
+    async fn trim_orphan(&mut self, inode: InodeNumber) -> Outcome {
+        let mut node = self.node(inode).await?;
+        node.unlinked = false;
+        self.trim_surplus(&mut node).await.map(drop)
+    }
+
+    /// Puts the list in the order of its sectors, so that freeing them works through the free
+    /// list one leaf at a time.
+    async fn sort_orphans(&mut self) -> Outcome {
+        for next in 1..self.ledger.orphans {
+            let (orphan, mut index) = (self.orphan(next).await?, next);
+            while let Some(before) = index.checked_sub(1)
+                && let other = self.orphan(before).await?
+                && other.inode() > orphan.inode()
+            {
+                self.write_orphan(index, other).await?;
+                index = before;
+            }
+            self.write_orphan(index, orphan).await?;
+        }
+        Ok(())
+    }
+
+    async fn next_orphan(
+        &mut self,
+        last: OrphanFate,
+    ) -> Outcome<Option<(InodeNumber, OrphanFate)>> {
         if let Some(&stray) = self.ledger.strays.iter().find(|stray| stray.0 != 0) {
             return Ok(Some((stray, OrphanFate::Doomed)));
         }
-        if kinds == Drain::Doomed && self.ledger.doomed == 0 {
-            return Ok(None);
-        }
         for index in (0..self.ledger.orphans).rev() {
             let orphan = self.orphan(index).await?;
-            let kind = match orphan.fate() {
-                OrphanFate::Doomed => Drain::Doomed,
-                OrphanFate::Trim(_) => Drain::Surplus,
-                OrphanFate::Held => Drain::Held,
-            };
-            if kind <= kinds {
+            if orphan.fate() <= last {
                 return Ok(Some((orphan.inode(), orphan.fate())));
             }
         }

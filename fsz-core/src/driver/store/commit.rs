@@ -90,11 +90,20 @@ impl<D: WriteDevice> Driver<'_, D> {
         for index in 0..listed {
             let Some(shadow) = self.shadows.get(index) else { break };
             let mut changed = u32::from(shadow.changed);
+            // An unchanged block between two others costs less than a second command.
+            let start = self.offset_of(shadow.home);
+            if self
+                .cache
+                .position(start)
+                .is_some_and(|slot| self.cache.row_from(slot, 3).len() == 3)
+            {
+                changed |= changed << 1 & changed >> 1 & 2;
+            }
             while changed != 0 {
                 let first = changed.trailing_zeros();
                 let count = changed.wrapping_shr(first).trailing_ones();
                 changed &= u32::MAX.wrapping_shl(first.wrapping_add(count));
-                let at = self.offset_of(shadow.home) + u64::from(first.wrapping_shl(shift));
+                let at = start + u64::from(first.wrapping_shl(shift));
                 let length = crate::bytes::narrow(count.wrapping_shl(shift).into());
                 self.copy_blocks(at, at, length).await?;
             }

@@ -88,6 +88,18 @@ impl<D: ReadDevice> Driver<'_, D> {
         self.checksum(0, self.offset_of(run.start), length).await
     }
 
+    /// Caches the sector at `at` in one row, which one command can write, if the cache has room.
+    pub(crate) async fn gather(&mut self, at: ByteOffset) -> Outcome {
+        let length = self.sector_size().bytes();
+        let blocks = self.cache.blocks_for(at, length);
+        let row = self.cache.find(at).map(|slot| self.cache.row_from(slot, blocks));
+        if blocks <= self.cache.share() / 2 && row.is_none_or(|row| row.len() < blocks) {
+            self.cache.discard_clean(at, wide(length));
+            self.load(at, length).await?;
+        }
+        Ok(())
+    }
+
     /// The slot that holds the latest content of the block at `at`.
     pub(super) async fn load(&mut self, at: ByteOffset, mut ahead: usize) -> Outcome<usize> {
         if let Some(slot) = self.cache.find(at) {

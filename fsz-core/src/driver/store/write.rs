@@ -119,11 +119,8 @@ impl<D: WriteDevice> Driver<'_, D> {
         let part = source.take(room);
         let is_fresh = self.transaction.is_some_and(|open| open.is_fresh(self.sector_of(at)));
         // Metadata that stays the same must not drag its sector into the journal.
-        if wanted != Status::DIRECT && !is_fresh {
-            let ahead = source.len();
-            if part.equals(self.bytes_at(at, ahead).await?) {
-                return Ok(part.len());
-            }
+        if wanted != Status::DIRECT && !is_fresh && part.equals(self.bytes_at(at, 1).await?) {
+            return Ok(part.len());
         }
         let status = self.classify(at, wanted).await?;
         let replaces = self.cache.within(at) == 0 && (at_end || part.len() == room);
@@ -200,18 +197,6 @@ impl<D: WriteDevice> Driver<'_, D> {
             at += wide(self.cache.block_bytes());
         }
         Ok(index)
-    }
-
-    /// Caches the unchanged sector at `at` in one row, which one command can then journal.
-    pub(crate) async fn gather(&mut self, at: ByteOffset) -> Outcome {
-        let length = self.sector_size().bytes();
-        let blocks = self.cache.blocks_for(at, length);
-        let row = self.cache.find(at).map(|slot| self.cache.row_from(slot, blocks));
-        if blocks <= self.cache.share() / 2 && row.is_none_or(|row| row.len() < blocks) {
-            self.cache.discard_clean(at, wide(length));
-            self.load(at, length).await?;
-        }
-        Ok(())
     }
 
     /// Marks the block at `at` as changed, and returns it from `at` on. With `blank`, the block

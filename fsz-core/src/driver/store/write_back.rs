@@ -44,7 +44,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
     }
 
-    pub(super) async fn write_all(&mut self, status: Status) -> Outcome {
+    pub(crate) async fn write_all(&mut self, status: Status) -> Outcome {
         while let Some(slot) = self.cache.first_with(status) {
             self.write_row(slot).await?;
         }

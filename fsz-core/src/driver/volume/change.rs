@@ -1,14 +1,13 @@
 //! What happens before and after every call.
 
-use super::super::space::Drain;
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use crate::ErrorKind;
+use crate::disk::OrphanFate;
 use crate::error::Outcome;
 use crate::state::Health;
 
-/// Removed i-nodes are freed in batches of this many, which is what fits in one block of the
-/// orphan list. That saves rewriting the free list for each.
-const MAX_DOOMED: u16 = 24;
+/// The most removed i-nodes that wait to be freed, which bounds the pause when they are.
+const MAX_BATCH: u16 = 150;
 
 /// How many files may map surplus past their ends before all give it back.
 const MAX_TRIMS: u16 = 16;
@@ -28,7 +27,8 @@ pub(crate) enum Next {
 }
 
 impl<D: ReadDevice> Driver<'_, D> {
-    pub(crate) fn require_mounted(&self) -> Outcome {
+    pub(crate) fn require_mounted(&mut self) -> Outcome {
+        self.cache.next_call();
         if self.health == Health::Closed { Err(ErrorKind::NeedsRemount) } else { Ok(()) }
     }
 }
@@ -37,6 +37,7 @@ impl<D: ReadDevice> Driver<'_, D> {
 impl<D: WriteDevice> Driver<'_, D> {
     /// Closes the volume to other calls, in case this one never finishes.
     pub(crate) fn enter(&mut self) -> Outcome {
+        self.cache.next_call();
         match (self.health, self.read_only) {
             (Health::Ready, None) => self.health = Health::Closed,
             (Health::Ready, Some(reason)) => return Err(ErrorKind::ReadOnly(reason)),
@@ -50,11 +51,13 @@ impl<D: WriteDevice> Driver<'_, D> {
         if !self.header.was_clean && self.header.journal.count != 0 {
             self.activate().await?;
         }
-        let limit = if backlog == Backlog::Keep { MAX_DOOMED } else { 1 };
+        // Freeing removed i-nodes in batches saves rewriting the free list for each.
+        let is_due = backlog == Backlog::Clear
+            || self.ledger.orphans >= self.orphan_capacity().min(MAX_BATCH);
         if self.ledger.trims >= MAX_TRIMS {
-            self.drain(Drain::Surplus).await
-        } else if self.ledger.doomed >= limit {
-            self.drain(Drain::Doomed).await
+            self.drain(OrphanFate::Trim).await
+        } else if is_due && self.ledger.doomed != 0 {
+            self.drain(OrphanFate::Doomed).await
         } else {
             Ok(())
         }
@@ -81,10 +84,10 @@ impl<D: WriteDevice> Driver<'_, D> {
             }
         }
         if failure == Some(ErrorKind::NoSpace) && self.ledger.trims != 0 {
-            self.drain(Drain::Surplus).await?;
+            self.drain(OrphanFate::Trim).await?;
             verdict = Ok(Next::Retry);
         } else if self.ledger.strays.iter().any(|stray| stray.0 != 0) {
-            self.drain(Drain::Doomed).await?;
+            self.drain(OrphanFate::Doomed).await?;
         }
         self.health = Health::Ready;
         verdict

@@ -29,7 +29,7 @@ impl<D: ReadDevice> Volume<'_, D> {
         directory: InodeNumber,
         name: impl AsRef<[u8]>,
     ) -> Result<InodeNumber, D> {
-        let found = query!(self.driver, self.driver.lookup(directory, name.as_ref()).await)?;
+        let found = query!(self.driver, self.driver.lookup(directory, name.as_ref(), false).await)?;
         Ok(found.ok_or(ErrorKind::NotFound)?.inode)
     }
 

@@ -2,9 +2,9 @@
 
 use fsz_blockdev::Device;
 
-use super::super::space::Drain;
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use super::{Result, Volume};
+use crate::disk::OrphanFate;
 use crate::disk::{ByteOffset, Dialect, Layout, Timestamp};
 use crate::error::Outcome;
 use crate::state::{Health, RecentNodes};
@@ -208,7 +208,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     async fn unmount(&mut self) -> Outcome {
-        self.drain(Drain::Held).await?;
+        self.drain(OrphanFate::Held).await?;
         self.sync().await?;
         self.header.needs_check |= self.ledger.unlisted != 0;
         self.mark_unmounted().await

@@ -30,6 +30,8 @@ pub(super) struct Target {
     /// The path ends in a slash.
     pub wants_directory: bool,
     pub is_inside_watched: bool,
+    /// The last name is about to be created, removed or replaced.
+    to_change: bool,
 }
 
 impl Target {
@@ -41,6 +43,7 @@ impl Target {
             name_length: 0,
             wants_directory: false,
             is_inside_watched: false,
+            to_change: true,
         }
     }
 
@@ -85,7 +88,7 @@ impl Rest<'_> {
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
     pub(super) async fn resolve(&mut self, path: &[u8], last: LastLink) -> Outcome<InodeNumber> {
-        let mut target = Target::new();
+        let mut target = Target { to_change: false, ..Target::new() };
         self.walk(path, last, None, &mut target).await?;
         target.inode.ok_or(ErrorKind::NotFound)
     }
@@ -149,7 +152,9 @@ impl<D: ReadDevice> Driver<'_, D> {
                 }
                 (Some(trail.current), 0, true)
             } else {
-                let found = self.lookup(trail.current, name).await?;
+                let found = self
+                    .lookup(trail.current, name, target.to_change && rest.path.is_empty())
+                    .await?;
                 (
                     found.map(|found| found.inode),
                     name.len(),

@@ -76,7 +76,10 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Writes the header and the size, which ends a change.
     pub(super) async fn store(&mut self, directory: &mut Directory) -> Outcome {
         let (crc, slots) = (self.crc(), directory.slots());
-        let at = self.slot_offset(&mut directory.node, 0).await?;
+        // Sealing works at the node's place, and only content checksums need it.
+        let mut kept = directory.node;
+        let node = if kept.mapping.checksums { &mut directory.node } else { &mut kept };
+        let at = self.slot_offset(node, 0).await?;
         let header: &mut DirectoryHeader = view_mut(self.edit_metadata(at).await?)?;
         let own = |header: &DirectoryHeader| {
             crc.of(tail(header.as_bytes(), DirectoryHeader::CHECKED_FROM))

@@ -104,7 +104,6 @@ impl<D: WriteDevice> Driver<'_, D> {
             let adjacent = next.saturating_sub(1).max(1)..next.wrapping_add(1).min(slots);
             match self.nearest_gap(directory, adjacent, next).await? {
                 None => {
-                    self.gather_slots(directory, sector.start).await?;
                     self.nearest_gap(directory, sector.start.max(1)..sector.end.min(slots), next)
                         .await?
                 }
@@ -118,15 +117,6 @@ impl<D: WriteDevice> Driver<'_, D> {
         };
         let has_room = sector.start < slots && slots < sector.end;
         Ok(gap.or(has_room.then_some(slots)).map(|gap| Vacancy::before(next, gap)))
-    }
-
-    /// Reads the sector that starts with `slot` in one command, since all of it is about to be used.
-    async fn gather_slots(&mut self, directory: &mut Directory, slot: u64) -> Outcome {
-        if slot < directory.slots() {
-            let at = self.slot_offset(&mut directory.node, slot).await?;
-            self.gather(at).await?;
-        }
-        Ok(())
     }
 
     async fn nearest_gap(

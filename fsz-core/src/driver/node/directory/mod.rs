@@ -35,7 +35,7 @@ pub(crate) struct Directory {
     /// The header's checksum, with the changes that are not stored yet.
     checksum: u32,
     sorted: bool,
-    /// The mapping ends where the content does.
+    /// The mapping ends where the content does, and a search of its leaves reaches the last.
     exact: bool,
 }
 
@@ -91,13 +91,13 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     async fn unverified_directory(&mut self, inode: InodeNumber) -> Outcome<Directory> {
-        let mut node = self.directory_node(inode).await?;
+        let node = self.directory_node(inode).await?;
         let slots = node.size / SLOT;
         let is_whole = slots != 0 && bytes_in(slots) == node.size;
         if !is_whole || self.sector_size().sectors_for(node.size) > self.header.end.0 {
             return Err(self.bad_directory(inode));
         }
-        let at = self.slot_offset(&mut node, 0).await?;
+        let at = self.header_offset(&node).await?;
         let header: &DirectoryHeader = view(self.bytes_at(at, 1).await?)?;
         let claims = (header.magic, header.entries.get(), header.inode.get());
         if claims != (DirectoryHeader::MAGIC, slots.checked_sub(1), Some(inode.0)) {
@@ -117,7 +117,9 @@ impl<D: ReadDevice> Driver<'_, D> {
             return Err(self.bad_directory(node.inode));
         }
         let end = self.sector_size().sectors_for(node.size);
-        let exact = node.mapping.scheme == Scheme::Data || self.seek(node, end).await?.is_none();
+        let exact = node.mapping.scheme == Scheme::Data
+            || (self.seek(node, end).await?.is_none()
+                && self.last_leaf(node, true).await? == node.place.leaf);
         self.verified.insert(node.inode, exact);
         Ok(exact)
     }
@@ -139,6 +141,11 @@ impl<D: ReadDevice> Driver<'_, D> {
 
     async fn slot_offset(&mut self, node: &mut Node, slot: u64) -> Outcome<ByteOffset> {
         Ok(self.directory_bytes(node, bytes_in(slot)).await?.0)
+    }
+
+    /// Where the header lies. The node keeps its place, which may have taken a long walk.
+    async fn header_offset(&mut self, node: &Node) -> Outcome<ByteOffset> {
+        self.slot_offset(&mut { *node }, 0).await
     }
 
     /// The entry in a slot. `in_order` says that the following ones are wanted next.

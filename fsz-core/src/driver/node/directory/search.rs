@@ -20,26 +20,37 @@ pub(crate) struct Found {
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
-    /// Looks up a name, given without a slash.
+    /// Looks up a name, given without a slash. `to_change` says that its entry is about to be.
     pub(crate) async fn lookup(
         &mut self,
         directory: InodeNumber,
         name: &[u8],
+        to_change: bool,
     ) -> Outcome<Option<Found>> {
         let mut directory = self.directory(directory).await?;
-        let found = self.find(&mut directory, name).await?;
+        let found = self.probe(&mut directory, name, to_change).await?;
         self.recent.put(&directory.node);
         Ok(found)
     }
 
+    /// Looks up a name whose entry is about to be changed.
     pub(crate) async fn find(
         &mut self,
         directory: &mut Directory,
         name: &[u8],
     ) -> Outcome<Option<Found>> {
+        self.probe(directory, name, true).await
+    }
+
+    async fn probe(
+        &mut self,
+        directory: &mut Directory,
+        name: &[u8],
+        numbered: bool,
+    ) -> Outcome<Option<Found>> {
         let mut key = Name::unchecked(name, false)?;
         loop {
-            let slots = self.candidates(directory, &key, false).await?;
+            let slots = self.candidates(directory, &key, numbered).await?;
             let slot = self.search(directory, &key, slots.clone()).await?;
             let (has_slash, mut is_past_slash) = (key.has_slash(), false);
             let mut found = None;
@@ -51,7 +62,8 @@ impl<D: ReadDevice> Driver<'_, D> {
                 // The name with a slash can only come later if this one starts like it.
                 is_past_slash = !entry.name.stored().starts_with(name);
             }
-            if directory.node.height() > 0 {
+            directory.node.bookmark = if numbered { slot } else { 0 };
+            if !numbered && directory.node.height() > 0 {
                 directory.node.place = Place::default();
             }
             if found.is_some() || has_slash || is_past_slash || !key.push(b'/') {
@@ -65,6 +77,19 @@ impl<D: ReadDevice> Driver<'_, D> {
     pub(super) async fn position(&mut self, directory: &mut Directory, key: &Name) -> Outcome<u64> {
         let slots = self.candidates(directory, key, true).await?;
         self.search(directory, key, slots).await
+    }
+
+    /// Whether `key` belongs in the slot where the last search ended. One change searches for the
+    /// same name several times.
+    async fn is_bookmarked(&mut self, directory: &mut Directory, key: &Name) -> Outcome<bool> {
+        let (slots, node) = (directory.slots(), &mut directory.node);
+        let slot = node.bookmark;
+        Ok((1..=slots).contains(&slot)
+            && (slot == slots
+                || self.entry(node, slot, false).await?.name.stored() >= key.stored())
+            && (slot == 1
+                || self.entry(node, slot.wrapping_sub(1), false).await?.name.stored()
+                    < key.stored()))
     }
 
     async fn search(
@@ -83,8 +108,20 @@ impl<D: ReadDevice> Driver<'_, D> {
             }
             return Ok(slots.end);
         }
+        let mut is_gathered = node.has_inline_data();
         while !slots.is_empty() {
-            let middle = slots.start.midpoint(slots.end);
+            // First find the sector, by its first entry. Those probes stay cached from one search
+            // to the next. Then read all of it, which is cheaper than probing it block by block.
+            let mut middle = slots.start.midpoint(slots.end);
+            let sector = self.sector_slots(middle);
+            if sector.start > slots.start {
+                middle = sector.start;
+            } else if sector.end < slots.end {
+                middle = sector.end;
+            } else if !core::mem::replace(&mut is_gathered, true) {
+                let at = self.slot_offset(node, sector.start).await?;
+                self.gather(at).await?;
+            }
             match self.entry(node, middle, false).await?.name.stored().cmp(key) {
                 Ordering::Less => slots.start = middle.wrapping_add(1),
                 Ordering::Equal | Ordering::Greater => slots.end = middle,
@@ -95,7 +132,7 @@ impl<D: ReadDevice> Driver<'_, D> {
 
     /// The slots among which `key` belongs: in a large directory, those under one leaf.
     ///
-    /// Numbering them takes a walk over the leaves before it. Unless `numbered`, that is skipped:
+    /// Numbering them takes a walk over the leaves on one side. Unless `numbered`, that is skipped:
     /// the numbers are made up, and hold only until the node's place is reset.
     async fn candidates(
         &mut self,
@@ -104,6 +141,10 @@ impl<D: ReadDevice> Driver<'_, D> {
         numbered: bool,
     ) -> Outcome<Range<u64>> {
         let slots = directory.slots();
+        if numbered && directory.sorted && self.is_bookmarked(directory, key).await? {
+            let slot = directory.node.bookmark;
+            return Ok(slot..slot.wrapping_add(1).min(slots));
+        }
         if !directory.sorted || !directory.is_native() || directory.node.height() == 0 {
             return Ok(1..slots);
         }
@@ -121,15 +162,17 @@ impl<D: ReadDevice> Driver<'_, D> {
         let sectors = node.place.base;
         let base = if leaf == 0 {
             0
-        } else if !self.has_later_leaf(node).await? {
-            self.sector_size().sectors_for(node.size).saturating_sub(sectors)
-        } else if numbered {
+        } else if !numbered && leaf != search.last {
+            1
+        } else if leaf < search.last / 2 {
             node.place = Place::default();
             self.seek(node, 0).await?;
             while node.place.leaf < leaf && self.next_extent(node).await? {}
             node.place.base
         } else {
-            1
+            while node.place.leaf < search.last && self.next_extent(node).await? {}
+            while self.next_in_leaf(node).await? {}
+            self.sector_size().sectors_for(node.size).saturating_sub(node.place.base)
         };
         node.place = Place::at_leaf(leaf, table, base);
         let [first, end] = [base, base.saturating_add(sectors)]
