@@ -23,6 +23,8 @@ pub enum Failure {
     Several(Vec<Error>),
     /// Wrong usage of a kind that the parser cannot see.
     Usage(&'static str),
+    /// An exit status whose reason has been printed.
+    Status(u8),
 }
 
 impl Failure {
@@ -39,6 +41,7 @@ impl Failure {
             }
             Self::Error(error) => warn(error),
             Self::Several(errors) => errors.iter().for_each(warn),
+            Self::Status(status) => return ExitCode::from(status),
             Self::Usage(message) => {
                 warn(message);
                 return ExitCode::from(2);

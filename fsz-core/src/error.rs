@@ -34,6 +34,8 @@ macro_rules! described {
     };
 }
 
+pub(crate) use described;
+
 described! {
     /// The cause of an [`Error`].
     pub enum ErrorKind {

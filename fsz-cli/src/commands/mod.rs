@@ -25,6 +25,7 @@ macro_rules! commands {
 }
 
 mod cat;
+mod check;
 mod completions;
 mod export;
 mod get;
@@ -41,6 +42,7 @@ mod rm;
 commands! {
     Mkfs => mkfs,
     Info => info,
+    Check => check,
     Ls => ls,
     Cat => cat,
     Get => get,
@@ -65,7 +67,7 @@ commands! {
   fsz ls -l card.img
   fsz get card.img / copy
 
-The exit status is 0, 1 after an error, or 2 after wrong usage."
+The exit status is 0, 1 after an error, or 2 after wrong usage. `check` has its own."
 )]
 pub struct Cli {
     #[command(subcommand)]

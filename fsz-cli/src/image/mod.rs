@@ -7,8 +7,10 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use fsz_blockdev::blocking::{ReadDevice, find_volume};
-use fsz_blockdev::{Device, FileDevice, FileOptions, Partition, ReadOnly, Select};
+use fsz_blockdev::blocking::{ReadDevice, find_volume, locate_partition, locate_volume};
+use fsz_blockdev::{
+    Device, FileDevice, FileOptions, FindError, Location, Partition, ReadOnly, Select,
+};
 use fsz_core::MountOptions;
 pub use target::Target;
 
@@ -26,6 +28,9 @@ pub type Writer<'a> = Volume<'a, FileDevice>;
 /// The driver has no use for more.
 const BUFFER_BLOCKS: usize = 66;
 
+const UNKNOWN_PARTITION: &str =
+    "no partition has an FS/Z superblock: if one has lost it, name it with --partition";
+
 #[derive(Debug, clap::Args)]
 pub struct Image {
     /// An image file or a block device
@@ -39,14 +44,16 @@ pub struct Image {
 impl Image {
     /// Mounts the volume for `work`, which cannot write to it.
     pub fn read<T>(&self, work: impl FnOnce(&mut Reader<'_>) -> Result<T>) -> Result<T> {
-        let mut medium = FileDevice::open_read_only(&self.path).on(&self.path)?;
-        if gzip::is_gzipped(medium.file()) {
-            medium = gzip::unpack(medium.file()).on(&self.path)?;
-        }
-        let (partition, mut buffer) = self.find(medium)?;
+        let (partition, mut buffer) = self.find(self.open_to_read()?)?;
         let mut volume = Reader::new(partition, &mut buffer, MountOptions::new());
         volume.remount_read_only().on(&self.path)?;
         work(&mut volume)
+    }
+
+    /// Lends `work` a volume that is not mounted, and may have lost both superblocks.
+    pub fn examine<T>(&self, work: impl FnOnce(&mut Reader<'_>) -> Result<T>) -> Result<T> {
+        let (partition, mut buffer) = self.find_damaged(self.open_to_read()?)?;
+        work(&mut Reader::new(partition, &mut buffer, MountOptions::new()))
     }
 
     /// Mounts the volume for `work`, then unmounts and syncs it, even if that failed.
@@ -83,6 +90,14 @@ impl Image {
         }
     }
 
+    fn open_to_read(&self) -> Result<FileDevice<ReadOnly>> {
+        let medium = FileDevice::open_read_only(&self.path).on(&self.path)?;
+        match gzip::is_gzipped(medium.file()) {
+            true => Ok(gzip::unpack(medium.file()).on(&self.path)?),
+            false => Ok(medium),
+        }
+    }
+
     fn open_to_write(&self, create: bool) -> Result<FileDevice> {
         // A card may be pulled at any moment. A file's writes outlive this process unsynced.
         let is_device = fs::metadata(&self.path).is_ok_and(|stat| !stat.is_file());
@@ -93,8 +108,29 @@ impl Image {
     /// The volume's part of the medium, and a buffer to mount it with.
     fn find<M: Medium>(&self, medium: M) -> Result<(Partition<M>, Vec<u8>)> {
         let mut buffer = buffer_for(&medium);
-        let select = self.partition.map_or(Select::Auto, Select::Number);
-        Ok((find_volume(medium, &mut buffer, select).on(&self.path)?, buffer))
+        Ok((find_volume(medium, &mut buffer, self.select()).on(&self.path)?, buffer))
+    }
+
+    /// As [`Self::find`]. Where no superblock is left, it is the partition that was named, or a
+    /// medium without any, unless another file system is there.
+    fn find_damaged<M: Medium>(&self, mut medium: M) -> Result<(Partition<M>, Vec<u8>)> {
+        let mut buffer = buffer_for(&medium);
+        let location = match locate_volume(&mut medium, &mut buffer, self.select()) {
+            Err(FindError::NoVolume | FindError::Blank) => {
+                let number = self.partition.unwrap_or(1);
+                match (locate_partition(&mut medium, &mut buffer, number), self.partition) {
+                    (found, Some(_)) => found.on(&self.path)?,
+                    (Err(FindError::NoTable), None) => Location::whole(&medium),
+                    (_, None) => return Err(UNKNOWN_PARTITION.on(&self.path).into()),
+                }
+            }
+            found => found.on(&self.path)?,
+        };
+        Ok((Partition::new(medium, location), buffer))
+    }
+
+    fn select(&self) -> Select {
+        self.partition.map_or(Select::Auto, Select::Number)
     }
 }
 

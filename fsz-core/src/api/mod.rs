@@ -1,15 +1,19 @@
 //! The plain types of the public API, which both of its forms share.
 
+mod check;
 mod file;
 mod listing;
 mod metadata;
 mod options;
+mod problem;
 
+pub use check::{CheckSummary, Finding, MIN_SCRATCH_LEN, ample_scratch_len};
 pub use file::{FileExtent, FileHandle, OpenOptions};
 pub(crate) use listing::Progress;
 pub use listing::{DirCursor, DirEntry};
 pub use metadata::{Attributes, Metadata, NewNode, Removal, Space, VolumeInfo};
 pub use options::{Clock, FormatOptions, MountOptions};
+pub use problem::{Problem, Severity};
 
 /// How many files can be open by path at once. Access by i-node number has no limit.
 pub const MAX_OPEN_FILES: usize = 8;

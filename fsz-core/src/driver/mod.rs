@@ -10,6 +10,7 @@
 //! | `node` | The content of files and directories |
 //! | `volume` | The public API |
 //! | `extras` | The format's optional features, each with its part of the API |
+//! | `upkeep` | Checking and repairing a whole volume |
 
 use fsz_blockdev::Device;
 
@@ -28,6 +29,7 @@ mod store;
 mod volume;
 
 mod extras;
+mod upkeep;
 
 pub use volume::{File, Volume, format};
 

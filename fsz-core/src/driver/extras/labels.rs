@@ -156,7 +156,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         Ok(value)
     }
 
-    async fn list_labels(
+    pub(crate) async fn list_labels(
         &mut self,
         inode: InodeNumber,
         visit: &mut impl FnMut(&[u8], usize),

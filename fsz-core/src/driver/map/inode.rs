@@ -50,7 +50,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         view(self.bytes_at(self.inode_offset(inode), ahead).await?)
     }
 
-    async fn inode_checksum(&mut self, inode: InodeNumber) -> Outcome<u32> {
+    pub(crate) async fn inode_checksum(&mut self, inode: InodeNumber) -> Outcome<u32> {
         let (skip, length) = (wide(InodeHead::CHECKED_FROM), wide(self.layout.inode_size()));
         self.checksum(0, self.inode_offset(inode) + skip, length.wrapping_sub(skip)).await
     }

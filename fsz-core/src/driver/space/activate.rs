@@ -1,6 +1,6 @@
 //! What the first change after a mount does first.
 
-use super::super::{Driver, WriteDevice, bisync};
+use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use crate::Structure;
 use crate::disk::OrphanFate;
 use crate::disk::{FileKind, InodeNumber, Scheme};
@@ -42,9 +42,12 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         Ok(())
     }
+}
 
+#[bisync]
+impl<D: ReadDevice> Driver<'_, D> {
     /// The superblock says where the journal lies. Its i-node must agree before it is written to.
-    async fn check_journal_file(&mut self) -> Outcome {
+    pub(crate) async fn check_journal_file(&mut self) -> Outcome {
         let journal = self.header.journal;
         if journal.count == 0 {
             return Ok(());

@@ -18,7 +18,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         self.superblock_at(self.header.source).await
     }
 
-    async fn superblock_at(&mut self, at: ByteOffset) -> Outcome<&Superblock> {
+    pub(crate) async fn superblock_at(&mut self, at: ByteOffset) -> Outcome<&Superblock> {
         view(self.bytes_at(at, 1).await?)
     }
 
@@ -61,7 +61,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         Ok(None)
     }
 
-    fn backup_offset(&self) -> ByteOffset {
+    pub(crate) fn backup_offset(&self) -> ByteOffset {
         self.offset_of(self.header.end) + Superblock::OFFSET
     }
 

@@ -141,6 +141,11 @@ impl<D: ReadDevice> Driver<'_, D> {
             self.header.pending = (0, 0);
         }
         self.verify_pending().await?;
+        self.read_layout().await
+    }
+
+    /// Learns the dialect, and with it the features.
+    pub(crate) async fn read_layout(&mut self) -> Outcome {
         let root = self.header.root;
         let dialect = match self.options.dialect {
             Some(dialect) => dialect,
@@ -156,7 +161,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         Ok(())
     }
 
-    fn is_truncated(&self) -> bool {
+    pub(crate) fn is_truncated(&self) -> bool {
         self.offset_of(self.header.end) > self.device_end
     }
 

@@ -1,0 +1,82 @@
+//! What checking and repairing a volume report.
+
+use core::fmt;
+
+use crate::disk::{Name, SectorNumber};
+use crate::{Problem, Severity};
+
+/// The least scratch memory that a check works in.
+///
+/// It covers 256 sectors in each pass, and directories nested 16 deep, the root included.
+pub const MIN_SCRATCH_LEN: usize = 1024;
+
+/// The scratch memory that checks `sectors` sectors in one pass, with directories nested 2048 deep.
+pub fn ample_scratch_len(sectors: u64) -> usize {
+    crate::state::Scratch::ample_len(sectors)
+}
+
+/// One thing that a check found. `Display` escapes what a terminal would act on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct Finding<'a> {
+    /// What it is.
+    pub problem: Problem,
+    /// Where it is.
+    pub sector: SectorNumber,
+    /// How many sectors it concerns, from that one on.
+    pub sectors: u64,
+    /// The file that it was found in, if that is known. A path that is too long for the scratch
+    /// memory loses its first names, and then does not start with a slash.
+    pub path: Option<&'a [u8]>,
+}
+
+impl Finding<'_> {
+    /// Whether it is damage.
+    pub fn severity(&self) -> Severity {
+        self.problem.severity()
+    }
+}
+
+impl fmt::Display for Finding<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(path) = self.path {
+            for (index, name) in path.split(|&byte| byte == b'/').enumerate() {
+                f.write_str(if index == 0 { "" } else { "/" })?;
+                if let Ok(name) = Name::unchecked(crate::bytes::head(name, Name::MAX_LEN), false) {
+                    name.fmt(f)?;
+                }
+            }
+            f.write_str(", ")?;
+        }
+        match self.sectors {
+            0 | 1 => write!(f, "sector {}", self.sector)?,
+            count => write!(f, "sectors {} to {}", self.sector, self.sector + count - 1)?,
+        }
+        write!(f, ": {}", self.problem)
+    }
+}
+
+/// The totals of a check.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct CheckSummary {
+    /// The findings that are damage.
+    pub damage: u64,
+    /// The findings that are notes.
+    pub notes: u64,
+    /// The directories that can be reached, the root included.
+    pub directories: u64,
+    /// The other i-nodes that have a name.
+    pub files: u64,
+    /// How often the directory tree was read. More scratch memory makes it less.
+    pub passes: u64,
+}
+
+impl CheckSummary {
+    /// Whether there is no damage.
+    pub fn is_clean(&self) -> bool {
+        self.damage == 0
+    }
+}

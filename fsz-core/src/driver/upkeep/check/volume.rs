@@ -1,0 +1,85 @@
+//! Verifying the superblock, its backup and the journal.
+
+use super::super::survey::unless_damaged;
+use super::super::{Driver, ReadDevice, bisync};
+use super::{Audit, Report};
+use crate::Problem;
+use crate::disk::{Run, SectorNumber, Superblock};
+use crate::error::Outcome;
+
+const SUPERBLOCK: Run = Run::new(SectorNumber(0), 1);
+
+#[bisync]
+impl<D: ReadDevice> Driver<'_, D> {
+    pub(super) async fn check_superblocks(
+        &mut self,
+        audit: &mut Audit<'_, impl Report>,
+    ) -> Outcome {
+        if self.is_from_backup() {
+            audit.found(Problem::Superblock, SUPERBLOCK);
+        }
+        if !self.header.was_clean {
+            audit.found(Problem::Unclean, SUPERBLOCK);
+        }
+        let end = self.readable_end();
+        if self.is_truncated() {
+            audit.found(Problem::Truncated, Run::new(end, self.header.end - end));
+        } else if self.has_backup().await? {
+            if !self.backup_agrees().await? {
+                audit.found(Problem::Backup, Run::new(end, 1));
+            }
+        } else if self.layout.dialect.has_backup() {
+            let problem =
+                if self.had_backup().await? { Problem::Backup } else { Problem::NoBackup };
+            audit.found(problem, Run::new(end, 1));
+        }
+        Ok(())
+    }
+
+    /// Whether the sector after the usable ones is the backup's, even if that is damaged.
+    pub(crate) async fn had_backup(&mut self) -> Outcome<bool> {
+        let after = self.sector_of(self.device_end).0.saturating_sub(self.header.end.0);
+        if after == 0 || !self.layout.dialect.has_backup() {
+            return Ok(false);
+        }
+        // On a larger device it may belong to something else, even to another volume.
+        let own = self.superblock().await?;
+        let identity = (own.uuid, own.created);
+        let other = self.superblock_at(self.backup_offset()).await?;
+        let has_magic = [other.magic, other.closing_magic].contains(&Superblock::MAGIC);
+        Ok(after == 1 || (has_magic && (other.uuid, other.created) == identity))
+    }
+
+    async fn backup_agrees(&mut self) -> Outcome<bool> {
+        let own = *self.superblock().await?;
+        let backup = self.superblock_at(self.backup_offset()).await?;
+        // While the volume is being changed, the backup lags.
+        let may_lag = backup.unmounted.get() == 0 || own.unmounted.get() == 0;
+        Ok(own == *backup || (may_lag && (own.uuid, own.created) == (backup.uuid, backup.created)))
+    }
+
+    pub(super) async fn check_journal(&mut self, audit: &mut Audit<'_, impl Report>) -> Outcome {
+        audit.orphans = 0;
+        let (journal, own) = (self.header.journal, Run::new(self.header.journal.start - 1, 1));
+        if journal.count == 0 || journal.end() > self.readable_end() {
+            return Ok(());
+        }
+        if self.header.pending.1 != 0 {
+            audit.found(Problem::PendingJournal, journal);
+        }
+        if self.ledger.first_free.0 != 0
+            && unless_damaged(self.check_journal_file().await)?.is_none()
+        {
+            audit.found(Problem::Journal, own);
+        }
+        let ledger = self.ledger;
+        if !self.header.active {
+            self.adopt_orphans().await?;
+        }
+        audit.orphans = core::mem::replace(&mut self.ledger, ledger).orphans;
+        if audit.orphans != 0 {
+            audit.found(Problem::PendingOrphans, own);
+        }
+        Ok(())
+    }
+}

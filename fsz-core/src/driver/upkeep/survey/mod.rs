@@ -1,0 +1,29 @@
+//! Readers that trust nothing, go on past damage, and always end.
+//!
+//! The driver's own readers stop at the first fault, and know only a file's current version.
+
+mod holdings;
+mod open;
+mod pieces;
+mod record;
+mod slots;
+mod tree;
+
+pub(super) use holdings::Holdings;
+pub(super) use open::Loss;
+pub(super) use record::{CURRENT, Record};
+pub(super) use slots::SLOT;
+pub(super) use tree::{Link, Role, Tree};
+
+use crate::ErrorKind;
+use crate::error::Outcome;
+
+/// Turns damage into `None`. Other errors stay errors.
+pub(super) fn unless_damaged<T>(outcome: Outcome<T>) -> Outcome<Option<T>> {
+    match outcome {
+        Err(ErrorKind::Corrupt(_) | ErrorKind::Unsupported(crate::Unsupported::WideNumber)) => {
+            Ok(None)
+        }
+        outcome => outcome.map(Some),
+    }
+}

@@ -1,0 +1,87 @@
+//! I-nodes as they are, sound or not.
+
+use zerocopy::IntoBytes;
+
+use super::super::{Driver, ReadDevice, bisync};
+use super::unless_damaged;
+use crate::bytes::is_zero;
+use crate::disk::{FileKind, InodeHead, InodeNumber, Run, SectorNumber};
+use crate::error::Outcome;
+
+/// The number of the current version. The older ones come before it.
+pub(crate) const CURRENT: usize = 5;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Record {
+    pub inode: InodeNumber,
+    pub kind: FileKind,
+    pub links: u64,
+    pub sectors: u64,
+    pub size: u64,
+    pub has_history: bool,
+    pub has_labels: bool,
+}
+
+impl Record {
+    pub fn is_directory(&self) -> bool {
+        self.kind == FileKind::Directory
+    }
+
+    /// The numbers of the versions that may be in use.
+    pub fn versions(&self) -> core::ops::Range<usize> {
+        (if self.has_history { 0 } else { CURRENT })..CURRENT + 1
+    }
+}
+
+fn ignore(_key: &[u8], _length: usize) {}
+
+#[bisync]
+impl<D: ReadDevice> Driver<'_, D> {
+    /// The sector after the last that both the volume and the device have.
+    pub(crate) fn readable_end(&self) -> SectorNumber {
+        self.header.end.min(self.sector_of(self.device_end))
+    }
+
+    /// The i-node in a sector, if that starts with the magic. The journal holds only copies.
+    pub(crate) async fn record(&mut self, inode: InodeNumber) -> Outcome<Option<Record>> {
+        let sector = inode.sector();
+        if inode.0 == 0 || sector >= self.readable_end() || self.header.journal.contains(sector) {
+            return Ok(None);
+        }
+        let head = self.inode_head(inode).await?;
+        Ok((head.magic == InodeHead::MAGIC).then(|| Record {
+            inode,
+            kind: head.kind(),
+            links: head.links.get(),
+            sectors: head.sectors.get(),
+            size: head.current.size.low.get(),
+            has_history: !is_zero(head.history.as_bytes()),
+            has_labels: head.labels.get() != Some(0),
+        }))
+    }
+
+    /// Whether the i-node's checksum is right.
+    pub(crate) async fn is_sealed(&mut self, inode: InodeNumber) -> Outcome<bool> {
+        Ok(self.inode_head(inode).await?.checksum.get() == self.inode_checksum(inode).await?)
+    }
+
+    /// Whether the block of labels is sound, and each label in it has a key.
+    pub(crate) async fn has_sound_labels(&mut self, record: &Record) -> Outcome<bool> {
+        if self.sound_labels(record).await?.is_none() {
+            return Ok(false);
+        }
+        // The labels of a damaged i-node cannot be listed, whatever state they are in.
+        Ok(!record.has_labels
+            || unless_damaged(self.node(record.inode).await)?.is_none()
+            || unless_damaged(self.list_labels(record.inode, &mut ignore).await)?.is_some())
+    }
+
+    /// The sectors of the labels, or `None` if they are damaged.
+    pub(crate) async fn sound_labels(&mut self, record: &Record) -> Outcome<Option<Run>> {
+        if !record.has_labels {
+            return Ok(Some(Run::default()));
+        }
+        let run = unless_damaged(self.label_run(record.inode).await)?;
+        Ok(run.filter(|run| run.end() <= self.readable_end()))
+    }
+}

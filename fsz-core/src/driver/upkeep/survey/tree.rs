@@ -1,0 +1,158 @@
+//! Every reference to an i-node: from the superblock, and from the directories that are entered.
+
+use super::super::{Driver, ReadDevice, bisync};
+use super::Record;
+use super::slots::Slots;
+use crate::Problem;
+use crate::bytes::{copy, tail, tail_mut};
+use crate::disk::{FileKind, InodeNumber, Name, Wide};
+use crate::error::Outcome;
+use crate::state::{Descent, Repeats};
+
+/// What the superblock keeps an i-node for. An entry has the role of the tree that it is in.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    Journal,
+    BadList,
+    LabelKeys,
+    Root,
+    SearchIndex,
+    FreeList,
+}
+
+/// The free list comes last, so that it is what a clash with a file is blamed on.
+const ROLES: [Role; 6] =
+    [Role::Journal, Role::BadList, Role::LabelKeys, Role::Root, Role::SearchIndex, Role::FreeList];
+
+#[derive(Clone, Copy)]
+pub(crate) struct Link {
+    pub role: Role,
+    pub inode: InodeNumber,
+    /// `None` if the superblock refers to it.
+    pub name: Option<Name>,
+}
+
+impl Link {
+    /// What is wrong with its name, for an i-node of this kind.
+    pub fn name_problem(&self, kind: FileKind) -> Option<Problem> {
+        let name = self.name.as_ref()?;
+        let is_valid = Name::unchecked(name.as_bytes(), name.has_slash()).is_ok()
+            && !matches!(name.as_bytes(), b"." | b"..");
+        if !is_valid {
+            Some(Problem::InvalidName)
+        } else {
+            (kind != FileKind::Internal && name.has_slash() != kind.has_slash())
+                .then_some(Problem::TrailingSlash)
+        }
+    }
+}
+
+pub(crate) struct Tree<'s> {
+    pub descent: Descent<'s>,
+    /// The role that the walk is in, and those that follow it.
+    role: Role,
+    later: &'static [Role],
+    slots: Option<Slots>,
+    repeats: Repeats,
+}
+
+impl<'s> Tree<'s> {
+    pub fn new(descent: Descent<'s>) -> Self {
+        Self { descent, role: Role::Root, later: &ROLES, slots: None, repeats: Repeats::default() }
+    }
+
+    pub fn restart(&mut self) {
+        self.descent.clear();
+        (self.later, self.slots, self.repeats) = (&ROLES, None, Repeats::default());
+    }
+
+    /// Whether the walk is at something that has a path.
+    pub fn has_path(&self) -> bool {
+        self.role == Role::Root
+    }
+}
+
+fn inode_in(field: &Wide) -> InodeNumber {
+    InodeNumber(field.get().unwrap_or(u64::MAX))
+}
+
+#[bisync]
+impl<D: ReadDevice> Driver<'_, D> {
+    /// The next link. Push a directory on the tree's descent to get its entries.
+    pub(crate) async fn next_link(&mut self, tree: &mut Tree<'_>) -> Outcome<Option<Link>> {
+        while let Some((directory, slot)) = tree.descent.top() {
+            let slots = match &mut tree.slots {
+                Some(slots) if slots.directory == directory => slots,
+                other => other.insert(self.readable_slots(directory).await?),
+            };
+            let Some((slot, at)) = self.seek_slot(slots, slot).await? else {
+                tree.descent.pop();
+                tree.slots = None;
+                continue;
+            };
+            tree.descent.move_to(slot, at);
+            let entry = self.entry_at(at).await?;
+            if !entry.is_gap() {
+                let (inode, name) = (inode_in(&entry.inode), Some(entry.name));
+                return Ok(Some(Link { role: tree.role, inode, name }));
+            }
+        }
+        while let [role, later @ ..] = tree.later {
+            (tree.role, tree.later) = (*role, later);
+            let inode = match role {
+                Role::Journal => InodeNumber(self.header.journal.start.0.saturating_sub(1)),
+                Role::BadList => self.header.bad_list,
+                Role::LabelKeys => inode_in(&self.superblock().await?.label_keys),
+                Role::Root => self.header.root,
+                Role::SearchIndex => inode_in(&self.superblock().await?.search_index),
+                Role::FreeList => self.ledger.free_list,
+            };
+            if inode.0 != 0 || *role == Role::Root {
+                return Ok(Some(Link { role: *role, inode, name: None }));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The i-node that the link leads to, or why it must not be followed.
+    pub(crate) async fn follow_link(
+        &mut self,
+        tree: &mut Tree<'_>,
+        link: &Link,
+    ) -> Outcome<Result<Record, Problem>> {
+        let Some(record) = self.record(link.inode).await? else { return Ok(Err(Problem::NoInode)) };
+        let fits = match (link.name.is_some(), link.role) {
+            (true, role) => record.kind != FileKind::Internal || role == Role::SearchIndex,
+            (false, Role::Root | Role::SearchIndex) => record.is_directory(),
+            (false, _) => record.kind == FileKind::Internal,
+        };
+        if !fits {
+            return Ok(Err(Problem::WrongKind));
+        }
+        // Directories with two names each would double the walk at every level.
+        let is_repeat = record.is_directory()
+            && (tree.descent.contains(link.inode)
+                || tree.repeats.sees_again(link.inode.0)
+                || tree.repeats.count / 4 > self.readable_end().0);
+        Ok(if is_repeat { Err(Problem::SecondName) } else { Ok(record) })
+    }
+
+    /// The path of the present link, or as many of its last names as fit.
+    pub(crate) async fn link_path_in<'b>(
+        &mut self,
+        tree: &Tree<'_>,
+        buffer: &'b mut [u8],
+    ) -> Outcome<&'b [u8]> {
+        let (mut start, mut up) = (buffer.len(), 0);
+        while let Some(at) = tree.descent.entry(up) {
+            let name = self.entry_at(at).await?.name.as_bytes();
+            let Some(slash) = start.checked_sub(name.len().wrapping_add(1)) else {
+                return Ok(tail(buffer, start.wrapping_add(1)));
+            };
+            copy(tail_mut(buffer, slash), b"/");
+            copy(tail_mut(buffer, slash.wrapping_add(1)), name);
+            (start, up) = (slash, up.wrapping_add(1));
+        }
+        Ok(if up == 0 { b"/" } else { tail(buffer, start) })
+    }
+}

@@ -1,0 +1,4 @@
+//! Checking and repairing.
+
+mod check;
+mod support;
