@@ -185,5 +185,5 @@ pub fn manifest(root: &Path) -> String {
 /// Says that a test cannot run here, which under CI is a failure.
 pub fn skip(reason: &str) {
     assert!(std::env::var_os("CI").is_none(), "{reason}");
-    writeln!(std::io::stderr(), "skipped: {reason}").unwrap();
+    writeln!(std::io::stderr(), "skipped: {reason}").ok();
 }
