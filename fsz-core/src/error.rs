@@ -49,6 +49,12 @@ described! {
         ReadOnly(reason: ReadOnly),
         /// not an FS/Z volume
         NotFsz,
+        /// wrong password
+        WrongPassword,
+        /// invalid password: it must not be empty, nor have a checksum of 0
+        InvalidPassword,
+        /// the volume is not encrypted
+        NotEncrypted,
         /// the volume must be mounted again, after a device error or an abandoned operation
         NeedsRemount,
         /// the buffer is too small
@@ -145,8 +151,10 @@ described! {
         SoftwareRaid,
         /// an unknown feature flag
         UnknownFeature,
-        /// encryption
+        /// an encrypted volume without its password
         Encryption,
+        /// an unknown cipher
+        Cipher,
         /// a path through a directory union
         Union,
         /// changing a file that keeps versions
@@ -245,6 +253,8 @@ impl<E: fmt::Debug> embedded_io::Error for Error<E> {
             AlreadyExists => Io::AlreadyExists,
             ReadOnly(_) | WrongMode => Io::PermissionDenied,
             Corrupt(_) | NotFsz => Io::InvalidData,
+            WrongPassword => Io::PermissionDenied,
+            InvalidPassword | NotEncrypted => Io::InvalidInput,
             Unsupported(_) => Io::Unsupported,
             NeedsRemount => Io::NotConnected,
             NoSpace | TooManyOpenFiles | AccessListFull | TooManyLabelKeys => Io::OutOfMemory,

@@ -31,6 +31,7 @@
 //!
 //! - `crc32c`: checksums with the processor's instructions. It needs `std`.
 //! - `defmt`: public types implement `defmt::Format`, and mount and recovery log what they do.
+//! - `encryption`: `Encrypted`, a device that shows an encrypted volume as a plain one.
 
 #![no_std]
 #![forbid(unsafe_code)]
@@ -51,6 +52,8 @@ mod log;
 
 mod api;
 mod bytes;
+#[cfg(feature = "encryption")]
+mod crypt;
 pub mod disk;
 mod error;
 mod initrd;
@@ -65,6 +68,8 @@ pub use api::{CheckSummary, Finding, MIN_SCRATCH_LEN, Problem, Severity, ample_s
 pub use disk::{Dialect, FileKind, InodeNumber, Name, Timestamp};
 pub use error::{Error, ErrorKind, ReadOnly, Structure, Unsupported};
 pub use initrd::Initrd;
+#[cfg(feature = "encryption")]
+pub use {crypt::Encryption, disk::Cipher};
 pub use {embedded_io, embedded_io_async};
 
 /// The API for a device that blocks until a transfer is done.

@@ -36,6 +36,8 @@ mod directory;
 mod inode;
 mod journal;
 mod label;
+#[cfg(feature = "encryption")]
+mod lock;
 mod mapping;
 mod name;
 mod superblock;
@@ -47,6 +49,10 @@ pub use directory::{DirectoryEntry, DirectoryFlags, DirectoryHeader};
 pub use inode::{DeviceNode, FileKind, Inode, InodeHead, MimeType, Version};
 pub use journal::{Orphan, OrphanFate, TransactionHeader};
 pub use label::{LabelHeader, LabelRecord};
+#[cfg(feature = "encryption")]
+pub use lock::Cipher;
+#[cfg(feature = "encryption")]
+pub(crate) use lock::Lock;
 pub use mapping::{Extent, Mapping, Scheme, SectorPointer};
 pub use name::Name;
 pub use superblock::{Dialect, Features, Layout, Superblock};

@@ -21,6 +21,8 @@ use crate::state::{
 };
 use crate::{Error, ErrorKind, MountOptions, ReadOnly, Structure};
 
+#[cfg(feature = "encryption")]
+mod encrypted;
 mod map;
 mod node;
 mod space;
@@ -31,6 +33,8 @@ mod volume;
 mod extras;
 mod upkeep;
 
+#[cfg(feature = "encryption")]
+pub use encrypted::Encrypted;
 pub use volume::{File, Volume, format};
 
 struct Driver<'a, D: Device> {

@@ -26,18 +26,22 @@ impl<D: ReadDevice> Driver<'_, D> {
         self.header.source != PRIMARY
     }
 
-    /// Reads the superblock, or its backup if it is damaged.
-    pub(crate) async fn read_superblock(&mut self) -> Outcome {
+    /// Finds the superblock, or its backup if it is damaged.
+    pub(crate) async fn locate_superblock(&mut self) -> Outcome<(ByteOffset, SectorSize)> {
         if self.device_end <= PRIMARY {
             return Err(ErrorKind::NotFsz);
         }
         let crc = self.crc();
-        let (source, sector_size) = match self.superblock_at(PRIMARY).await?.verify(crc) {
+        match self.superblock_at(PRIMARY).await?.verify(crc) {
             Err(kind @ (ErrorKind::NotFsz | ErrorKind::Corrupt(_))) => {
-                self.find_backup().await?.ok_or(kind)?
+                self.find_backup().await?.ok_or(kind)
             }
-            verdict => (PRIMARY, verdict?),
-        };
+            verdict => Ok((PRIMARY, verdict?)),
+        }
+    }
+
+    pub(crate) async fn read_superblock(&mut self) -> Outcome {
+        let (source, sector_size) = self.locate_superblock().await?;
         if sector_size.shift() < self.cache.block_shift() {
             return Err(Unsupported::SectorSize.into());
         }

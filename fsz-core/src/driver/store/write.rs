@@ -2,7 +2,7 @@
 
 use super::super::{Driver, WriteDevice, bisync};
 use crate::bytes::{copy, head, head_mut, is_zero, narrow, tail, wide};
-use crate::disk::{ByteOffset, Run, SectorNumber};
+use crate::disk::{ByteOffset, Features, Run, SectorNumber};
 use crate::error::Outcome;
 use crate::state::Status;
 use crate::{ErrorKind, Unsupported};
@@ -160,7 +160,9 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Decides how a change at `at` really reaches the disk.
     async fn classify(&mut self, at: ByteOffset, wanted: Status) -> Outcome<Status> {
         self.require_active()?;
-        if wanted == Status::JOURNALED {
+        // With data journaling nothing in use is written in place, not even a size or a date.
+        let journals_all = self.layout.features.contains(Features::JOURNAL_DATA);
+        if wanted == Status::JOURNALED || (wanted == Status::ORDERED && journals_all) {
             self.begin().await?;
         }
         let sector = self.sector_of(at);

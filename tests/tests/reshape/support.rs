@@ -1,0 +1,65 @@
+//! One device type for every test here, since each costs a copy of the driver.
+
+use fsz_blockdev::blocking::{ReadDevice, WriteDevice};
+use fsz_blockdev::testing::{Recorder, Recording, SparseDisk};
+use fsz_blockdev::{BlockNumber, BlockSize, Device, RangeError};
+use fsz_core::blocking::{Encrypted, Volume};
+use fsz_tests::Snapshot;
+use fsz_tests::blocking::snapshot;
+
+pub const PASSWORD: &[u8] = b"secret";
+
+pub type Disk<'a> = &'a mut dyn WriteDevice<Error = RangeError>;
+pub type Mounted<'a> = Volume<'a, Disk<'a>>;
+
+pub fn blank(bytes: u64) -> SparseDisk {
+    SparseDisk::new(BlockSize::MIN, bytes / 512)
+}
+
+pub fn reference(name: &str) -> Option<SparseDisk> {
+    Some(SparseDisk::from_bytes(BlockSize::MIN, &fsz_tests::reference::image(name)?))
+}
+
+/// Lends the plain view of a volume, which may be encrypted with [`PASSWORD`].
+pub fn plain<T>(mut disk: Disk<'_>, action: impl FnOnce(Disk<'_>) -> T) -> T {
+    let mut buffer = vec![0; 16 << 10];
+    if Encrypted::detect(&mut disk, &mut buffer).unwrap() {
+        action(&mut Encrypted::unlock(disk, &mut buffer, PASSWORD).unwrap())
+    } else {
+        action(disk)
+    }
+}
+
+/// Mounts, acts and unmounts.
+pub fn mounted<T>(disk: Disk<'_>, action: impl FnOnce(&mut Mounted<'_>) -> T) -> T {
+    plain(disk, |disk| {
+        let mut buffer = vec![0; 12 << 10];
+        let mut volume = Volume::mount(disk as Disk<'_>, &mut buffer).unwrap();
+        let result = action(&mut volume);
+        volume.unmount().1.unwrap();
+        result
+    })
+}
+
+pub fn record(disk: &SparseDisk, action: impl FnOnce(&mut Mounted<'_>)) -> Recording {
+    let mut recorder = Recorder::new(disk.clone());
+    mounted(&mut recorder, action);
+    recorder.finish()
+}
+
+/// Recovers the volume if it was interrupted, and reads all of it.
+pub fn content(disk: &mut SparseDisk) -> Snapshot {
+    mounted(disk, |_| ());
+    mounted(disk, |volume| snapshot(volume).unwrap())
+}
+
+pub fn plain_bytes(disk: &mut SparseDisk) -> Vec<u8> {
+    let mut bytes = vec![0; disk.block_count() as usize * disk.block_size().bytes()];
+    plain(disk, |mut disk| ReadDevice::read(&mut disk, BlockNumber(0), &mut bytes)).unwrap();
+    bytes
+}
+
+/// Panics unless the second checker finds the volume sound, with the content `expected`.
+pub fn assert_accepted(disk: &mut SparseDisk, arguments: &[&str], expected: &Snapshot) {
+    fsz_tests::reference::assert_accepted(&plain_bytes(disk), arguments, &expected.manifest());
+}
