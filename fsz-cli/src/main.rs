@@ -6,6 +6,7 @@ mod commands;
 mod copy;
 mod error;
 mod image;
+mod password;
 mod path;
 mod terminal;
 mod walk;

@@ -28,7 +28,7 @@ pub fn find_kernel(tree: &Tree<'_>, origin: &[u8], options: &Options) -> Result<
             return Ok(None);
         }
     };
-    let most = options.layout().inline_capacity() / size_of::<DirectoryEntry>() - 1;
+    let most = options.layout(None).inline_capacity() / size_of::<DirectoryEntry>() - 1;
     let (mut directory, mut shown) = (NodeId::ROOT, origin.to_vec());
     for name in names(path) {
         let count = tree.children(directory).len();

@@ -7,6 +7,7 @@ mod content;
 mod initrd;
 mod options;
 mod output;
+mod sink;
 mod volume;
 
 use std::fs;
@@ -19,6 +20,7 @@ use fsz_tree::Tree;
 pub use options::Options;
 use output::Output;
 use sha2::{Digest, Sha256};
+use sink::{Secrets, Sink, Store};
 use volume::{Plan, Written};
 
 use crate::clock::Clock;
@@ -44,7 +46,8 @@ pub fn make(
     origin: &[u8],
     sizing: Sizing,
 ) -> Result {
-    let plan = Plan::new(tree, origin, options)?;
+    let cipher = options.cipher(image);
+    let plan = Plan::new(tree, origin, options, cipher)?;
     let exists = image.path.symlink_metadata().is_ok() || image.partition.is_some();
     let existing = exists.then(|| Target::open(image, options.force)).transpose()?;
     let space = Space::new(options, existing.as_ref(), sizing).on(&image.path)?;
@@ -54,8 +57,9 @@ pub fn make(
         let rehearsed = plan.write(&mut Output::discarding(plan.layout.sector_size), "checking")?;
         space.check(&plan, rehearsed.end.0).on(&image.path)?;
     }
+    let secrets = cipher.map(|cipher| Secrets::gather(cipher, image)).transpose()?;
     let mut target = existing.map_or_else(|| Target::open(image, options.force), Ok)?;
-    let outcome = write(image, &mut target, &plan, &space);
+    let outcome = write(image, &mut target, &plan, &space, secrets.as_ref());
     if outcome.is_err() && !exists {
         let _ = fs::remove_file(&image.path);
     }
@@ -113,16 +117,25 @@ impl Space {
     }
 }
 
-fn write(image: &Image, target: &mut Target, plan: &Plan<'_>, space: &Space) -> Result {
+fn write(
+    image: &Image,
+    target: &mut Target,
+    plan: &Plan<'_>,
+    space: &Space,
+    secrets: Option<&Secrets>,
+) -> Result {
     let (path, sizes, start) = (&image.path, plan.layout.sector_size, space.table / 2);
     // A size that the host refuses must show before anything is erased.
     if let Some(size) = space.size.filter(|&size| size > target.size()) {
         target.resize(size).on(path)?;
     }
     target.erase().on(path)?;
-    let mut output = Output::new(target, path, start, sizes);
-    let written = plan.write(&mut output, "writing")?;
-    let fingerprint = output.finish().on(path)?;
+    let fill = |store: Store<'_>| -> Result<_> {
+        let mut output = Output::new(store, path, sizes);
+        Ok((plan.write(&mut output, "writing")?, output.finish().on(path)?))
+    };
+    let (written, fingerprint) =
+        Sink { target, start, sizes }.lend(&plan.layout, secrets, fill).on(path)??;
     // A file may have lost its zeros since the rehearsal.
     space.check(plan, written.end.0).on(path)?;
 
@@ -138,9 +151,10 @@ fn write(image: &Image, target: &mut Target, plan: &Plan<'_>, space: &Space) -> 
     target.barrier().on(path)?;
     let sector = superblock_sector(plan, &written, sectors, uuid);
     let backup = plan.layout.dialect.has_backup().then_some(sectors - 1);
-    for at in backup.into_iter().chain([0]).map(SectorNumber) {
-        target.write_at(start + sizes.offset_of(at).0, &sector).on(path)?;
-    }
+    let seal = |store: Store<'_>| {
+        backup.into_iter().chain([0]).try_for_each(|at| store(SectorNumber(at), &sector))
+    };
+    Sink { target, start, sizes }.lend(&plan.layout, secrets, seal).on(path)?.on(path)?;
     Ok(target.sync().on(path)?)
 }
 

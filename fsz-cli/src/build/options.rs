@@ -1,9 +1,11 @@
 //! The options of every command that makes a volume.
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use fsz_core::disk::{Layout, SectorSize};
-use fsz_core::{Dialect, FormatOptions};
+use fsz_blockdev::BlockSize;
+use fsz_core::disk::{Features, Layout, SectorSize};
+use fsz_core::{Cipher, Dialect, FormatOptions};
 
+use crate::image::Image;
 use crate::path::VolumePath;
 
 #[derive(Debug, clap::Args)]
@@ -28,6 +30,10 @@ pub struct Options {
     /// The kernel's path in an initrd [default: /sys/core]
     #[arg(long, value_name = "PATH", requires = "initrd")]
     pub kernel: Option<VolumePath>,
+    /// Encrypt it, weakly: both of the format's ciphers have known faults. --password-file alone
+    /// implies aes, or sha with --initrd
+    #[arg(long, value_name = "CIPHER", value_parser = ciphers())]
+    encrypt: Option<Cipher>,
     /// Write a GPT, with the volume as its one partition
     #[arg(long, conflicts_with = "partition")]
     pub gpt: bool,
@@ -37,10 +43,21 @@ pub struct Options {
 }
 
 impl Options {
-    pub fn layout(&self) -> Layout {
+    pub fn cipher(&self, image: &Image) -> Option<Cipher> {
+        let usual = if self.initrd { Cipher::Sha256 } else { Cipher::Aes256 };
+        self.encrypt.or(image.password_file.as_ref().map(|_| usual))
+    }
+
+    pub fn layout(&self, cipher: Option<Cipher>) -> Layout {
         let usual = if self.initrd { Dialect::V2021 } else { Dialect::default() };
         let dialect = self.dialect.unwrap_or(usual);
-        Layout { dialect, sector_size: self.sector_size, ..Layout::DEFAULT }
+        let mut layout = Layout { dialect, sector_size: self.sector_size, ..Layout::DEFAULT };
+        // An image may end up on a card with the smallest blocks.
+        let tears = cipher.is_some_and(|cipher| cipher.tears(self.sector_size, BlockSize::MIN));
+        if tears && self.journal_sectors() != 0 {
+            layout.features |= Features::JOURNAL_DATA;
+        }
+        layout
     }
 
     pub fn journal_sectors(&self) -> u64 {
@@ -49,7 +66,7 @@ impl Options {
 
     /// Whether any of them asks for something that only a new volume can give.
     pub fn ask_for_new_volume(&self) -> bool {
-        let has_value = self.size.is_some() || self.dialect.is_some();
+        let has_value = self.size.is_some() || self.dialect.is_some() || self.encrypt.is_some();
         let has_flag = self.no_journal || self.initrd || self.gpt || self.force;
         has_value || has_flag || self.sector_size != SectorSize::DEFAULT
     }
@@ -58,6 +75,11 @@ impl Options {
 fn dialects() -> impl TypedValueParser<Value = Dialect> {
     PossibleValuesParser::new(["2023", "2021"])
         .map(|year| if year == "2021" { Dialect::V2021 } else { Dialect::V2023 })
+}
+
+fn ciphers() -> impl TypedValueParser<Value = Cipher> {
+    PossibleValuesParser::new(["aes", "sha"])
+        .map(|name| if name == "sha" { Cipher::Sha256 } else { Cipher::Aes256 })
 }
 
 pub fn parse_size(text: &str) -> Result<u64, &'static str> {

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use fsz_core::disk::{Crc32c, Run, SectorNumber, SectorSize};
 
-use crate::image::Target;
+use super::sink::Store;
 
 const BATCH: usize = 1 << 20;
 
@@ -20,15 +20,14 @@ pub struct Output<'t> {
 }
 
 struct Destination<'t> {
-    target: &'t Target,
+    store: Store<'t>,
     path: &'t Path,
-    start: u64,
 }
 
 impl<'t> Output<'t> {
-    /// For a volume that starts at byte `start` of the target at `path`.
-    pub fn new(target: &'t Target, path: &'t Path, start: u64, sizes: SectorSize) -> Self {
-        Self { destination: Some(Destination { target, path, start }), ..Self::discarding(sizes) }
+    /// For a volume in the target at `path`.
+    pub fn new(store: Store<'t>, path: &'t Path, sizes: SectorSize) -> Self {
+        Self { destination: Some(Destination { store, path }), ..Self::discarding(sizes) }
     }
 
     /// One that only counts.
@@ -72,7 +71,11 @@ impl<'t> Output<'t> {
         let from_end = self.sizes.bytes_in(self.next - sector);
         match (self.pending.len() as u64).checked_sub(from_end) {
             Some(at) => self.pending[at as usize..][..bytes.len()].copy_from_slice(bytes),
-            None => self.write(self.sizes.offset_of(sector).0, bytes)?,
+            None => {
+                let mut whole = bytes.to_vec();
+                whole.resize(self.sizes.bytes(), 0);
+                write(&mut self.destination, sector, &whole)?;
+            }
         }
         Ok(())
     }
@@ -83,15 +86,16 @@ impl<'t> Output<'t> {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.write(self.sizes.offset_of(self.next).0 - self.pending.len() as u64, &self.pending)?;
+        let first = self.next - self.sizes.whole_sectors(self.pending.len() as u64);
+        write(&mut self.destination, first, &self.pending)?;
         self.pending.clear();
         Ok(())
     }
+}
 
-    fn write(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        let Some(Destination { target, path, start }) = self.destination else { return Ok(()) };
-        // The caller names the file that it was copying, which is not at fault.
-        let blame = |cause| io::Error::other(format!("writing to {}: {cause}", path.display()));
-        target.write_at(start + offset, bytes).map_err(blame)
-    }
+fn write(to: &mut Option<Destination<'_>>, first: SectorNumber, bytes: &[u8]) -> io::Result<()> {
+    let Some(Destination { store, path }) = to else { return Ok(()) };
+    // The caller names the file that it was copying, which is not at fault.
+    let blame = |cause| io::Error::other(format!("writing to {}: {cause}", path.display()));
+    store(first, bytes).map_err(blame)
 }

@@ -4,10 +4,10 @@ use std::io;
 
 use fsz_core::disk::zerocopy::{FromZeros, IntoBytes};
 use fsz_core::disk::{
-    Crc32c, DeviceNode, DirectoryEntry, DirectoryHeader, Inode, Layout, MimeType, SectorNumber,
-    Wide,
+    Crc32c, DeviceNode, DirectoryEntry, DirectoryHeader, Features, Inode, Layout, MimeType,
+    SectorNumber, Wide,
 };
-use fsz_core::{Clock as _, ErrorKind, FileKind, InodeNumber, Name};
+use fsz_core::{Cipher, Clock as _, ErrorKind, FileKind, InodeNumber, Name};
 use fsz_tree::{Device, Entry, File, Kind, Metadata, NodeId, Tree};
 
 use super::content::{self, Stored, Zeros};
@@ -42,7 +42,12 @@ pub struct Written {
 }
 
 impl<'t> Plan<'t> {
-    pub fn new(tree: &'t Tree<'t>, origin: &'t [u8], options: &Options) -> Result<Self> {
+    pub fn new(
+        tree: &'t Tree<'t>,
+        origin: &'t [u8],
+        options: &Options,
+        cipher: Option<Cipher>,
+    ) -> Result<Self> {
         if !tree[NodeId::ROOT].is_directory() {
             return Err(ErrorKind::NotADirectory.at(origin).into());
         }
@@ -54,7 +59,7 @@ impl<'t> Plan<'t> {
         order.sort_by_key(|entry| Some(entry.id) != kernel);
         order.extend(directories.into_iter().rev());
         Ok(Self {
-            layout: options.layout(),
+            layout: options.layout(cipher),
             journal_sectors: options.journal_sectors(),
             clock: Clock::from_environment()?,
             tree,
@@ -101,7 +106,9 @@ impl<'t> Plan<'t> {
         let stored = content::map(output, &self.layout, inode, size, &[run])?;
         let mut meta = Metadata::new(0o600);
         meta.mtime = clock::from_volume(self.clock.now());
-        output.fill_in(inode.sector(), &self.inode(inode, MimeType::JOURNAL, &meta, 1, stored))?;
+        let journals_data = self.layout.features.contains(Features::JOURNAL_DATA);
+        let mime = if journals_data { MimeType::DATA_JOURNAL } else { MimeType::JOURNAL };
+        output.fill_in(inode.sector(), &self.inode(inode, mime, &meta, 1, stored))?;
         Ok(inode)
     }
 

@@ -1,5 +1,5 @@
 use fsz_blockdev::{Device, Guid};
-use fsz_core::{Dialect, Timestamp, VolumeInfo};
+use fsz_core::{Cipher, Dialect, Timestamp, VolumeInfo};
 use serde_json::{Value, json};
 
 use crate::clock;
@@ -42,12 +42,15 @@ fn describe(volume: &Reader<'_>, info: &VolumeInfo) -> Facts {
     let (layout, location) = (info.layout, volume.device().location());
     let features = layout.features.iter_names().map(|(name, _)| name.to_lowercase());
     let date = |time: Timestamp| json!((time.0 != 0).then(|| clock::show(time)));
+    let cipher =
+        volume.device().cipher().map(|it| if it == Cipher::Aes256 { "aes" } else { "sha" });
     vec![
         ("uuid", json!(Guid(info.uuid).to_string())),
         ("dialect", json!(if layout.dialect == Dialect::V2021 { 2021 } else { 2023 })),
         ("sector_size", json!(layout.sector_size.bytes())),
         ("features", features.collect()),
         ("journal_sectors", json!(info.journal_sectors)),
+        ("cipher", json!(cipher)),
         ("partition", json!(location.number)),
         ("offset", json!(location.start.0 << volume.device().block_size().shift())),
         ("created", date(info.created)),

@@ -21,6 +21,7 @@ Examples:
   fsz mkfs card.img --size 64M
   fsz mkfs root.img --from rootfs
   fsz mkfs initrd.fsz --from boot --initrd --kernel /sys/core
+  fsz mkfs secret.img --encrypt aes
   fsz mkfs /dev/sdX --gpt --force")]
 pub struct Args {
     #[command(flatten)]

@@ -36,6 +36,7 @@ mod ls;
 mod mkdir;
 mod mkfs;
 mod mv;
+mod passwd;
 mod put;
 mod rm;
 
@@ -53,6 +54,7 @@ commands! {
     Ln => ln,
     Import => import,
     Export => export,
+    Passwd => passwd,
     Completions => completions,
 }
 

@@ -1,7 +1,8 @@
-//! The one place that opens an IMAGE: locks, gzip, partitions, mounting and unmounting.
+//! The one place that opens an IMAGE: locks, gzip, partitions, passwords and mounting.
 
 mod gzip;
 mod target;
+mod unlocked;
 
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -13,6 +14,7 @@ use fsz_blockdev::{
 };
 use fsz_core::MountOptions;
 pub use target::Target;
+pub use unlocked::{CIPHER_BUFFER_BYTES, Unlocked};
 
 use crate::clock::Clock;
 use crate::error::{Cause, Context, Result};
@@ -21,7 +23,7 @@ use crate::error::{Cause, Context, Result};
 pub trait Medium: ReadDevice<Error = io::Error> {}
 impl<D: ReadDevice<Error = io::Error>> Medium for D {}
 
-pub type Volume<'a, M> = fsz_core::blocking::Volume<'a, Partition<M>>;
+pub type Volume<'a, M> = fsz_core::blocking::Volume<'a, Unlocked<'a, M>>;
 pub type Reader<'a> = Volume<'a, FileDevice<ReadOnly>>;
 pub type Writer<'a> = Volume<'a, FileDevice>;
 
@@ -39,13 +41,18 @@ pub struct Image {
     /// Use this partition, counted from 1, and not the first that holds FS/Z
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     pub partition: Option<u32>,
+    /// Read the volume's password from this file, and do not ask for it
+    #[arg(long, value_name = "FILE")]
+    pub password_file: Option<PathBuf>,
 }
 
 impl Image {
     /// Mounts the volume for `work`, which cannot write to it.
     pub fn read<T>(&self, work: impl FnOnce(&mut Reader<'_>) -> Result<T>) -> Result<T> {
         let (partition, mut buffer) = self.find(self.open_to_read()?)?;
-        let mut volume = Reader::new(partition, &mut buffer, MountOptions::new());
+        let mut cipher_buffer = Vec::new();
+        let device = self.unlock(partition, &mut cipher_buffer)?;
+        let mut volume = Reader::new(device, &mut buffer, MountOptions::new());
         volume.remount_read_only().on(&self.path)?;
         work(&mut volume)
     }
@@ -53,25 +60,36 @@ impl Image {
     /// Lends `work` a volume that is not mounted, and may have lost both superblocks.
     pub fn examine<T>(&self, work: impl FnOnce(&mut Reader<'_>) -> Result<T>) -> Result<T> {
         let (partition, mut buffer) = self.find_damaged(self.open_to_read()?)?;
-        work(&mut Reader::new(partition, &mut buffer, MountOptions::new()))
+        let mut cipher_buffer = Vec::new();
+        let device = self.unlock(partition, &mut cipher_buffer)?;
+        work(&mut Reader::new(device, &mut buffer, MountOptions::new()))
     }
 
     /// Mounts the volume for `work`, then unmounts and syncs it, even if that failed.
     pub fn change<T>(&self, work: impl FnOnce(&mut Writer<'_>) -> Result<T>) -> Result<T> {
         let clock = Clock::from_environment()?;
-        let medium = self.open_to_write(false)?;
-        if gzip::is_gzipped(medium.file()) {
-            return Err("a gzipped image can only be read: unpack it first".on(&self.path).into());
-        }
-        let (partition, mut buffer) = self.find(medium)?;
-        let mut volume = Writer::new(partition, &mut buffer, MountOptions::new().clock(&clock));
+        let (partition, mut buffer) = self.find_to_write()?;
+        let mut cipher_buffer = Vec::new();
+        let device = self.unlock(partition, &mut cipher_buffer)?;
+        let mut volume = Writer::new(device, &mut buffer, MountOptions::new().clock(&clock));
         volume.remount().on(&self.path)?;
         let outcome = work(&mut volume);
-        let (partition, unmounted) = volume.unmount();
-        let synced = partition.get_ref().sync();
+        let (device, unmounted) = volume.unmount();
+        let synced = device.get_ref().sync();
         let value = outcome?;
         unmounted.io().and(synced).on(&self.path)?;
         Ok(value)
+    }
+
+    /// Lends the volume's sectors to `work` without mounting it, then syncs them.
+    pub fn change_device(
+        &self,
+        work: impl FnOnce(&mut Unlocked<'_, FileDevice>) -> Result,
+    ) -> Result {
+        let (partition, mut buffer) = self.find_to_write()?;
+        let mut device = self.unlock(partition, &mut buffer)?;
+        work(&mut device)?;
+        Ok(device.get_ref().sync().on(&self.path)?)
     }
 
     /// Whether there is an FS/Z volume, sound or not.
@@ -103,6 +121,14 @@ impl Image {
         let is_device = fs::metadata(&self.path).is_ok_and(|stat| !stat.is_file());
         let options = FileOptions::new().sync_on_flush(is_device).create(create);
         Ok(options.open(&self.path).on(&self.path)?)
+    }
+
+    fn find_to_write(&self) -> Result<(Partition<FileDevice>, Vec<u8>)> {
+        let medium = self.open_to_write(false)?;
+        if gzip::is_gzipped(medium.file()) {
+            return Err("a gzipped image can only be read: unpack it first".on(&self.path).into());
+        }
+        self.find(medium)
     }
 
     /// The volume's part of the medium, and a buffer to mount it with.

@@ -102,6 +102,10 @@ impl Target {
         Ok(())
     }
 
+    pub fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.medium.file().read_exact_at(buffer, self.area.start + offset)
+    }
+
     /// A whole image file grows as it is written.
     pub fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         if !self.is_resizable && offset.saturating_add(bytes.len() as u64) > self.size() {

@@ -3,6 +3,7 @@
 mod convert;
 mod damage;
 mod edit;
+mod encryption;
 mod mkfs;
 mod reference;
 mod support;

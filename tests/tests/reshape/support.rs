@@ -4,6 +4,7 @@ use fsz_blockdev::blocking::{ReadDevice, WriteDevice};
 use fsz_blockdev::testing::{Recorder, Recording, SparseDisk};
 use fsz_blockdev::{BlockNumber, BlockSize, Device, RangeError};
 use fsz_core::blocking::{Encrypted, Volume};
+use fsz_core::{Finding, Severity};
 use fsz_tests::Snapshot;
 use fsz_tests::blocking::snapshot;
 
@@ -47,9 +48,20 @@ pub fn record(disk: &SparseDisk, action: impl FnOnce(&mut Mounted<'_>)) -> Recor
     recorder.finish()
 }
 
-/// Recovers the volume if it was interrupted, and reads all of it.
+/// What the checker finds wrong.
+pub fn damage(disk: &mut SparseDisk) -> Vec<String> {
+    let mut found = Vec::new();
+    let report = |finding: &Finding<'_>| {
+        found.extend((finding.severity() == Severity::Damage).then(|| finding.to_string()));
+    };
+    mounted(disk, |volume| volume.check(&mut vec![0; 64 << 10], report).unwrap());
+    found
+}
+
+/// Recovers the volume if it was interrupted, checks it, and reads all of it.
 pub fn content(disk: &mut SparseDisk) -> Snapshot {
     mounted(disk, |_| ());
+    assert_eq!(damage(disk), [""; 0]);
     mounted(disk, |volume| snapshot(volume).unwrap())
 }
 

@@ -64,8 +64,8 @@ impl<'a, D: Device> Encrypted<'a, D> {
     }
 
     /// The plain view of a volume that the caller is about to write sector by sector, as an image
-    /// builder does. The superblock gets the key's mask as it is written, and must be written
-    /// before its backup. `buffer` is as for [`unlock`](Self::unlock).
+    /// builder does. The superblock and its backup get the key's mask once the superblock is
+    /// written. `buffer` is as for [`unlock`](Self::unlock).
     pub fn create(
         device: D,
         buffer: &'a mut [u8],

@@ -4,7 +4,7 @@ use fsz_blockdev::{BlockNumber, Device};
 
 use super::super::{ReadDevice, WriteDevice, bisync};
 use super::{Encrypted, end_of};
-use crate::bytes::{copy, head, head_mut, narrow, tail, tail_mut, view_mut, wide};
+use crate::bytes::{copy, head, head_mut, narrow, tail, tail_mut, view, view_mut, wide};
 use crate::disk::{ByteOffset, Crc32c, SectorNumber, SectorSize, Superblock};
 
 /// The start of a transfer, as far as it can be handled in one way: whole enciphered sectors, or
@@ -128,6 +128,28 @@ impl<D: WriteDevice> Encrypted<'_, D> {
         self.device.flush().await
     }
 
+    /// A superblock that lowers the end makes that sector plain. If the new backup has been written
+    /// there already, it is deciphered first, so that the volume never lacks one.
+    async fn expose_backup(&mut self, piece: Piece, data: &[u8]) -> Result<(), D::Error> {
+        let offset = narrow(Superblock::OFFSET).checked_sub(piece.skip);
+        let superblock = offset.and_then(|offset| view::<Superblock>(tail(data, offset)).ok());
+        let is_primary =
+            |it: &&Superblock| piece.sector.0 == 0 && it.verify(Crc32c::DEFAULT).is_ok();
+        let Some(sector) = superblock.filter(is_primary).map(end_of) else { return Ok(()) };
+        let (size, device_end) =
+            (self.sector_size, self.offset_of(BlockNumber(self.block_count())));
+        if sector >= self.end.min(size.sector_of(device_end)) {
+            return Ok(());
+        }
+        self.load(sector, size.bytes()).await?;
+        let backup = Piece { sector, skip: 0, length: size.bytes(), is_plain: true };
+        if backup.superblock(self.buffer, size).is_some() {
+            self.store_plain(self.block_at(size.offset_of(sector)), backup).await?;
+            self.device.flush().await?;
+        }
+        Ok(())
+    }
+
     /// Writes a piece of a plain sector from the start of the buffer.
     async fn store_plain(&mut self, first: BlockNumber, piece: Piece) -> Result<(), D::Error> {
         let bytes = head_mut(self.buffer, piece.length);
@@ -166,6 +188,7 @@ impl<D: WriteDevice> WriteDevice for Encrypted<'_, D> {
             let piece = self.piece(at, data.len().min(self.buffer.len()));
             let (first, part) = (self.block_at(at), head(data, piece.length));
             if piece.is_plain {
+                self.expose_backup(piece, part).await?;
                 copy(self.buffer, part);
                 self.store_plain(first, piece).await?;
             } else {
