@@ -202,7 +202,6 @@ pub(crate) type Outcome<T = ()> = Result<T, ErrorKind>;
 
 /// A failed operation, on a device whose own errors are `E`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Error<E> {
     pub(crate) kind: ErrorKind,
     pub(crate) sector: SectorNumber,
@@ -238,6 +237,17 @@ impl<E: fmt::Debug> fmt::Display for Error<E> {
             (Some(error), _) => write!(f, "{}: {error:?}", self.kind),
             (None, Some(sector)) => write!(f, "{} at sector {sector}", self.kind),
             (None, None) => self.kind.fmt(f),
+        }
+    }
+}
+
+#[cfg(feature = "defmt")]
+impl<E: defmt::Format> defmt::Format for Error<E> {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        match (&self.device, self.sector()) {
+            (Some(error), _) => defmt::write!(f, "{}: {}", self.kind, error),
+            (None, Some(sector)) => defmt::write!(f, "{} at sector {=u64}", self.kind, sector.0),
+            (None, None) => self.kind.format(f),
         }
     }
 }

@@ -59,3 +59,10 @@ impl core::fmt::Debug for Initrd<'_> {
         f.debug_struct("Initrd").field("len", &self.image.len()).finish()
     }
 }
+
+#[cfg(feature = "defmt")]
+impl defmt::Format for Initrd<'_> {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        defmt::write!(f, "Initrd({=usize} bytes)", self.image.len());
+    }
+}

@@ -53,6 +53,7 @@ impl Default for MountOptions<'_> {
 
 /// How to format a volume.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[must_use]
 pub struct FormatOptions {
     pub(crate) layout: Layout,

@@ -29,6 +29,13 @@ bitflags! {
     }
 }
 
+#[cfg(feature = "defmt")]
+impl defmt::Format for Permissions {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        defmt::write!(f, "Permissions({=u8:#b})", self.bits());
+    }
+}
+
 /// The bits of one octal digit of a mode.
 const DIGIT: [(u16, Permissions); 3] =
     [(4, Permissions::READ), (2, Permissions::WRITE), (1, Permissions::EXECUTE)];

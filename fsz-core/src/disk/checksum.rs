@@ -31,6 +31,13 @@ macro_rules! table {
 #[derive(Clone, Copy, Debug)]
 pub struct Crc32c(fn(u32, &[u8]) -> u32);
 
+#[cfg(feature = "defmt")]
+impl defmt::Format for Crc32c {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        defmt::write!(f, "Crc32c");
+    }
+}
+
 impl Crc32c {
     /// Software with a 64-byte table, or the processor's instructions with the `crc32c` feature.
     pub const DEFAULT: Self = Self(default_update);

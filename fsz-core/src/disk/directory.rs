@@ -18,6 +18,13 @@ bitflags! {
     }
 }
 
+#[cfg(feature = "defmt")]
+impl defmt::Format for DirectoryFlags {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        defmt::write!(f, "DirectoryFlags({=u8:#b})", self.bits());
+    }
+}
+
 on_disk! {
     128,
     /// The first record of a directory.

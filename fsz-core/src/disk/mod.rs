@@ -27,6 +27,14 @@ macro_rules! on_disk {
         $vis struct $name $fields
 
         const _: () = assert!(size_of::<$name>() == $size);
+
+        #[cfg(feature = "defmt")]
+        impl defmt::Format for $name {
+            fn format(&self, f: defmt::Formatter<'_>) {
+                let bytes = zerocopy::IntoBytes::as_bytes(self);
+                defmt::write!(f, "{=str}({=[u8]:02x})", stringify!($name), bytes);
+            }
+        }
     };
 }
 

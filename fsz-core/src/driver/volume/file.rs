@@ -20,7 +20,15 @@ pub struct File<'v, 'a, D: Device> {
     pub(super) grip: Grip<'v>,
 }
 
+#[cfg(feature = "defmt")]
+impl<D: Device> defmt::Format for File<'_, '_, D> {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        defmt::write!(f, "File({})", self.grip);
+    }
+}
+
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub(super) enum Grip<'v> {
     Owned(FileHandle),
     Lent(&'v mut FileHandle),

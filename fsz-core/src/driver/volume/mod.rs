@@ -81,3 +81,10 @@ impl<D: Device> core::fmt::Debug for Volume<'_, D> {
         f.debug_struct("Volume").field("layout", &self.driver.layout).finish_non_exhaustive()
     }
 }
+
+#[cfg(feature = "defmt")]
+impl<D: Device> defmt::Format for Volume<'_, D> {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        defmt::write!(f, "Volume({})", self.driver.layout);
+    }
+}
