@@ -5,22 +5,57 @@ use std::process::Command;
 
 use anyhow::{Result, ensure};
 
-use crate::host::{Run, cargo, root, target_dir};
+use crate::host::{Run, Tool, cargo, root, target_dir};
 
 pub const CORTEX_M3: &str = "thumbv7m-none-eabi";
+pub const RISCV_64: &str = "riscv64gc-unknown-none-elf";
+
+/// The same as `-Zbuild-std`.
+const BUILD_STD: &str = "CARGO_UNSTABLE_BUILD_STD";
 
 /// Debian's compiler, which comes with the source of `core`.
 const SYSTEM_RUSTC: &str = "/usr/bin/rustc";
+const SYSTEM_RUSTDOC: &str = "/usr/bin/rustdoc";
+const SYSTEM_CLIPPY: Tool =
+    Tool { program: "/usr/bin/cargo-clippy", debian_package: "rust-web-clippy" };
 
 /// A cargo command for `targets`, optimised for size. If rustup has not installed them all,
 /// `core` is built from source.
 pub fn cargo_for(targets: &[&str], arguments: &str) -> Result<Command> {
-    let mut command = cargo(arguments);
+    let (mut command, from_source) = (cargo(arguments), needs_source(targets)?);
+    if from_source && arguments.starts_with("clippy") {
+        // Clippy reads only what its own compiler has built.
+        Tool::require(&[SYSTEM_CLIPPY])?;
+        command = SYSTEM_CLIPPY.command();
+        command.current_dir(root()).args(arguments.split_whitespace());
+    }
     command.args(["--profile", "firmware", "--target-dir"]).arg(output_root());
     command.args(targets.iter().flat_map(|target| ["--target", target]));
+    if !from_source {
+        return Ok(command);
+    }
+    command.env("RUSTC", SYSTEM_RUSTC).env("RUSTDOC", SYSTEM_RUSTDOC).env("RUSTC_BOOTSTRAP", "1");
+    command.env(BUILD_STD, "core");
+    let linker = linker()?;
+    for target in targets {
+        let target = target.to_uppercase().replace('-', "_");
+        command.env(format!("CARGO_TARGET_{target}_LINKER"), &linker);
+    }
+    Ok(command)
+}
+
+/// Lets a command from [`cargo_for`] use `alloc`, which is otherwise not built.
+pub fn allow_alloc(command: &mut Command) {
+    if command.get_envs().any(|(name, _)| name == BUILD_STD) {
+        command.env(BUILD_STD, "core,alloc");
+    }
+}
+
+/// Whether `core` must be built for `targets`. It fails if it cannot be.
+pub fn needs_source(targets: &[&str]) -> Result<bool> {
     let libraries = libraries_of("rustc")?;
     if targets.iter().all(|target| libraries.join(target).exists()) {
-        return Ok(command);
+        return Ok(false);
     }
     ensure!(
         libraries_of(SYSTEM_RUSTC).is_ok_and(|path| path.join("src/rust/library").exists()),
@@ -28,13 +63,7 @@ pub fn cargo_for(targets: &[&str], arguments: &str) -> Result<Command> {
          apt-get install --no-install-recommends rustc-web rust-web-src",
         targets.join(" ")
     );
-    command.arg("-Zbuild-std=core").env("RUSTC", SYSTEM_RUSTC).env("RUSTC_BOOTSTRAP", "1");
-    let linker = linker()?;
-    for target in targets {
-        let target = target.to_uppercase().replace('-', "_");
-        command.env(format!("CARGO_TARGET_{target}_LINKER"), &linker);
-    }
-    Ok(command)
+    Ok(true)
 }
 
 /// Builds a package of `examples/`, and returns the folder that holds its programs.
@@ -46,6 +75,11 @@ pub fn build_example(package: &str, target: &str) -> Result<PathBuf> {
 
 pub fn output_dir(target: &str) -> PathBuf {
     output_root().join(target).join("firmware")
+}
+
+/// Where `cargo doc` puts its pages.
+pub fn doc_dir(target: &str) -> PathBuf {
+    output_root().join(target).join("doc")
 }
 
 /// The LLD that comes with Rust.

@@ -4,6 +4,7 @@ mod cross;
 mod emulator;
 mod host;
 mod size;
+mod targets;
 
 use std::process::ExitCode;
 
@@ -14,6 +15,7 @@ use crate::host::{Run, cargo};
 const USAGE: &str = "\
 Usage: cargo xtask TASK
 
+  targets          Check the no_std crates on six targets, and with each feature
   size [OPTIONS]   Measure flash, RAM and stack on a Cortex-M3, and hold them to their budgets
       --json         Print only the four figures
       --symbols [N]  List the N largest symbols of each firmware (40 by default)
@@ -33,6 +35,7 @@ fn main() -> ExitCode {
 
 fn run(arguments: &[&str]) -> Result<()> {
     match arguments {
+        ["targets"] => targets::run(),
         ["size", options @ ..] => size::run(options),
         ["bench", rest @ ..] => {
             cargo("run --release --manifest-path bench/Cargo.toml --").args(rest).run()
