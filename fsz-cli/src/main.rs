@@ -6,6 +6,8 @@ mod commands;
 mod copy;
 mod error;
 mod image;
+#[cfg(target_os = "linux")]
+mod mount;
 mod password;
 mod path;
 mod terminal;

@@ -8,16 +8,16 @@ use crate::path;
 
 /// Declares each command, in the order of `--help`.
 macro_rules! commands {
-    ($($variant:ident => $module:ident,)*) => {
+    ($($(#[$condition:meta])? $variant:ident => $module:ident,)*) => {
         #[derive(Debug, clap::Subcommand)]
         enum Command {
-            $($variant($module::Args),)*
+            $($(#[$condition])? $variant($module::Args),)*
         }
 
         impl Cli {
             pub fn run(self) -> Result {
                 match self.command {
-                    $(Command::$variant(args) => args.run(),)*
+                    $($(#[$condition])? Command::$variant(args) => args.run(),)*
                 }
             }
         }
@@ -35,6 +35,8 @@ mod ln;
 mod ls;
 mod mkdir;
 mod mkfs;
+#[cfg(target_os = "linux")]
+mod mount;
 mod mv;
 mod passwd;
 mod put;
@@ -52,6 +54,8 @@ commands! {
     Rm => rm,
     Mv => mv,
     Ln => ln,
+    #[cfg(target_os = "linux")]
+    Mount => mount,
     Import => import,
     Export => export,
     Passwd => passwd,

@@ -44,6 +44,9 @@ pub struct Image {
     /// Read the volume's password from this file, and do not ask for it
     #[arg(long, value_name = "FILE")]
     pub password_file: Option<PathBuf>,
+    /// Whether each flush must reach the disk even for an image file, as `fsync` promises.
+    #[arg(skip)]
+    pub is_durable: bool,
 }
 
 impl Image {
@@ -119,7 +122,7 @@ impl Image {
     fn open_to_write(&self, create: bool) -> Result<FileDevice> {
         // A card may be pulled at any moment. A file's writes outlive this process unsynced.
         let is_device = fs::metadata(&self.path).is_ok_and(|stat| !stat.is_file());
-        let options = FileOptions::new().sync_on_flush(is_device).create(create);
+        let options = FileOptions::new().sync_on_flush(is_device || self.is_durable).create(create);
         Ok(options.open(&self.path).on(&self.path)?)
     }
 

@@ -1,0 +1,73 @@
+//! Why a request failed, and the errno that says so.
+
+use fsz_core::{ErrorKind, Unsupported};
+use fuser::Errno;
+
+use crate::error::{Cause, VolumeError};
+
+pub type Answer<T = ()> = Result<T, Refusal>;
+
+#[derive(Debug)]
+pub enum Refusal {
+    Errno(Errno),
+    Volume(VolumeError),
+}
+
+impl From<Errno> for Refusal {
+    fn from(errno: Errno) -> Self {
+        Self::Errno(errno)
+    }
+}
+
+impl From<VolumeError> for Refusal {
+    fn from(error: VolumeError) -> Self {
+        Self::Volume(error)
+    }
+}
+
+impl Refusal {
+    pub fn errno(&self) -> Errno {
+        match self {
+            Self::Errno(errno) => *errno,
+            Self::Volume(error) => errno_of(error.kind()),
+        }
+    }
+
+    /// The cause, where the errno alone would leave the user guessing.
+    pub fn explanation(self) -> Option<String> {
+        let is_vague = [Errno::EIO, Errno::ENOTSUP].contains(&self.errno());
+        match self {
+            Self::Volume(error) if is_vague => Some(error.into_io().to_string()),
+            _ => None,
+        }
+    }
+}
+
+fn errno_of(kind: ErrorKind) -> Errno {
+    use ErrorKind as Kind;
+    match kind {
+        Kind::NotFound => Errno::ENOENT,
+        Kind::AlreadyExists => Errno::EEXIST,
+        Kind::NotADirectory => Errno::ENOTDIR,
+        Kind::IsADirectory => Errno::EISDIR,
+        Kind::DirectoryNotEmpty => Errno::ENOTEMPTY,
+        Kind::NameTooLong | Kind::PathTooLong => Errno::ENAMETOOLONG,
+        Kind::TooManyLinks => Errno::ELOOP,
+        Kind::NoSpace | Kind::AccessListFull | Kind::LabelsTooLarge | Kind::TooManyLabelKeys => {
+            Errno::ENOSPC
+        }
+        Kind::NoSuchLabel => Errno::ENODATA,
+        Kind::FileTooLarge => Errno::EFBIG,
+        Kind::TooManyOpenFiles => Errno::ENFILE,
+        Kind::ReadOnly(_) => Errno::EROFS,
+        Kind::Unsupported(Unsupported::WideNumber) => Errno::EOVERFLOW,
+        Kind::Unsupported(_) => Errno::ENOTSUP,
+        Kind::NotAFile
+        | Kind::NotASymlink
+        | Kind::MoveIntoItself
+        | Kind::InvalidName
+        | Kind::InvalidLabelKey
+        | Kind::InvalidInput => Errno::EINVAL,
+        _ => Errno::EIO,
+    }
+}

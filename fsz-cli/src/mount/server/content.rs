@@ -1,0 +1,134 @@
+//! Reading, writing, reserving space and finding holes.
+
+use std::ops::Range;
+
+use fsz_core::{ErrorKind, InodeNumber, MAX_PATH_LEN};
+use fuser::{Errno, INodeNo};
+use nix::libc::{FALLOC_FL_KEEP_SIZE, FALLOC_FL_PUNCH_HOLE, SEEK_DATA, SEEK_HOLE};
+
+use super::{Answer, Server};
+
+const PUNCH_HOLE: i32 = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
+
+/// Zeros are written in aligned pieces of this size, which every sector size divides.
+const ZEROS_LEN: u64 = 1 << 20;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stretch {
+    Data,
+    Hole,
+}
+
+impl Server<'_, '_> {
+    pub fn read(&mut self, id: INodeNo, offset: u64, len: usize) -> Answer<Vec<u8>> {
+        let mut data = vec![0; len];
+        let count = self.volume.read_at(self.nodes.inode(id)?, offset, &mut data)?;
+        data.truncate(count);
+        Ok(data)
+    }
+
+    pub fn read_link(&mut self, id: INodeNo) -> Answer<Vec<u8>> {
+        let target = self.read(id, 0, MAX_PATH_LEN + 1)?;
+        if target.len() > MAX_PATH_LEN { Err(Errno::ENAMETOOLONG.into()) } else { Ok(target) }
+    }
+
+    pub fn write(&mut self, id: INodeNo, offset: u64, data: &[u8]) -> Answer<usize> {
+        Ok(self.volume.writer()?.write_at(self.nodes.inode(id)?, offset, data)?)
+    }
+
+    /// Serves `SEEK_DATA` and `SEEK_HOLE`. The end of a file counts as a hole.
+    pub fn seek(&mut self, id: INodeNo, offset: i64, whence: i32) -> Answer<i64> {
+        let inode = self.nodes.inode(id)?;
+        let len = self.volume.stat(inode)?.len;
+        let offset = u64::try_from(offset).ok().filter(|&at| at < len).ok_or(Errno::ENXIO)?;
+        let found = match whence {
+            SEEK_DATA => self.find(inode, offset..len, Stretch::Data)?.ok_or(Errno::ENXIO)?.start,
+            SEEK_HOLE => self.find(inode, offset..len, Stretch::Hole)?.map_or(len, |at| at.start),
+            _ => return Err(Errno::EINVAL.into()),
+        };
+        Ok(found.try_into().map_err(|_| Errno::EOVERFLOW)?)
+    }
+
+    /// The first stretch of this kind inside `range`.
+    fn find(
+        &mut self,
+        inode: InodeNumber,
+        mut range: Range<u64>,
+        wanted: Stretch,
+    ) -> Answer<Option<Range<u64>>> {
+        while !range.is_empty()
+            && let Some(extent) = self.volume.extent_at(inode, range.start)?
+        {
+            let end = range.end.min(extent.offset + extent.len);
+            if extent.location.is_none() == (wanted == Stretch::Hole) {
+                return Ok(Some(range.start..end));
+            }
+            range.start = end;
+        }
+        Ok(None)
+    }
+
+    /// Serves `fallocate`.
+    pub fn allocate(&mut self, id: INodeNo, range: Range<u64>, mode: i32) -> Answer {
+        let inode = self.nodes.inode(id)?;
+        match mode {
+            0 => self.reserve(inode, range, true),
+            FALLOC_FL_KEEP_SIZE => self.reserve(inode, range, false),
+            PUNCH_HOLE => self.zero(inode, range),
+            _ => Err(Errno::ENOTSUP.into()),
+        }
+    }
+
+    fn zero(&mut self, inode: InodeNumber, mut range: Range<u64>) -> Answer {
+        let zeros = vec![0; ZEROS_LEN as usize];
+        while let Some(data) = self.find(inode, range.clone(), Stretch::Data)? {
+            let len = (data.end - data.start).min(ZEROS_LEN - data.start % ZEROS_LEN);
+            let count =
+                self.volume.writer()?.write_at(inode, data.start, &zeros[..len as usize])?;
+            range.start = data.start + count as u64;
+        }
+        Ok(())
+    }
+
+    /// The driver reserves space only from a file's end on, so it cannot promise any for a hole.
+    fn reserve(&mut self, inode: InodeNumber, range: Range<u64>, extend: bool) -> Answer {
+        if self.find(inode, range.clone(), Stretch::Hole)?.is_some() {
+            return Err(Errno::ENOTSUP.into());
+        }
+        let before = self.volume.stat(inode)?;
+        if range.end <= before.len {
+            return Ok(());
+        }
+        // Extending first leaves a gap before the range as a hole.
+        let sizes = self.volume.sector_size();
+        let gap_end = if extend { sizes.bytes_in(sizes.whole_sectors(range.start)) } else { 0 };
+        let start = before.len.max(gap_end);
+        if sizes.whole_sectors(range.end - start) > self.volume.space()?.free + before.sectors {
+            return Err(fsz_core::Error::from(ErrorKind::NoSpace).into());
+        }
+        if start > before.len {
+            self.volume.writer()?.set_len(inode, start)?;
+        }
+        let reserved = self.reserve_in_runs(inode, start..range.end);
+        match reserved {
+            Ok(()) if extend => self.volume.writer()?.set_len(inode, range.end)?,
+            Ok(()) => {}
+            Err(_) => self.volume.writer()?.set_len(inode, before.len)?,
+        }
+        reserved
+    }
+
+    /// Takes one run if there is one that long, and ever shorter ones if not.
+    fn reserve_in_runs(&mut self, inode: InodeNumber, mut range: Range<u64>) -> Answer {
+        let (mut step, least) = (range.end - range.start, u64::from(self.sector_bytes()));
+        while !range.is_empty() {
+            let end = range.end.min(range.start + step);
+            match self.volume.writer()?.preallocate(inode, end) {
+                Ok(()) => range.start = end,
+                Err(error) if error.kind() == ErrorKind::NoSpace && step > least => step /= 2,
+                Err(error) => return Err(error.into()),
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,84 @@
+//! The served volume. A read-only one is a type of its own, which has no way to write.
+
+use fsz_core::disk::SectorSize;
+use fsz_core::{
+    DirCursor, DirEntry, ErrorKind, FileExtent, InodeNumber, Metadata, ReadOnly, Space,
+};
+
+use crate::error::VolumeError;
+use crate::image::{Reader, Writer};
+
+type Result<T = ()> = std::result::Result<T, VolumeError>;
+
+pub enum Volume<'v, 'a> {
+    ReadOnly(&'v mut Reader<'a>),
+    Writable(&'v mut Writer<'a>),
+}
+
+macro_rules! either {
+    ($volume:expr, $($call:tt)*) => {
+        match $volume {
+            Volume::ReadOnly(volume) => volume.$($call)*,
+            Volume::Writable(volume) => volume.$($call)*,
+        }
+    };
+}
+
+impl<'a> Volume<'_, 'a> {
+    pub fn writer(&mut self) -> Result<&mut Writer<'a>> {
+        match self {
+            Self::ReadOnly(_) => Err(ErrorKind::ReadOnly(ReadOnly::Requested).into()),
+            Self::Writable(volume) => Ok(volume),
+        }
+    }
+
+    pub fn flush(&mut self) -> Result {
+        self.writer().map_or(Ok(()), Writer::flush)
+    }
+
+    pub fn release(&mut self, inode: InodeNumber) -> Result {
+        self.writer().map_or(Ok(()), |volume| volume.release(inode))
+    }
+
+    pub fn root(&self) -> InodeNumber {
+        either!(self, root())
+    }
+
+    pub fn sector_size(&self) -> SectorSize {
+        either!(self, layout().sector_size)
+    }
+
+    pub fn space(&mut self) -> Result<Space> {
+        either!(self, space())
+    }
+
+    pub fn lookup(&mut self, directory: InodeNumber, name: &[u8]) -> Result<InodeNumber> {
+        either!(self, lookup(directory, name))
+    }
+
+    pub fn stat(&mut self, inode: InodeNumber) -> Result<Metadata> {
+        either!(self, stat(inode))
+    }
+
+    pub fn next_entry(&mut self, cursor: &mut DirCursor) -> Result<Option<DirEntry>> {
+        either!(self, next_entry(cursor))
+    }
+
+    pub fn read_at(&mut self, inode: InodeNumber, offset: u64, out: &mut [u8]) -> Result<usize> {
+        either!(self, read_at(inode, offset, out))
+    }
+
+    pub fn label(&mut self, inode: InodeNumber, key: &[u8]) -> Result<Vec<u8>> {
+        let mut value = vec![0; either!(self, label_len(inode, key))?];
+        either!(self, label(inode, key, &mut value))?;
+        Ok(value)
+    }
+
+    pub fn list_labels(&mut self, inode: InodeNumber, visit: impl FnMut(&[u8], usize)) -> Result {
+        either!(self, list_labels(inode, visit))
+    }
+
+    pub fn extent_at(&mut self, inode: InodeNumber, offset: u64) -> Result<Option<FileExtent>> {
+        either!(self, extent_at(inode, offset))
+    }
+}

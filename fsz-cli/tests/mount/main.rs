@@ -1,0 +1,12 @@
+//! `fsz mount`, through the kernel. Every test ends by checking the volume.
+
+#![cfg(target_os = "linux")]
+
+mod content;
+mod labels;
+mod listing;
+mod names;
+mod programs;
+mod removed;
+mod rig;
+mod session;
