@@ -95,8 +95,14 @@ described! {
         StaleHandle,
         /// the file was not opened for this
         WrongMode,
-        /// the access list is full
+        /// the access list is full: the limit is 32 entries, and 96 with big i-nodes
         AccessListFull,
+        /// invalid access entry: it needs a principal, and cannot grant both write and append
+        InvalidAccessEntry,
+        /// invalid mime type: it must be like 'image/jpeg'
+        InvalidMimeType,
+        /// a boot file's sectors must not move
+        Pinned,
         /// no such label
         NoSuchLabel,
         /// invalid label key: it must be 1 to 255 bytes of UTF-8 without NUL
@@ -157,6 +163,8 @@ described! {
         Cipher,
         /// a path through a directory union
         Union,
+        /// replacing content that has checksums with content that has none
+        Checksums,
         /// changing a file that keeps versions
         Versions,
         /// changing names on a volume with a search index
@@ -261,7 +269,7 @@ impl<E: fmt::Debug> embedded_io::Error for Error<E> {
         match self.kind {
             NotFound | NoSuchLabel | StaleHandle => Io::NotFound,
             AlreadyExists => Io::AlreadyExists,
-            ReadOnly(_) | WrongMode => Io::PermissionDenied,
+            ReadOnly(_) | WrongMode | Pinned => Io::PermissionDenied,
             Corrupt(_) | NotFsz => Io::InvalidData,
             WrongPassword => Io::PermissionDenied,
             InvalidPassword | NotEncrypted => Io::InvalidInput,
@@ -271,7 +279,8 @@ impl<E: fmt::Debug> embedded_io::Error for Error<E> {
             Device | DirectoryNotEmpty | NotContiguous => Io::Other,
             BufferTooSmall | NotADirectory | IsADirectory | NotAFile | NotASymlink
             | MoveIntoItself | InvalidName | NameTooLong | PathTooLong | TooManyLinks
-            | FileTooLarge | InvalidLabelKey | LabelsTooLarge | InvalidInput => Io::InvalidInput,
+            | FileTooLarge | InvalidAccessEntry | InvalidMimeType | InvalidLabelKey
+            | LabelsTooLarge | InvalidInput => Io::InvalidInput,
         }
     }
 }

@@ -30,6 +30,8 @@
 //! # Features
 //!
 //! - `crc32c`: checksums with the processor's instructions. It needs `std`.
+//! - `checksums`: content checksums as a mount's default, and through `replace_content`.
+//! - `data-journal`: atomic writes on a volume that journals data.
 //! - `defmt`: public types implement `defmt::Format`, and mount and recovery log what they do.
 //! - `encryption`: `Encrypted`, a device that shows an encrypted volume as a plain one.
 
@@ -60,9 +62,9 @@ mod initrd;
 mod state;
 
 pub use api::{
-    Attributes, Clock, DirCursor, DirEntry, FileExtent, FileHandle, FormatOptions,
-    MAX_LABEL_KEY_LEN, MAX_LABEL_VALUE_LEN, MAX_OPEN_FILES, MAX_PATH_LEN, Metadata, MountOptions,
-    NewNode, OpenOptions, Removal, Space, VolumeInfo,
+    Access, Action, Attributes, Clock, DirCursor, DirEntry, FileExtent, FileHandle, FormatOptions,
+    Identity, MAX_ATOMIC_SECTORS, MAX_LABEL_KEY_LEN, MAX_LABEL_VALUE_LEN, MAX_OPEN_FILES,
+    MAX_PATH_LEN, Metadata, Mime, MountOptions, NewNode, OpenOptions, Removal, Space, VolumeInfo,
 };
 pub use api::{CheckSummary, Finding, MIN_SCRATCH_LEN, Problem, Severity, ample_scratch_len};
 pub use disk::{Dialect, FileKind, InodeNumber, Name, Timestamp};

@@ -1,22 +1,30 @@
 //! The plain types of the public API, which both of its forms share.
 
+mod access;
 mod check;
 mod file;
 mod listing;
 mod metadata;
+mod mime;
 mod options;
 mod problem;
 
+pub use access::{Access, Action, Identity};
 pub use check::{CheckSummary, Finding, MIN_SCRATCH_LEN, ample_scratch_len};
 pub use file::{FileExtent, FileHandle, OpenOptions};
 pub(crate) use listing::Progress;
 pub use listing::{DirCursor, DirEntry};
 pub use metadata::{Attributes, Metadata, NewNode, Removal, Space, VolumeInfo};
+pub use mime::Mime;
 pub use options::{Clock, FormatOptions, MountOptions};
 pub use problem::{Problem, Severity};
 
 /// How many files can be open by path at once. Access by i-node number has no limit.
 pub const MAX_OPEN_FILES: usize = 8;
+
+/// The most sectors that a write may touch to be atomic, on a volume that journals data.
+/// That takes the `data-journal` feature.
+pub const MAX_ATOMIC_SECTORS: u64 = 8;
 
 /// The most bytes in a label's key.
 pub const MAX_LABEL_KEY_LEN: usize = 255;

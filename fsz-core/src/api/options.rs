@@ -21,12 +21,20 @@ pub struct MountOptions<'a> {
     pub(crate) clock: Option<&'a dyn Clock>,
     pub(crate) crc: Crc32c,
     pub(crate) dialect: Option<Dialect>,
+    #[cfg(feature = "checksums")]
+    checksums: bool,
 }
 
 impl<'a> MountOptions<'a> {
     /// No clock, the built-in checksum, and the dialect detected.
     pub const fn new() -> Self {
-        Self { clock: None, crc: Crc32c::DEFAULT, dialect: None }
+        Self {
+            clock: None,
+            crc: Crc32c::DEFAULT,
+            dialect: None,
+            #[cfg(feature = "checksums")]
+            checksums: false,
+        }
     }
 
     /// Dates changes by `clock`. Without one, new files are dated 1970 and others keep their dates.
@@ -42,6 +50,19 @@ impl<'a> MountOptions<'a> {
     /// Takes the volume to be of this dialect.
     pub const fn dialect(self, dialect: Dialect) -> Self {
         Self { dialect: Some(dialect), ..self }
+    }
+
+    /// Gives new files content checksums. The format cannot store this choice.
+    #[cfg(feature = "checksums")]
+    pub const fn checksums(self, checksums: bool) -> Self {
+        Self { checksums, ..self }
+    }
+
+    pub(crate) const fn has_checksums(&self) -> bool {
+        #[cfg(feature = "checksums")]
+        return self.checksums;
+        #[cfg(not(feature = "checksums"))]
+        false
     }
 }
 

@@ -100,10 +100,7 @@ fn a_full_volume_can_change_and_remove_small_ones() {
 fn damage_is_reported() {
     let mut disk = blank();
     session(&mut disk, |volume| volume.set_label(volume.root(), "key", b"needle").unwrap());
-    let mut image = disk.to_vec().unwrap();
-    let at = image.windows(6).rposition(|bytes| bytes == b"needle").unwrap();
-    image[at] ^= 1;
-    session_with(&mut from_bytes(&image), Default::default(), |volume| {
+    session_with(&mut damaged(&disk, b"needle"), Default::default(), |volume| {
         let error = volume.label_len(volume.root(), "key").unwrap_err();
         assert_eq!(error.kind(), Structure::Labels.into());
     });

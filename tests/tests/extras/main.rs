@@ -1,4 +1,8 @@
 //! The format's optional features.
 
+mod access;
+mod checksums;
+mod data_journal;
 mod labels;
+mod properties;
 mod support;

@@ -5,7 +5,9 @@ use std::fmt::Debug;
 use fsz_blockdev::BlockSize;
 use fsz_blockdev::testing::{Recorder, SparseDisk};
 use fsz_core::blocking::format;
-use fsz_core::{Attributes, Dialect, FormatOptions, InodeNumber, MountOptions, NewNode};
+use fsz_core::disk::zerocopy::FromBytes;
+use fsz_core::disk::{Crc32c, Superblock};
+use fsz_core::{Attributes, Dialect, FormatOptions, InodeNumber, MountOptions, NewNode, Timestamp};
 use fsz_tests::blocking::snapshot;
 use fsz_tests::reference;
 
@@ -78,7 +80,9 @@ pub fn assert_sound(disk: &mut SparseDisk) {
 }
 
 fn assert_checks(volume: &mut Volume<'_>, when: &str) {
-    assert!(volume.info().unwrap().was_clean, "{when}");
+    let mut findings = Vec::new();
+    let summary = volume.check(&mut [0; 16384], |it| findings.push(it.to_string())).unwrap();
+    assert!(summary.is_clean(), "{when}: {findings:?}");
 }
 
 /// Cuts the power at every step of `change`. What `observe` sees must be as before or as after,
@@ -99,7 +103,9 @@ pub fn states_after_cuts<T: PartialEq + Debug>(
     observe: impl Fn(&mut Volume<'_>) -> T,
 ) -> Vec<T> {
     let mut buffer = [0; 2048];
-    let mut volume = Volume::mount(Recorder::new(disk.fork()), &mut buffer).unwrap();
+    let options = MountOptions::new().clock(&|| Timestamp(1 << 50));
+    let mut volume = Volume::new(Recorder::new(disk.fork()), &mut buffer, options);
+    volume.remount().unwrap();
     let mut states = vec![observe(&mut volume)];
     change(&mut volume);
     let (done, after) = (volume.device().progress().steps(), observe(&mut volume));
@@ -108,9 +114,13 @@ pub fn states_after_cuts<T: PartialEq + Debug>(
     let recording = device.finish();
     for cut in recording.cuts(1) {
         let mut crashed = recording.crash(cut);
-        let state = session_with(&mut crashed, MountOptions::new(), &observe);
+        let state = session_with(&mut crashed, MountOptions::new(), |volume| {
+            assert_checks(volume, &format!("before recovery from cut {cut}"));
+            observe(volume)
+        });
         assert!(cut.step < done || state == after, "cut {cut} lost a finished change");
         session_with(&mut crashed, MountOptions::new(), |volume| {
+            assert!(volume.info().unwrap().was_clean, "cut {cut}");
             assert_checks(volume, &format!("cut {cut}"));
             assert!(observe(volume) == state, "recovery from cut {cut} changed what is seen");
         });
@@ -148,4 +158,33 @@ pub fn fill(volume: &mut Volume<'_>) {
         }
     }
     assert_eq!(free(volume), 0);
+}
+
+pub fn content(volume: &mut Volume<'_>, path: &str) -> Vec<u8> {
+    let mut data = vec![0; volume.metadata(path).unwrap().len as usize];
+    volume.read(path, &mut data).unwrap();
+    data
+}
+
+/// The disk with one bit changed in the last copy of `needle`.
+pub fn damaged(disk: &SparseDisk, needle: &[u8]) -> SparseDisk {
+    let mut image = disk.to_vec().unwrap();
+    let at = image.windows(needle.len()).rposition(|bytes| bytes == needle).unwrap();
+    image[at] ^= 1;
+    from_bytes(&image)
+}
+
+/// A volume with `sectors` more at its end, since the reference volumes have few to spare.
+pub fn enlarged(disk: &SparseDisk, sectors: u64) -> SparseDisk {
+    let mut image = disk.to_vec().unwrap();
+    let superblock = Superblock::mut_from_bytes(&mut image[512..1024]).unwrap();
+    let old_end = superblock.end.get().unwrap() as usize * SECTOR;
+    superblock.end.low += sectors;
+    superblock.seal(Crc32c::DEFAULT);
+    let has_backup = old_end < image.len();
+    image.resize(image.len() + sectors as usize * SECTOR, 0);
+    if has_backup {
+        image.copy_within(512..1024, old_end + sectors as usize * SECTOR + 512);
+    }
+    from_bytes(&image)
 }

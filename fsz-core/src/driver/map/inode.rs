@@ -21,6 +21,7 @@ pub(crate) mod field {
     use crate::disk::InodeHead;
 
     pub const CHECKSUM: usize = offset_of!(InodeHead, checksum);
+    pub const TYPE: usize = offset_of!(InodeHead, main_type);
     pub const CHANGED: usize = offset_of!(InodeHead, changed);
     pub const ACCESSED: usize = offset_of!(InodeHead, accessed);
     pub const SECTORS: usize = offset_of!(InodeHead, sectors);

@@ -31,8 +31,13 @@ impl<D: WriteDevice> Driver<'_, D> {
         new: NewNode<'_>,
         attributes: &Attributes,
         content: &[u8],
+        checksums: bool,
     ) -> Outcome<Node> {
         let mut node = self.new_node(new, attributes).await?;
+        if checksums {
+            node.mapping.checksums = true;
+            self.save_node(&node).await?;
+        }
         if !content.is_empty() {
             node.unlinked = !self.fits_inline(&node, wide(content.len()));
             if node.unlinked {

@@ -20,7 +20,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.doom(spent).await
     }
 
-    /// Trades the content of two nodes in the open transaction. Labels and options stay.
+    /// Trades the content of two nodes in the open transaction. Labels stay.
     pub(crate) async fn exchange(&mut self, left: &mut Node, right: &mut Node) -> Outcome {
         let length = self.inline_length(left).max(self.inline_length(right));
         let areas = [left.inode, right.inode].map(|inode| self.layout.inline_offset(inode));

@@ -69,7 +69,8 @@ impl<D: WriteDevice> Driver<'_, D> {
             DirectoryEntry::new(InodeNumber(0), Name::new(name, new.kind().has_slash())?);
         let mut directory = self.parent_without(parent, &entry.name).await?;
         let vacancy = self.vacancy(&mut directory, &entry.name, 1).await?;
-        let inode = self.new_filled_node(new, attributes, content).await?.inode;
+        let checksums = self.options.has_checksums() && matches!(new, NewNode::File);
+        let inode = self.new_filled_node(new, attributes, content, checksums).await?.inode;
         entry.inode.low.set(inode.0);
         self.insert(&mut directory, vacancy, &entry).await.map(|()| inode)
     }

@@ -10,13 +10,13 @@ use crate::state::{Node, Status};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
-    pub(super) fn fits_inline(&self, node: &Node, length: u64) -> bool {
+    pub(crate) fn fits_inline(&self, node: &Node, length: u64) -> bool {
         node.has_inline_data() && length <= wide(self.layout.inline_capacity())
     }
 
     /// Gives a node that has no table an inline one. Inline content moves to the start of a new
     /// run of `sectors` sectors.
-    pub(super) async fn ensure_tables(&mut self, node: &mut Node, sectors: u64) -> Outcome {
+    pub(crate) async fn ensure_tables(&mut self, node: &mut Node, sectors: u64) -> Outcome {
         let (inline, size) = (self.layout.inline_offset(node.inode), narrow(node.size));
         let covering = Run::hole(self.sector_size().sectors_for(node.size));
         let run = match (node.mapping.scheme, node.mapping.root) {
@@ -57,7 +57,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     /// Extends the mapping with a hole until it covers `length` bytes.
-    pub(super) async fn cover(&mut self, node: &mut Node, length: u64) -> Outcome {
+    pub(crate) async fn cover(&mut self, node: &mut Node, length: u64) -> Outcome {
         let sectors = self.sector_size().sectors_for(length);
         let Some(last) = sectors.checked_sub(1) else { return Ok(()) };
         while self.seek(node, last).await?.is_none() {
@@ -74,7 +74,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Makes the bytes from the size up to `end` read as zeros, whatever the medium holds there.
     /// The size stays as it is.
-    pub(super) async fn fill_gap(&mut self, node: &mut Node, end: u64) -> Outcome {
+    pub(crate) async fn fill_gap(&mut self, node: &mut Node, end: u64) -> Outcome {
         let sizes = self.sector_size();
         if !self.fits_inline(node, end) {
             if sizes.whole_sectors(end) > sizes.sectors_for(node.size) {

@@ -130,7 +130,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Writes the start of `source` where `offset` is mapped, and returns how much. In a hole, it
     /// writes nothing and returns how much of `source` the hole spans.
-    pub(super) async fn write_mapped(
+    pub(crate) async fn write_mapped(
         &mut self,
         node: &mut Node,
         offset: u64,
@@ -195,7 +195,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     /// Where file sector `index` would best lie, and the length of the extent that it would extend.
-    pub(super) async fn goal(
+    pub(crate) async fn goal(
         &mut self,
         node: &mut Node,
         index: u64,

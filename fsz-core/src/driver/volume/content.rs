@@ -3,10 +3,10 @@
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use super::{Result, Volume};
 use crate::bytes::{tail, wide};
-use crate::disk::{FileKind, InodeNumber};
+use crate::disk::{FileKind, InodeNumber, OrphanFate};
 use crate::error::Outcome;
 use crate::state::Node;
-use crate::{Attributes, ErrorKind, FileExtent, NewNode};
+use crate::{Attributes, ErrorKind, FileExtent, NewNode, Unsupported};
 
 /// # Content by i-node number
 #[bisync]
@@ -77,7 +77,7 @@ impl<D: WriteDevice> Volume<'_, D> {
     }
 
     /// Atomically gives `target` the content of `source`, a file with no name, which is then gone.
-    /// The target keeps its i-node, names and attributes.
+    /// The target keeps its i-node, names and attributes, and has content checksums if either had.
     pub async fn replace_content(
         &mut self,
         target: InodeNumber,
@@ -131,6 +131,11 @@ impl<D: WriteDevice> Driver<'_, D> {
             return Ok(0);
         }
         self.activate().await?;
+        #[cfg(feature = "data-journal")]
+        if self.write_atomically(&mut node, offset, data).await? {
+            self.recent.put(&node);
+            return Ok(data.len());
+        }
         let count = self.write_node(&mut node, offset, data).await?;
         self.recent.put(&node);
         Ok(count)
@@ -153,6 +158,9 @@ impl<D: WriteDevice> Driver<'_, D> {
     async fn create_unlinked(&mut self, attributes: &Attributes) -> Outcome<InodeNumber> {
         self.activate().await?;
         let inode = self.new_node(NewNode::File, attributes).await?.inode;
+        if self.options.has_checksums() {
+            self.switch_checksums(inode, true).await?;
+        }
         self.set_links(inode, 0).await?;
         self.hold(inode).await.map(|()| inode)
     }
@@ -162,6 +170,14 @@ impl<D: WriteDevice> Driver<'_, D> {
         let mut spent = self.changeable(source, 0).await?;
         if !spent.unlinked || target == source {
             return Err(ErrorKind::InvalidInput);
+        }
+        if kept.mapping.checksums && !spent.mapping.checksums {
+            if !cfg!(feature = "checksums") {
+                return Err(Unsupported::Checksums.into());
+            }
+            self.switch_checksums(source, true).await?;
+            self.drain(OrphanFate::Doomed).await?;
+            spent = self.node(source).await?;
         }
         self.activate().await?;
         self.reprieve(source).await?;

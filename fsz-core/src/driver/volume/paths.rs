@@ -147,8 +147,14 @@ impl<D: WriteDevice> Driver<'_, D> {
             Some(inode) => {
                 let mut file = self.changeable(inode, 0).await?;
                 self.activate().await?;
-                let mut staged =
-                    self.new_filled_node(NewNode::File, &Attributes::new(), data).await?;
+                let mut staged = self
+                    .new_filled_node(
+                        NewNode::File,
+                        &Attributes::new(),
+                        data,
+                        file.mapping.checksums,
+                    )
+                    .await?;
                 self.take_content(&mut file, &mut staged).await
             }
             None => {
