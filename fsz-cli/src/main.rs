@@ -1,11 +1,13 @@
 //! `fsz`: makes, inspects and changes FS/Z images and cards.
 
+mod access;
 mod build;
 mod clock;
 mod commands;
 mod copy;
 mod error;
 mod image;
+mod mime;
 #[cfg(target_os = "linux")]
 mod mount;
 mod password;

@@ -7,7 +7,7 @@ use fsz_core::disk::{
     Crc32c, DeviceNode, DirectoryEntry, DirectoryHeader, Features, Inode, Layout, MimeType,
     SectorNumber, Wide,
 };
-use fsz_core::{Cipher, Clock as _, ErrorKind, FileKind, InodeNumber, Name};
+use fsz_core::{Cipher, Clock as _, ErrorKind, FileKind, InodeNumber, Mime, Name};
 use fsz_tree::{Device, Entry, File, Kind, Metadata, NodeId, Tree};
 
 use super::content::{self, Stored, Zeros};
@@ -132,7 +132,9 @@ impl<'t> Plan<'t> {
         };
         let progress = |bytes| bar.advance(if kind == FileKind::File { bytes } else { 0 });
         let stored = content::store(output, &self.layout, inode, (&file, self.zeros), &progress)?;
-        let mime = if is_root { MimeType::ROOT } else { MimeType::of(kind) };
+        let guess = crate::mime::guess(entry.name).filter(|_| kind == FileKind::File);
+        let usual = if is_root { MimeType::ROOT } else { MimeType::of(kind) };
+        let mime = guess.as_ref().map_or(usual, Mime::as_stored);
         let links = self.links[entry.id.index()];
         output
             .fill_in(inode.sector(), &self.inode(inode, mime, &entry.node.meta, links, stored))?;

@@ -40,7 +40,8 @@ impl Args {
         if self.options.ask_for_new_volume() || !self.image.holds_volume() {
             build::make(&self.image, &self.options, &tree, b"/", Sizing::FitTree)?;
         } else {
-            self.image.change(|volume| to_volume::write(volume, &tree, b"/"))?;
+            self.image
+                .change(|volume| to_volume::write(volume, &tree, b"/", Default::default()))?;
             nodes().for_each(|meta| dropped.note(Loss::ChangeTime, meta.ctime.is_some()));
         }
         warn_dropped(&dropped);

@@ -1,7 +1,9 @@
 //! The command line. Each command is a module with an `Args` that can `run`.
 
 mod archive;
+mod subject;
 
+use self::subject::Subject;
 use crate::error::Result;
 use crate::image::Writer;
 use crate::path;
@@ -24,6 +26,8 @@ macro_rules! commands {
     };
 }
 
+mod acl;
+mod attr;
 mod cat;
 mod check;
 mod completions;
@@ -31,6 +35,7 @@ mod export;
 mod get;
 mod import;
 mod info;
+mod label;
 mod ln;
 mod ls;
 mod mkdir;
@@ -56,6 +61,9 @@ commands! {
     Ln => ln,
     #[cfg(target_os = "linux")]
     Mount => mount,
+    Attr => attr,
+    Label => label,
+    Acl => acl,
     Import => import,
     Export => export,
     Passwd => passwd,

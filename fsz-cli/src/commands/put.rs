@@ -12,6 +12,7 @@ use crate::terminal::warn_dropped;
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 Each file appears whole or not at all. Over an existing file, it keeps the i-node.
+Its mime type is guessed from its name.
 
 Examples:
   fsz put card.img config.toml /etc/config.toml
@@ -23,6 +24,8 @@ pub struct Args {
     source: PathBuf,
     /// The copy, or an existing directory to put it in
     path: VolumePath,
+    #[command(flatten)]
+    options: to_volume::Options,
 }
 
 impl Args {
@@ -33,7 +36,7 @@ impl Args {
         let dropped = fit::check(&tree, source)?;
         self.image.change(|volume| {
             let path = destination(volume, source, &self.path);
-            to_volume::write(volume, &tree, &path)
+            to_volume::write(volume, &tree, &path, self.options.for_source(source))
         })?;
         warn_dropped(&dropped);
         Ok(())

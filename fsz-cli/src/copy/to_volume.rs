@@ -3,24 +3,48 @@
 use std::collections::HashSet;
 use std::io;
 
-use fsz_core::{Attributes, ErrorKind, InodeNumber, Metadata, NewNode, Removal};
+use fsz_core::{Attributes, ErrorKind, InodeNumber, Metadata, Mime, NewNode, Removal};
 use fsz_tree::{Chunk, Device, Entry, File, Kind, Node, NodeId, Tree};
 
 use super::fit::posix;
 use crate::clock::Clock;
 use crate::error::{Cause, Context, Failure, Result, VolumeError, if_found, is_from_driver};
 use crate::image::Writer;
-use crate::path::{join, split};
+use crate::mime;
+use crate::path::{join, last_name, split};
 use crate::terminal::Bar;
+
+/// What to give each file that is copied.
+#[derive(Clone, Copy, Debug, Default, clap::Args)]
+#[group(id = "file-options")]
+pub struct Options {
+    /// The mime type of every file, in place of a guess
+    #[arg(long = "type", value_name = "TYPE")]
+    mime: Option<Mime>,
+    /// Give every file content checksums
+    #[arg(long)]
+    checksums: bool,
+    /// The type of a file that is copied by itself, if its new name suggests none.
+    #[arg(skip)]
+    source_mime: Option<Mime>,
+}
+
+impl Options {
+    pub fn for_source(self, source: &[u8]) -> Self {
+        Self { source_mime: last_name(source).and_then(mime::guess), ..self }
+    }
+}
 
 /// Makes `path` a copy of a tree that has passed [`check`](super::fit::check).
 ///
 /// Directories merge, a file over a file keeps its i-node, and anything else is replaced in one
 /// step. No link below `path` is followed. An entry that cannot be read, or that clashes with a
 /// directory, is left out; an error of the volume ends the copy.
-pub fn write(volume: &mut Writer<'_>, tree: &Tree<'_>, path: &[u8]) -> Result {
+pub fn write(volume: &mut Writer<'_>, tree: &Tree<'_>, path: &[u8], options: Options) -> Result {
     let mut copy = Copy {
         volume,
+        options,
+        root_mime: last_name(path).and_then(mime::guess).or(options.source_mime),
         clock: Clock::from_environment()?,
         bar: Bar::bytes("copying", tree.total().bytes),
         inodes: vec![None; tree.node_count()],
@@ -60,6 +84,9 @@ struct Place<'n> {
 
 struct Copy<'v, 'b> {
     volume: &'v mut Writer<'b>,
+    options: Options,
+    /// The guess for the tree's root, which has no name of its own.
+    root_mime: Option<Mime>,
     clock: Clock,
     bar: Bar,
     /// What each node of the tree has become.
@@ -117,7 +144,11 @@ impl<'b> Copy<'_, 'b> {
         };
         let attributes = self.attributes(node);
         let new = match &node.kind {
-            Kind::File(file) => return self.file(file, &attributes, place),
+            Kind::File(file) => {
+                let is_root = entry.id == NodeId::ROOT;
+                let guess = if is_root { self.root_mime } else { mime::guess(entry.name) };
+                return self.file(file, &attributes, guess, place);
+            }
             Kind::Directory => NewNode::Directory,
             Kind::Symlink(target) => NewNode::Symlink(target),
             Kind::Fifo => NewNode::Pipe,
@@ -133,20 +164,56 @@ impl<'b> Copy<'_, 'b> {
         &mut self,
         file: &File<'_>,
         attributes: &Attributes,
+        guess: Option<Mime>,
         place: Place<'_>,
     ) -> io::Result<InodeNumber> {
+        let old = place.occupant.filter(|old| old.is_file() && !self.filled.contains(&old.inode));
+        let old = old.map(|old| old.inode);
+        let (mime, checksums) = self.properties(old, guess).io()?;
         let draft = self.volume.create_unlinked(attributes).io()?;
         let inode = self
-            .fill(draft, file)
-            .and_then(|()| self.commit(draft, attributes, place).io())
+            .describe(draft, mime.filter(|_| old.is_none()), checksums)
+            .io()
+            .and_then(|()| self.fill(draft, file))
+            .and_then(|()| self.commit(draft, old, attributes, place).io())
             // If this fails too, unmounting frees the draft.
             .inspect_err(|_| _ = self.volume.release(draft))?;
         self.filled.insert(inode);
         if inode != draft {
+            self.describe(inode, mime, false).io()?;
             self.volume.set_attributes(inode, attributes).io()?;
         }
         self.volume.release(inode).io()?;
         Ok(inode)
+    }
+
+    /// The type to set, and whether to have checksums, for content that may replace `old`'s.
+    fn properties(
+        &mut self,
+        old: Option<InodeNumber>,
+        mut guess: Option<Mime>,
+    ) -> Result<(Option<Mime>, bool), VolumeError> {
+        let mut checksums = self.options.checksums;
+        if let Some(old) = old {
+            checksums |= self.volume.has_checksums(old)?;
+            // No name suggests `boot`, so someone chose it.
+            if self.volume.mime_type(old)?.as_stored().is_pinned() {
+                guess = None;
+            }
+        }
+        Ok((self.options.mime.or(guess), checksums))
+    }
+
+    fn describe(
+        &mut self,
+        file: InodeNumber,
+        mime: Option<Mime>,
+        checksums: bool,
+    ) -> Result<(), VolumeError> {
+        if checksums {
+            self.volume.set_checksums(file, true)?;
+        }
+        mime.map_or(Ok(()), |mime| self.volume.set_mime_type(file, &mime))
     }
 
     fn fill(&mut self, draft: InodeNumber, file: &File<'_>) -> io::Result<()> {
@@ -168,11 +235,12 @@ impl<'b> Copy<'_, 'b> {
     fn commit(
         &mut self,
         draft: InodeNumber,
+        old: Option<InodeNumber>,
         attributes: &Attributes,
         place: Place<'_>,
     ) -> Result<InodeNumber, VolumeError> {
-        match place.occupant.filter(|old| old.is_file() && !self.filled.contains(&old.inode)) {
-            Some(old) => self.volume.replace_content(old.inode, draft).map(|()| old.inode),
+        match old {
+            Some(old) => self.volume.replace_content(old, draft).map(|()| old),
             None => {
                 self.volume.set_attributes(draft, attributes)?;
                 self.link(draft, place)

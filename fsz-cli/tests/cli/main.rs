@@ -4,6 +4,7 @@ mod convert;
 mod damage;
 mod edit;
 mod encryption;
+mod features;
 mod mkfs;
 mod reference;
 mod support;

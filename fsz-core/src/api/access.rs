@@ -5,6 +5,7 @@ use crate::disk::{AccessEntry, Permissions, Posix, Principal};
 
 /// Who is asking.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Identity<'a> {
     /// The user.
     pub user: Principal,
@@ -159,6 +160,13 @@ impl Access {
 
     pub(crate) fn check_owner(&self) -> Result<(), ErrorKind> {
         check(&self.owner)
+    }
+}
+
+#[cfg(feature = "defmt")]
+impl defmt::Format for Access {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        defmt::write!(f, "Access({}, {})", self.owner, self.entries());
     }
 }
 

@@ -1,0 +1,98 @@
+//! The commands for the format's optional features.
+
+use fsz_core::MAX_LABEL_VALUE_LEN;
+use fsz_tests::pattern;
+
+use crate::support::Scratch;
+
+/// An image made of `src`, which holds `photo.JPG`, `notes.txt` and `plain`.
+fn prepared() -> Scratch {
+    let scratch = Scratch::new();
+    for name in ["photo.JPG", "notes.txt", "plain"] {
+        scratch.write(&format!("src/{name}"), pattern(name.len() as u64, 9000));
+    }
+    scratch.ok("mkfs img --size 4M --from src");
+    scratch
+}
+
+#[test]
+fn labels_are_set_listed_read_and_removed() {
+    let scratch = prepared();
+    scratch.write("value", pattern(1, 20_000));
+    scratch.ok("label set img /plain user.b -1");
+    scratch.shell("$FSZ label set img /plain \"$(printf 'a\\033')\" < value");
+    scratch.shell("$FSZ label get img /plain \"$(printf 'a\\033')\" | cmp - value");
+    assert_eq!(scratch.ok("label get img /plain user.b"), "-1");
+    assert_eq!(scratch.ok("label list img /plain"), "a\\u{1b}\nuser.b\n");
+    scratch.ok("label rm img /plain user.b");
+    scratch.refuses("label rm img /plain user.b", &["/plain", "no such label"]);
+    scratch.refuses("label get img /notes.txt user.b", &["no such label"]);
+    let too_long = "v".repeat(MAX_LABEL_VALUE_LEN + 1);
+    scratch.refuses(&format!("label set img /notes.txt key {too_long}"), &["limit is 65503"]);
+    scratch.assert_sound("src");
+}
+
+#[test]
+fn an_access_list_is_edited_and_tested() {
+    let scratch = prepared();
+    let guest = "00112233445566778899aabbccddee";
+    scratch.ok("acl set img / everyone:rx --owner user:1:rwx");
+    let entries = format!("group:77:ra everyone: user:{guest}:d");
+    scratch.ok(&format!("acl set img /plain {entries} --owner user:5:rw"));
+    let list = scratch.ok("acl list img /plain");
+    assert!(list.starts_with("owner user:5:rw\n"), "{list}");
+    assert!(list.ends_with(&format!("everyone:\ngroup:77:ra\nuser:{guest}:d\n")), "{list}");
+    for (who, expected) in [
+        ("5", "read\nwrite\nappend\nedit-access\n"),
+        ("6 --group 77", "read\nappend\n"),
+        ("6", ""),
+        (guest, "remove\n"),
+    ] {
+        assert_eq!(scratch.ok(&format!("acl test img /plain --user {who}")), expected);
+    }
+    scratch.ok("acl rm img /plain group:77");
+    scratch.refuses("acl rm img /plain group:77", &["no such entry"]);
+    scratch.refuses("acl set img /plain user:9:wa", &["both write and append"]);
+    let many: String = (1..=32).map(|id| format!(" user:{id}:r")).collect();
+    scratch.refuses(&format!("acl set img /plain{many}"), &["limit is 32"]);
+    scratch.assert_sound("src");
+}
+
+#[test]
+fn mkfs_and_put_set_the_type() {
+    let scratch = prepared();
+    scratch.ok("put img src /copy");
+    scratch.ok("put img src/photo.JPG /nameless");
+    scratch.ok("put img src/plain /page.html");
+    scratch.ok("put img src/plain /kernel.txt --type boot/octet-stream");
+    scratch.ok("put img src/notes.txt /kernel.txt");
+    for (path, expected) in [
+        ("/photo.JPG", "image/jpeg"),
+        ("/plain", "application/octet-stream"),
+        ("/copy/notes.txt", "text/plain"),
+        ("/nameless", "image/jpeg"),
+        ("/page.html", "text/html"),
+        ("/kernel.txt", "boot/octet-stream"),
+    ] {
+        let shown = scratch.ok(&format!("attr img {path}"));
+        assert!(shown.starts_with(&format!("type       {expected}\n")), "{path}: {shown}");
+    }
+    scratch.refuses("attr img /copy --type text/plain", &["is a directory"]);
+    scratch.refuses("attr img /plain --accessed", &["does not record access dates"]);
+}
+
+#[test]
+fn checksums_catch_a_changed_bit() {
+    let scratch = prepared();
+    scratch.ok("attr img /plain --checksums on");
+    scratch.ok("put img src/plain /plain");
+    scratch.ok("put img src/notes.txt /notes.txt --checksums");
+    scratch.assert_sound("src");
+    for path in ["/plain", "/notes.txt"] {
+        assert!(scratch.ok(&format!("attr img {path}")).contains("checksums  on"));
+        let mut image = scratch.read("img");
+        image[scratch.inspect(path).1.location.unwrap().0 as usize] ^= 1;
+        scratch.write("img", image);
+        scratch.fails(&format!("cat img {path}"), &[path, "corrupt: file content"]);
+    }
+}
