@@ -145,6 +145,9 @@ impl<D: ReadDevice> Driver<'_, D> {
 impl<D: WriteDevice> Driver<'_, D> {
     /// Applies the pending transactions. A power cut leaves them pending.
     pub(crate) async fn replay(&mut self) -> Outcome {
+        // If the last mount ended with the power on, what this one read may not be durable yet.
+        self.unflushed |= !self.header.was_clean;
+        self.barrier().await?;
         if self.header.pending.1 == 0 {
             return Ok(());
         }
