@@ -87,6 +87,10 @@ impl Mapping {
             (false, 0) => Scheme::Data,
             (false, _) => Scheme::Sectors,
         };
+        // In 2021 only a single table can be inline.
+        if dialect == Dialect::V2021 && root == own && levels > u8::from(!extents) {
+            return None;
+        }
         let (checksums, history) = dialect.option_bits();
         let (checksums, history) = (flags & checksums != 0, flags & history != 0);
         Some(Self { scheme, levels, root, checksums, history })
