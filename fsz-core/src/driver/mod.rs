@@ -107,6 +107,11 @@ impl<'a, D: Device> Driver<'a, D> {
         self.sector_size().sector_of(at)
     }
 
+    /// The sector after the last that both the volume and the device have.
+    fn readable_end(&self) -> SectorNumber {
+        self.header.end.min(self.sector_of(self.device_end))
+    }
+
     /// The bytes from `at` to the end of its sector.
     fn sector_rest(&self, at: ByteOffset) -> usize {
         self.sector_size().bytes().wrapping_sub(self.sector_size().within(at.0))

@@ -63,8 +63,8 @@ pub(crate) struct Place {
     pub checksum: u32,
     /// The run was found to have that checksum.
     pub verified: bool,
-    /// The leaves passed on the way here, which bounds a mapping that loops.
-    pub leaves_passed: u64,
+    /// The leaves of extents, or the runs of pointers, passed in a row. It bounds a mapping that loops.
+    pub steps: u64,
 }
 
 impl Place {

@@ -9,7 +9,7 @@ use crate::state::{Node, Place};
 use crate::{Structure, Unsupported};
 
 /// More empty places than this between two leaves mean that tables point at each other.
-const MAX_SKIPS: u32 = 1 << 17;
+const MAX_SKIPS: u64 = 1 << 17;
 
 /// A binary search for the last leaf whose first extent is not past a key.
 pub(crate) struct Bisection {
@@ -34,7 +34,7 @@ impl Bisection {
 impl<D: ReadDevice> Driver<'_, D> {
     /// The first extent of the first leaf from `leaf` on that has any. Its bases are unknown.
     pub(super) async fn next_leaf(&mut self, node: &Node, mut leaf: u64) -> Outcome<Option<Place>> {
-        for _ in 0..MAX_SKIPS {
+        for _ in 0..MAX_SKIPS.min(self.most_entries()) {
             let Some(Step { table, height, .. }) = self.descend(node, leaf, 0).await? else {
                 return Ok(None);
             };

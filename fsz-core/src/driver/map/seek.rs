@@ -33,7 +33,12 @@ impl<D: ReadDevice> Driver<'_, D> {
             self.verify_path(node, leaf).await?;
         }
         let step = self.descend(node, leaf, 0).await?;
-        node.place = Place::at_leaf(leaf, None, index);
+        let is_next = index.checked_sub(1).and_then(|last| node.place.run_from(last)).is_some();
+        let steps = if is_next { node.place.steps.wrapping_add(1) } else { 0 };
+        if steps > self.most_entries() {
+            return Err(self.corrupt(Structure::Mapping, node.inode.sector()));
+        }
+        node.place = Place { steps, ..Place::at_leaf(leaf, None, index) };
         match step {
             None => {}
             Some(Step { table: None, height, .. }) => {
@@ -103,13 +108,12 @@ impl<D: ReadDevice> Driver<'_, D> {
         let Some(found) = self.next_leaf(node, node.place.leaf.saturating_add(1)).await? else {
             return Ok(false);
         };
-        let leaves_passed = node.place.leaves_passed.wrapping_add(1);
-        if leaves_passed > self.header.end.0 {
+        let steps = node.place.steps.wrapping_add(1);
+        if steps > self.readable_end().0 {
             return Err(self.corrupt(Structure::Mapping, node.inode.sector()));
         }
         self.verify_path(node, found.leaf).await?;
-        node.place =
-            Place { leaf_base: node.place.base, base: node.place.base, leaves_passed, ..found };
+        node.place = Place { leaf_base: node.place.base, base: node.place.base, steps, ..found };
         Ok(true)
     }
 

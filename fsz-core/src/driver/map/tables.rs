@@ -50,6 +50,11 @@ impl<D: ReadDevice> Driver<'_, D> {
         self.sector_size().shift().wrapping_sub(4)
     }
 
+    /// More entries than the volume has room for. A walk that passes them is going round in circles.
+    pub(super) fn most_entries(&self) -> u64 {
+        self.readable_end().0.wrapping_shl(self.fan_shift())
+    }
+
     /// The leaves below a table of this height. Saturates.
     pub(super) fn span(&self, height: u8) -> u64 {
         1u64.checked_shl(self.fan_shift().wrapping_mul(height.into())).unwrap_or(u64::MAX)

@@ -34,7 +34,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             return Ok((None, 0));
         };
         let (mut index, length) =
-            (0, self.sector_size().sectors_for(list.size).min(self.header.end.0));
+            (0, self.sector_size().sectors_for(list.size).min(self.readable_end().0));
         while index < length
             && !list.has_inline_data()
             && let Some(bad) = self.seek(&mut list, index).await?

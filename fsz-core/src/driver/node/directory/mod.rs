@@ -94,7 +94,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         let node = self.directory_node(inode).await?;
         let slots = node.size / SLOT;
         let is_whole = slots != 0 && bytes_in(slots) == node.size;
-        if !is_whole || self.sector_size().sectors_for(node.size) > self.header.end.0 {
+        if !is_whole || self.sector_size().sectors_for(node.size) > self.readable_end().0 {
             return Err(self.bad_directory(inode));
         }
         let at = self.header_offset(&node).await?;

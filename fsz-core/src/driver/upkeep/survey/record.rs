@@ -5,7 +5,7 @@ use zerocopy::IntoBytes;
 use super::super::{Driver, ReadDevice, bisync};
 use super::unless_damaged;
 use crate::bytes::is_zero;
-use crate::disk::{FileKind, InodeHead, InodeNumber, Run, SectorNumber};
+use crate::disk::{FileKind, InodeHead, InodeNumber, Run};
 use crate::error::Outcome;
 
 /// The number of the current version. The older ones come before it.
@@ -37,11 +37,6 @@ fn ignore(_key: &[u8], _length: usize) {}
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
-    /// The sector after the last that both the volume and the device have.
-    pub(crate) fn readable_end(&self) -> SectorNumber {
-        self.header.end.min(self.sector_of(self.device_end))
-    }
-
     /// The i-node in a sector, if that starts with the magic. The journal holds only copies.
     pub(crate) async fn record(&mut self, inode: InodeNumber) -> Outcome<Option<Record>> {
         let sector = inode.sector();
