@@ -1,0 +1,40 @@
+//! What is promised when the power goes, a device fails, or a future is dropped.
+//!
+//! A script runs once on a device that records it. Each state that a cut could have left is then
+//! mounted anew and judged. A failure prints an id, and `FSZ_CUT=ID` runs only that cut again.
+
+mod config;
+mod cuts;
+mod faults;
+mod judge;
+mod random;
+mod recover;
+mod script;
+mod situations;
+mod steps;
+mod trial;
+
+#[path = "."]
+mod blocking {
+    use bisync2::synchronous::bisync;
+    use fsz_blockdev::blocking::WriteDevice;
+    use fsz_core::blocking::Volume;
+    use fsz_core::embedded_io as io;
+    use fsz_tests::blocking::apply;
+
+    mod player;
+    pub use player::Player;
+}
+
+#[path = "."]
+#[allow(clippy::duplicate_mod, reason = "one source gives both forms")]
+mod asynch {
+    use bisync2::asynchronous::bisync;
+    use fsz_blockdev::asynch::WriteDevice;
+    use fsz_core::asynch::Volume;
+    use fsz_core::embedded_io_async as io;
+    use fsz_tests::asynch::apply;
+
+    mod player;
+    pub use player::Player;
+}

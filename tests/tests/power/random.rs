@@ -1,0 +1,66 @@
+//! Seeded random scripts.
+
+use fastrand::Rng;
+use fsz_tests::{Model, Operation, Profile, Workload};
+
+use crate::config::Config;
+use crate::cuts::{Effort, Tally};
+use crate::script::{Script, Step};
+use crate::trial::{Trial, is_selected};
+
+const EFFORT: Effort = Effort { samples: 5, tears: true, recovery_every: 16, interrupt_every: 61 };
+
+/// The seed picks the configuration, the workload and how tight the space is.
+fn trial(seed: u64) -> Trial {
+    let (mut rng, config) = (Rng::with_seed(seed), Config::ALL[seed as usize % Config::ALL.len()]);
+    let (profile, earlier) = match rng.u8(..8) {
+        0 => (Profile::Directory(rng.usize(8..40)), rng.usize(..120)),
+        1 => (Profile::CrowdedNames(rng.usize(8..40)), rng.usize(..120)),
+        _ => (Profile::Mixed, rng.usize(5..45)),
+    };
+    let (mut workload, mut model) = (Workload::new(seed, profile, config.sector), Model::default());
+    let space = if rng.u8(..3) == 0 { rng.usize(8..30) } else { 120 };
+    let mut steps = std::iter::repeat_with(|| {
+        match rng.u8(..16) {
+            0 => return Step::Flush,
+            1 => return Step::Close,
+            _ => {}
+        }
+        let operation = workload.next(&model);
+        let is_valid = model.apply(&operation).is_ok();
+        match operation {
+            Operation::Write { .. } | Operation::Append { .. } if rng.u8(..4) != 0 => {
+                Step::Buffer(operation)
+            }
+            Operation::RemoveFile(_) | Operation::Replace { .. } if is_valid && rng.bool() => {
+                Step::ByNumber(operation)
+            }
+            _ => Step::Do(operation),
+        }
+    });
+    let (before, steps) = (steps.by_ref().take(earlier).collect(), steps.take(20).collect());
+    Trial::new(
+        &Script { name: format!("random-{seed}"), space, before, tweak: None, steps },
+        config,
+    )
+}
+
+/// `FSZ_CUTS` says how many cuts to make at least, and `FSZ_SEED` which script to start with.
+#[test]
+fn random_scripts() {
+    let number = |name: &str| std::env::var(name).ok().map(|text| text.parse().expect("a number"));
+    let replayed = std::env::var("FSZ_CUT")
+        .ok()
+        .and_then(|id| id.split('/').next()?.strip_prefix("random-")?.parse().ok());
+    let first: u64 = replayed.or(number("FSZ_SEED")).unwrap_or(0);
+    let (wanted, mut tally) = (number("FSZ_CUTS").unwrap_or(15_000), Tally::default());
+    for seed in (first..).take_while(|seed| is_selected(&format!("random-{seed}"))) {
+        let trial = trial(seed);
+        tally += trial.cut_everywhere(EFFORT);
+        trial.interrupt_everywhere(EFFORT.interrupt_every);
+        println!("seeds {first} to {seed}: {} cuts, {tally:?}", tally.total());
+        if tally.total() as u64 >= wanted {
+            break;
+        }
+    }
+}

@@ -1,0 +1,66 @@
+//! Scripts for each kind of operation, and for each place where the format changes shape.
+
+mod limits;
+mod operations;
+mod recovery;
+mod shapes;
+
+use fsz_blockdev::testing::{Cut, Survivors};
+use fsz_core::InodeNumber;
+use fsz_tests::RawImage;
+
+use crate::config::{Config, SECTOR, device};
+use crate::cuts::Effort;
+use crate::script::{Script, Step};
+use crate::trial::{Trial, is_selected};
+
+const THOROUGH: Effort = Effort { samples: 5, tears: true, recovery_every: 11, interrupt_every: 1 };
+/// For volumes that take long to read.
+const LIGHT: Effort = Effort { samples: 0, tears: false, recovery_every: 23, interrupt_every: 1 };
+const BOTH: [Config; 2] = [Config::SMALL, Config::OLD];
+
+fn script(name: &str, space: usize, before: Vec<Step>, steps: Vec<Step>) -> Script {
+    Script { name: name.into(), space, before, tweak: None, steps }
+}
+
+/// Returns the trials, for the caller to confirm that they met what they are meant to.
+fn cut(script: &Script, configs: &[Config], effort: Effort) -> Vec<Trial> {
+    let chosen = configs.iter().filter(|it| is_selected(&format!("{}/{}", script.name, it.name)));
+    let run = |&config| {
+        let trial = Trial::new(script, config);
+        let tally = trial.cut_everywhere(effort);
+        let [errors, drops] = trial.interrupt_everywhere(effort.interrupt_every);
+        println!("{}: {tally:?}, {errors} errors, {drops} dropped futures", trial.name);
+        trial
+    };
+    chosen.map(run).collect()
+}
+
+/// The sectors that a path holds, or else the free list, at the start and after each change to that.
+fn sectors(trial: &Trial, path: Option<&str>) -> Vec<u64> {
+    let at = |step| {
+        let disk = trial.recording.crash(Cut::new(step, Survivors::All));
+        let image = RawImage { bytes: disk.to_vec().unwrap(), layout: trial.config.layout() };
+        let (mut memory, mut device) = (trial.config.memory(), device(disk));
+        let mut volume = memory.volume(&mut device);
+        volume.remount().unwrap();
+        let free_list = InodeNumber(image.superblock().free_list.low.get());
+        match path {
+            Some(path) => volume.metadata(path).map_or(0, |found| found.sectors),
+            // Its tables, which is what it holds besides what it lists.
+            None => {
+                volume.stat(free_list).map_or(0, |list| list.sectors - list.len / SECTOR as u64)
+            }
+        }
+    };
+    let mut history: Vec<_> = trial.moments.iter().map(|moment| at(moment.at)).collect();
+    history.dedup();
+    history
+}
+
+/// The first file of a volume with the shortest journal.
+const FIRST: InodeNumber = InodeNumber(20);
+
+fn entry(number: usize) -> String {
+    format!("/{number:03}")
+}
