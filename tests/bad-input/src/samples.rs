@@ -1,0 +1,134 @@
+//! Small volumes with every structure, on which no checksum stands in the way.
+
+use std::sync::LazyLock;
+
+use fsz_core::blocking::format;
+use fsz_core::disk::{Crc32c, Features, SectorSize};
+use fsz_core::{
+    Attributes, Dialect, Error, FormatOptions, InodeNumber, MountOptions, NewNode, Removal,
+};
+
+use crate::damage::{FILLER, Record, Sample};
+use crate::fence::SUPERBLOCK;
+use crate::{Fenced, Volume};
+
+/// Every checksum is 0, so damage looks as if it had been sealed. That is linear, as the real one is.
+pub const BLIND: Crc32c = Crc32c::new(|_, _| 0);
+
+pub static CONTENT: [u8; 20_000] = [FILLER; 20_000];
+
+const SECTORS: usize = 128;
+
+static SAMPLES: LazyLock<Vec<Sample>> = LazyLock::new(|| {
+    let plain = FormatOptions::new().journal_sectors(FormatOptions::MIN_JOURNAL_SECTORS);
+    let kinds = [
+        (2048, plain),
+        (2048, plain.dialect(Dialect::V2021)),
+        (2048, plain.journal_sectors(0)),
+        (4096, plain.features(Features::JOURNAL_DATA | Features::BIG_INODES)),
+    ];
+    kinds.into_iter().flat_map(build).filter(|it| !it.is_empty()).map(Sample::new).collect()
+});
+
+/// A damaged volume, and a buffer to mount it with.
+pub struct Subject {
+    pub device: Fenced,
+    buffer: Vec<u8>,
+}
+
+impl Subject {
+    pub fn new<'r>(settings: Record, edits: impl IntoIterator<Item = &'r Record>) -> Self {
+        let [sample, buffer, medium, ..] = settings.map(usize::from);
+        let mut bytes = SAMPLES[sample % SAMPLES.len()].damaged(edits);
+        match medium % 8 {
+            0 => bytes.truncate(bytes.len() * medium / 256),
+            1 | 2 => {}
+            // Another partition follows.
+            _ => bytes.resize(bytes.len() + (32 << 10), FILLER),
+        }
+        Self { device: Fenced::new(bytes, BLIND), buffer: vec![0; 2048 << (buffer % 4)] }
+    }
+
+    /// It is not mounted yet.
+    pub fn volume(&mut self) -> Volume<'_> {
+        Volume::new(&mut self.device, &mut self.buffer, MountOptions::new().crc(BLIND))
+    }
+}
+
+/// The volume after an unmount, and as a power cut left it: with a transaction and orphans.
+fn build((sector, options): (usize, FormatOptions)) -> [Vec<u8>; 2] {
+    let mut device = Fenced::blank(SECTORS * sector);
+    format(
+        &mut &mut device,
+        &mut [0; 2048],
+        &options.sector_size(SectorSize::new(sector).unwrap()),
+    )
+    .unwrap();
+    clear_checksums(&mut device.bytes);
+    let mut subject = Subject { device, buffer: vec![0; 8192] };
+
+    let mut volume = subject.volume();
+    volume.remount().unwrap();
+    fill(&mut volume, sector).unwrap();
+    volume.unmount().1.unwrap();
+    let clean = subject.device.bytes.clone();
+
+    subject.device.last_commit = Some(Vec::new());
+    interrupt(&mut subject.volume(), sector).unwrap();
+    [clean, subject.device.last_commit.unwrap()]
+}
+
+/// Formatting takes no checksum function.
+fn clear_checksums(bytes: &mut [u8]) {
+    for block in bytes.chunks_mut(SUPERBLOCK.len()) {
+        match &block[..4] {
+            b"FSIN" | b"FSDR" => block[4..8].fill(0),
+            b"FS/Z" => block.last_chunk_mut::<4>().unwrap().fill(0),
+            _ => {}
+        }
+    }
+}
+
+type Outcome<T = ()> = Result<T, Error<fsz_blockdev::RangeError>>;
+
+fn new_file(volume: &mut Volume<'_>, name: &str) -> Outcome<InodeNumber> {
+    volume.create_at(volume.root(), name, NewNode::File, &Attributes::new())
+}
+
+fn fill(volume: &mut Volume<'_>, sector: usize) -> Outcome {
+    let dot = |volume: &mut Volume<'_>, inode, index: usize| {
+        volume.write_at(inode, (index * sector) as u64, &[FILLER]).map(drop)
+    };
+    // Content checksums bring sector directories, here two levels of them.
+    let summed = new_file(volume, "summed")?;
+    volume.set_checksums(summed, true)?;
+    [0, 1, 300].into_iter().try_for_each(|index| dot(volume, summed, index))?;
+    volume.write("/gone", &CONTENT[..2 * sector])?;
+    volume.create_dir("/d")?;
+    volume.create_dir("/d/e")?;
+    volume.write("/d/small", &CONTENT[..100])?;
+    volume.write("/gone too", &CONTENT[..sector])?;
+    volume.write("/d/e/large", &CONTENT[..3 * sector])?;
+    volume.symlink("d/e/../small", "/link")?;
+    let tree = new_file(volume, "tree")?;
+    (0..34).try_for_each(|index| dot(volume, tree, 2 * index))?;
+    volume.set_label(tree, "colour", b"green")?;
+    volume.set_label(volume.root(), "long", &CONTENT[..sector])?;
+    // A directory in several sectors, with gaps.
+    (0..20).try_for_each(|index| volume.hard_link("/d/small", format!("/d/{}", index * 7 % 20)))?;
+    ["/d/3", "/d/12", "/gone", "/gone too"]
+        .into_iter()
+        .try_for_each(|path| volume.remove_file(path))
+}
+
+/// Leaves an orphan of each fate.
+fn interrupt(volume: &mut Volume<'_>, sector: usize) -> Outcome {
+    volume.remount()?;
+    let growing = new_file(volume, "growing")?;
+    for index in 0..5 {
+        volume.write_at(growing, (index * sector) as u64, &CONTENT[..sector])?;
+    }
+    volume.write("/held", &CONTENT[..sector])?;
+    volume.remove_at(volume.root(), "held", Removal::Hold)?;
+    volume.remove_file("/d/e/large")
+}
