@@ -66,7 +66,9 @@ pub use api::{
     Identity, MAX_ATOMIC_SECTORS, MAX_LABEL_KEY_LEN, MAX_LABEL_VALUE_LEN, MAX_OPEN_FILES,
     MAX_PATH_LEN, Metadata, Mime, MountOptions, NewNode, OpenOptions, Removal, Space, VolumeInfo,
 };
-pub use api::{CheckSummary, Finding, MIN_SCRATCH_LEN, Problem, Severity, ample_scratch_len};
+pub use api::{
+    CheckSummary, Finding, MIN_SCRATCH_LEN, Problem, RepairSummary, Severity, ample_scratch_len,
+};
 pub use disk::{Dialect, FileKind, InodeNumber, Name, Timestamp};
 pub use error::{Error, ErrorKind, ReadOnly, Structure, Unsupported};
 pub use initrd::Initrd;

@@ -5,26 +5,32 @@ use fsz_core::{CheckSummary, ErrorKind, Finding, Severity, ample_scratch_len};
 use fsz_tree::Escaped;
 use serde_json::{Value, json};
 
-use crate::error::{Context, Failure, Result, VolumeError};
-use crate::image::{Image, Medium, Volume};
-use crate::terminal::{Bar, print};
+use crate::error::{Cause, Context, Failure, Result, VolumeError};
+use crate::image::{Image, Medium, Volume, Writer};
+use crate::terminal::{Bar, print, warn};
 
 // The exit statuses of fsck.
 const CLEAN: u8 = 0;
+const REPAIRED: u8 = 1;
 const DAMAGED: u8 = 4;
 const FAILED: u8 = 8;
 
 /// More sectors than this covers take more passes.
 const MAX_SCRATCH_LEN: usize = 1 << 30;
 
-/// Look for damage
+/// Look for damage, and repair it
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   fsz check card.img
-  fsz check --json /dev/sdX | jq .findings
+  fsz check --repair /dev/sdX
+  fsz check --json card.img | jq .findings
 
-The exit status is 0 if the volume is clean, 4 if it is damaged, or 8 if it cannot be checked.")]
+The exit status is 0 if the volume is clean, 1 if it was repaired, 4 if damage remains, or 8 if it \
+cannot be checked.")]
 pub struct Args {
+    /// Mend what is found. Without this, nothing is written
+    #[arg(long)]
+    repair: bool,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -32,11 +38,17 @@ pub struct Args {
     image: Image,
 }
 
-/// What one check found.
-struct Verdict {
+/// Each finding as a line, and as an object.
+type Findings = Vec<(String, Value)>;
+
+#[derive(Default)]
+struct Report {
+    findings: Findings,
+    /// What a repair has left.
+    remaining: Findings,
+    /// Of the volume as it is now.
     summary: CheckSummary,
-    /// Each finding as a line, and as an object.
-    findings: Vec<(String, Value)>,
+    recovered: u64,
 }
 
 impl Args {
@@ -49,29 +61,70 @@ impl Args {
     }
 
     fn status(&self) -> Result<u8> {
-        let verdict = self.image.examine(|volume| Ok(check(volume).on(&self.image.path)?))?;
-        match print(if self.json { as_json(&verdict) } else { as_text(&verdict) }) {
+        let (mut report, path) = (Report::default(), &self.image.path);
+        if self.repair {
+            self.image.overhaul(|volume| self.repair(volume, &mut report))?;
+        } else {
+            report.summary =
+                self.image.examine(|volume| Ok(check(volume, &mut report.findings).on(path)?))?;
+        }
+        match print(if self.json { report.as_json() } else { report.as_text() }) {
             // A reader that has left must not hide the status.
             Err(Failure::Error(error)) if error.cause().kind() == io::ErrorKind::BrokenPipe => {}
             printed => printed?,
         }
-        Ok(if verdict.summary.is_clean() { CLEAN } else { DAMAGED })
+        Ok(report.status())
+    }
+
+    fn repair(&self, volume: &mut Writer<'_>, report: &mut Report) -> Result {
+        let (findings, path) = (&mut report.findings, &self.image.path);
+        let repaired = with_scratch("repairing", volume, |volume, scratch| {
+            findings.clear();
+            volume.repair(scratch, |finding| findings.push(describe(finding)))
+        });
+        match repaired {
+            Ok(repair) => (report.summary, report.recovered) = (repair.remaining, repair.recovered),
+            Err(error) if matches!(error.kind(), ErrorKind::ReadOnly(_)) => {
+                warn(format!("it cannot be repaired: {error}").on(path));
+                report.summary = check(volume, &mut Vec::new()).on(path)?;
+                return Ok(());
+            }
+            Err(error) => return Err(error.on(path).into()),
+        }
+        if !report.summary.is_clean() {
+            check(volume, &mut report.remaining).on(path)?;
+            report.remaining.retain(is_damage);
+        }
+        Ok(())
     }
 }
 
-fn check<M: Medium>(volume: &mut Volume<'_, M>) -> Result<Verdict, VolumeError> {
-    let _bar = Bar::open_ended("checking");
-    // The sector size is not known yet. Pages that the check does not touch cost nothing.
+fn check<M: Medium>(
+    volume: &mut Volume<'_, M>,
+    findings: &mut Findings,
+) -> Result<CheckSummary, VolumeError> {
+    with_scratch("checking", volume, |volume, scratch| {
+        findings.clear();
+        volume.check(scratch, |finding| findings.push(describe(finding)))
+    })
+}
+
+fn with_scratch<'a, M: Medium, T>(
+    verb: &'static str,
+    volume: &mut Volume<'a, M>,
+    mut work: impl FnMut(&mut Volume<'a, M>, &mut [u8]) -> Result<T, VolumeError>,
+) -> Result<T, VolumeError> {
+    let _bar = Bar::open_ended(verb);
+    // The sector size is not known yet. Pages that stay untouched cost nothing.
     let bytes = volume.device().block_count() << volume.device().block_size().shift();
     let mut length = ample_scratch_len(bytes / 2048).min(MAX_SCRATCH_LEN);
     loop {
-        let mut findings = Vec::new();
-        match volume.check(&mut vec![0; length], |finding| findings.push(describe(finding))) {
+        match work(volume, &mut vec![0; length]) {
             // Directories are nested deeper than a path can reach.
             Err(error) if error.kind() == ErrorKind::BufferTooSmall && length < MAX_SCRATCH_LEN => {
                 length *= 4;
             }
-            summary => return Ok(Verdict { summary: summary?, findings }),
+            result => return result,
         }
     }
 }
@@ -95,21 +148,48 @@ fn describe(finding: &Finding<'_>) -> (String, Value) {
     (line, object)
 }
 
-fn as_text(verdict: &Verdict) -> String {
-    let CheckSummary { damage, files, directories, .. } = verdict.summary;
-    let state =
-        if damage == 0 { "clean".to_owned() } else { format!("damaged (findings: {damage})") };
-    let lines: String = verdict.findings.iter().map(|(line, _)| line.as_str()).collect();
-    format!("{lines}{state}; files: {files}, directories: {directories}\n")
+fn is_damage((_, object): &(String, Value)) -> bool {
+    object["severity"] == "damage"
 }
 
-fn as_json(verdict: &Verdict) -> String {
-    let findings: Value = verdict.findings.iter().map(|(_, object)| object.clone()).collect();
-    let report = json!({
-        "clean": verdict.summary.is_clean(),
-        "files": verdict.summary.files,
-        "directories": verdict.summary.directories,
-        "findings": findings,
-    });
-    format!("{report:#}\n")
+impl Report {
+    fn status(&self) -> u8 {
+        match (self.summary.is_clean(), self.findings.iter().any(is_damage)) {
+            (true, false) => CLEAN,
+            (true, true) => REPAIRED,
+            (false, _) => DAMAGED,
+        }
+    }
+
+    fn state(&self) -> &'static str {
+        match self.status() {
+            CLEAN => "clean",
+            REPAIRED => "repaired",
+            _ => "damaged",
+        }
+    }
+
+    fn as_text(&self) -> String {
+        let mut text: String = self.findings.iter().map(|(line, _)| line.as_str()).collect();
+        text.extend(self.remaining.iter().map(|(line, _)| format!("remaining {line}")));
+        let CheckSummary { files, directories, .. } = self.summary;
+        text += &format!("{}; files: {files}, directories: {directories}", self.state());
+        if self.recovered != 0 {
+            text += &format!(", put in /lost+found: {}", self.recovered);
+        }
+        text + "\n"
+    }
+
+    fn as_json(&self) -> String {
+        let objects = |all: &Findings| all.iter().map(|it| it.1.clone()).collect::<Value>();
+        let report = json!({
+            "state": self.state(),
+            "files": self.summary.files,
+            "directories": self.summary.directories,
+            "recovered": self.recovered,
+            "findings": objects(&self.findings),
+            "remaining": objects(&self.remaining),
+        });
+        format!("{report:#}\n")
+    }
 }

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::clock;
 use crate::error::{Context, Result};
-use crate::image::{Image, Reader};
+use crate::image::{Image, Reader, concerns};
 use crate::terminal::print;
 
 /// Describe a volume and its state
@@ -24,7 +24,7 @@ type Facts = Vec<(&'static str, Value)>;
 
 impl Args {
     pub fn run(self) -> Result {
-        self.image.read(|volume| {
+        self.image.read_quietly(|volume| {
             let info = volume.info().on(&self.image.path)?;
             // A damaged free list is reported after all that is known without it.
             let space = volume.space().on(&self.image.path);
@@ -71,18 +71,8 @@ fn as_json(mut facts: Facts, info: &VolumeInfo) -> String {
 }
 
 fn as_text(facts: &Facts, info: &VolumeInfo) -> String {
-    let unclean = match info.journal_sectors {
-        0 => "not cleanly unmounted, and it has no journal: check it",
-        _ => "not cleanly unmounted: the next change recovers it from its journal",
-    };
-    let states = [
-        (info.was_clean, "clean"),
-        (!info.was_clean, unclean),
-        (info.truncated, "truncated: the volume is larger than its image"),
-        (info.from_backup, "the superblock is damaged: its backup was used"),
-        (info.check_due, "a check is due: it has reached its limit of mounts"),
-    ];
-    let states = states.iter().filter(|state| state.0).map(|state| ("state", state.1.to_owned()));
+    let states = info.was_clean.then_some("clean").into_iter().chain(concerns(info));
+    let states = states.map(|state| ("state", state.to_owned()));
     let lines = facts.iter().map(|(key, value)| (*key, plain(value))).chain(states);
     lines.map(|(key, text)| format!("{:<16} {text}\n", key.replace('_', " "))).collect()
 }

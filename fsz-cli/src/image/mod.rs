@@ -1,6 +1,7 @@
 //! The one place that opens an IMAGE: locks, gzip, partitions, passwords and mounting.
 
 mod gzip;
+mod state;
 mod target;
 mod unlocked;
 
@@ -13,11 +14,13 @@ use fsz_blockdev::{
     Device, FileDevice, FileOptions, FindError, Location, Partition, ReadOnly, Select,
 };
 use fsz_core::MountOptions;
+pub use state::concerns;
 pub use target::Target;
 pub use unlocked::{CIPHER_BUFFER_BYTES, Unlocked};
 
 use crate::clock::Clock;
 use crate::error::{Cause, Context, Result};
+use crate::terminal::warn;
 
 /// A whole image file or card, whether or not it can be written.
 pub trait Medium: ReadDevice<Error = io::Error> {}
@@ -52,6 +55,11 @@ pub struct Image {
 impl Image {
     /// Mounts the volume for `work`, which cannot write to it.
     pub fn read<T>(&self, work: impl FnOnce(&mut Reader<'_>) -> Result<T>) -> Result<T> {
+        self.read_quietly(|volume| self.warn_of_state(volume).and_then(|()| work(volume)))
+    }
+
+    /// As [`Self::read`], without warnings about the volume's state.
+    pub fn read_quietly<T>(&self, work: impl FnOnce(&mut Reader<'_>) -> Result<T>) -> Result<T> {
         let (partition, mut buffer) = self.find(self.open_to_read()?)?;
         let mut cipher_buffer = Vec::new();
         let device = self.unlock(partition, &mut cipher_buffer)?;
@@ -71,11 +79,12 @@ impl Image {
     /// Mounts the volume for `work`, then unmounts and syncs it, even if that failed.
     pub fn change<T>(&self, work: impl FnOnce(&mut Writer<'_>) -> Result<T>) -> Result<T> {
         let clock = Clock::from_environment()?;
-        let (partition, mut buffer) = self.find_to_write()?;
+        let (partition, mut buffer) = self.find(self.open_to_change()?)?;
         let mut cipher_buffer = Vec::new();
         let device = self.unlock(partition, &mut cipher_buffer)?;
         let mut volume = Writer::new(device, &mut buffer, MountOptions::new().clock(&clock));
         volume.remount().on(&self.path)?;
+        self.warn_of_state(&mut volume)?;
         let outcome = work(&mut volume);
         let (device, unmounted) = volume.unmount();
         let synced = device.get_ref().sync();
@@ -89,10 +98,27 @@ impl Image {
         &self,
         work: impl FnOnce(&mut Unlocked<'_, FileDevice>) -> Result,
     ) -> Result {
-        let (partition, mut buffer) = self.find_to_write()?;
+        let (partition, mut buffer) = self.find(self.open_to_change()?)?;
         let mut device = self.unlock(partition, &mut buffer)?;
         work(&mut device)?;
         Ok(device.get_ref().sync().on(&self.path)?)
+    }
+
+    /// As [`Self::examine`], for `work` that writes. The volume is synced even if that failed.
+    pub fn overhaul<T>(&self, work: impl FnOnce(&mut Writer<'_>) -> Result<T>) -> Result<T> {
+        let clock = Clock::from_environment()?;
+        let (partition, mut buffer) = self.find_damaged(self.open_to_change()?)?;
+        let mut cipher_buffer = Vec::new();
+        let device = self.unlock(partition, &mut cipher_buffer)?;
+        let mut volume = Writer::new(device, &mut buffer, MountOptions::new().clock(&clock));
+        let outcome = work(&mut volume);
+        let synced = volume.device().get_ref().sync();
+        outcome.and_then(|value| Ok(synced.on(&self.path).map(|()| value)?))
+    }
+
+    fn warn_of_state<M: Medium>(&self, volume: &mut Volume<'_, M>) -> Result {
+        concerns(&volume.info().on(&self.path)?).for_each(|text| warn(text.on(&self.path)));
+        Ok(())
     }
 
     /// Whether there is an FS/Z volume, sound or not.
@@ -119,19 +145,19 @@ impl Image {
         }
     }
 
+    fn open_to_change(&self) -> Result<FileDevice> {
+        let medium = self.open_to_write(false)?;
+        if gzip::is_gzipped(medium.file()) {
+            return Err("a gzipped image can only be read: unpack it first".on(&self.path).into());
+        }
+        Ok(medium)
+    }
+
     fn open_to_write(&self, create: bool) -> Result<FileDevice> {
         // A card may be pulled at any moment. A file's writes outlive this process unsynced.
         let is_device = fs::metadata(&self.path).is_ok_and(|stat| !stat.is_file());
         let options = FileOptions::new().sync_on_flush(is_device || self.is_durable).create(create);
         Ok(options.open(&self.path).on(&self.path)?)
-    }
-
-    fn find_to_write(&self) -> Result<(Partition<FileDevice>, Vec<u8>)> {
-        let medium = self.open_to_write(false)?;
-        if gzip::is_gzipped(medium.file()) {
-            return Err("a gzipped image can only be read: unpack it first".on(&self.path).into());
-        }
-        self.find(medium)
     }
 
     /// The volume's part of the medium, and a buffer to mount it with.

@@ -4,7 +4,7 @@ use fsz_core::InodeNumber;
 use fsz_core::disk::zerocopy::{FromBytes, IntoBytes};
 use fsz_core::disk::{Crc32c, DirectoryEntry, DirectoryHeader, Name, Superblock, Wide};
 
-use crate::support::Scratch;
+use crate::support::{Scratch, succeeded};
 
 /// Changes the entries of a small directory in `img`, and keeps its order and checksum right.
 fn edit_directory(scratch: &Scratch, inode: u64, edit: impl FnOnce(&mut [DirectoryEntry])) {
@@ -80,7 +80,7 @@ fn names_and_targets_cannot_steer_the_terminal() {
 }
 
 #[test]
-fn info_reports_each_state() {
+fn each_state_is_shown_by_info_and_warned_of_by_the_others() {
     fn edit_superblock(image: &mut [u8], edit: fn(&mut Superblock)) {
         let superblock = Superblock::mut_from_bytes(&mut image[512..1024]).unwrap();
         edit(superblock);
@@ -104,6 +104,12 @@ fn info_reports_each_state() {
         scratch.write("img", image);
         assert_eq!(scratch.info("img")[key], key != "clean");
         assert!(scratch.ok("info img").contains(words));
-        assert_eq!(scratch.ok("cat img /good"), "good");
+        let output = scratch.command("cat img /good").output().unwrap();
+        let warning = String::from_utf8(output.stderr.clone()).unwrap();
+        assert_eq!(succeeded("cat", output), "good");
+        assert!(warning.starts_with("fsz: img: ") && warning.contains(words), "{warning}");
+        let output = scratch.command("mkdir img /new").output().unwrap();
+        assert!(output.stderr.starts_with(warning.as_bytes()));
+        assert_eq!(output.status.success(), key != "truncated");
     }
 }

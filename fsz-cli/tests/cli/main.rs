@@ -1,5 +1,6 @@
 //! Tests that run the `fsz` binary.
 
+mod check;
 mod convert;
 mod damage;
 mod edit;

@@ -5,7 +5,7 @@ use core::fmt;
 use crate::disk::{Name, SectorNumber};
 use crate::{Problem, Severity};
 
-/// The least scratch memory that a check works in.
+/// The least scratch memory that checking and repairing work in.
 ///
 /// It covers 256 sectors in each pass, and directories nested 16 deep, the root included.
 pub const MIN_SCRATCH_LEN: usize = 1024;
@@ -79,4 +79,17 @@ impl CheckSummary {
     pub fn is_clean(&self) -> bool {
         self.damage == 0
     }
+}
+
+/// The outcome of a repair.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct RepairSummary {
+    /// The check before it.
+    pub found: CheckSummary,
+    /// The check after it. Damage remains where mending it takes more room than is free.
+    pub remaining: CheckSummary,
+    /// The files and directories that had lost their names, and were put in `/lost+found`.
+    pub recovered: u64,
 }

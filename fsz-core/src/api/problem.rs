@@ -101,4 +101,9 @@ impl Problem {
             _ => Severity::Damage,
         }
     }
+
+    /// Whether any byte of a directory that has this problem may be wrong.
+    pub(crate) fn is_garbling(self) -> bool {
+        matches!(self, Self::DirectoryHeader | Self::DirectoryChecksum)
+    }
 }

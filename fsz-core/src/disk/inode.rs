@@ -159,6 +159,11 @@ impl InodeHead {
         self.links.set(1);
     }
 
+    /// One of the older versions, or for any higher number the current one.
+    pub(crate) fn version_mut(&mut self, number: usize) -> &mut Version {
+        self.history.get_mut(number).unwrap_or(&mut self.current)
+    }
+
     /// The recorded type.
     pub fn mime_type(&self) -> MimeType<'_> {
         MimeType { main: self.main_type, sub: until_nul(&self.sub_type) }

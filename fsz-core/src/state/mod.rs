@@ -13,7 +13,7 @@ pub(crate) use cache::{Cache, Slots, Status};
 pub(crate) use handles::Handles;
 pub(crate) use node::{Node, Place, RecentNodes};
 pub(crate) use shadows::Shadows;
-pub(crate) use survey::{Census, Descent, NameOrder, Owner, Repeats, Scratch, Sighting};
+pub(crate) use survey::{Census, Descent, Leads, NameOrder, Owner, Repeats, Scratch, Sighting};
 pub(crate) use trail::Trail;
 pub(crate) use verified::Verified;
 pub(crate) use volume::{Header, Health, Ledger, Transaction};

@@ -1,40 +1,53 @@
-//! What the checker accepts.
+//! What a power cut leaves on a volume with a journal.
 
-use fsz_blockdev::BlockSize;
-use fsz_blockdev::testing::{Recorder, SparseDisk};
-use fsz_core::blocking::format;
-use fsz_core::{FormatOptions, MIN_SCRATCH_LEN};
+use fsz_blockdev::testing::{Cut, Recording, Survivors};
+use fsz_core::{FormatOptions, MIN_SCRATCH_LEN, Problem};
 use fsz_tests::blocking::apply_to_both;
 use fsz_tests::{Model, Profile, Workload};
 
-use crate::support::{AMPLE, damage, open, reference_volumes};
+use crate::cuts::some_cuts;
+use crate::support::{AMPLE, contents, effort, findings, formatted, mount, named, repair};
 
-#[test]
-fn reference_volumes_are_clean_but_the_damaged_one() {
-    for (name, disk) in reference_volumes() {
-        for scratch in [MIN_SCRATCH_LEN, AMPLE] {
-            let found = damage(&disk, scratch);
-            assert_eq!(found.is_empty(), !name.contains("damaged"), "{name}: {found:?}");
-        }
-    }
-}
-
-#[test]
-fn a_power_cut_is_not_damage() {
-    let mut device = Recorder::new(SparseDisk::new(BlockSize::MIN, 8 * 1024));
+fn busy_volume() -> Recording {
     let mut buffer = vec![0; 8192];
-    format(&mut device, &mut buffer, &FormatOptions::new()).unwrap();
-    let mut volume = open(device.disk(), &mut buffer);
-    volume.remount().unwrap();
+    let mut volume = mount(&formatted(8192, FormatOptions::new()), &mut buffer);
     let (mut model, mut workload) = (Model::default(), Workload::new(1, Profile::Mixed, 4096));
     for _ in 0..400 {
         let operation = workload.next(&model);
         apply_to_both(&mut volume, &mut model, &operation);
     }
-    let recording = volume.unmount().0.finish();
-    for cut in recording.cuts(0).step_by(31) {
+    volume.unmount().0.finish()
+}
+
+#[test]
+fn a_power_cut_leaves_only_notes() {
+    let (recording, mut notes) = (busy_volume(), std::collections::HashSet::new());
+    for cut in some_cuts(&recording, 300 * effort()) {
         for scratch in [MIN_SCRATCH_LEN, AMPLE] {
-            assert_eq!(damage(&recording.crash(cut), scratch), [], "cut {cut}");
+            notes.extend(findings(&recording.crash(cut), scratch).into_iter().map(|it| it.0));
         }
     }
+    assert_eq!(notes, [Problem::Unclean, Problem::PendingJournal, Problem::PendingOrphans].into());
+}
+
+#[test]
+fn a_torn_superblock_costs_nothing() {
+    let recording = busy_volume();
+    let cuts = recording.cuts(0).filter(|cut| cut.step % 8 == 0);
+    let torn = cuts.filter(|cut| recording.torn_block(cut.torn()).is_some_and(|at| at.0 == 1));
+    let mut count = 0;
+    for cut in torn.filter(|cut| cut.survivors == Survivors::All) {
+        named(format!("cut {cut}"), || {
+            let (repaired, summary) = repair(&recording.crash(cut.torn()), AMPLE);
+            // A new file whose commit was torn looks like one that has lost its name.
+            assert!(summary.found.damage == 1 && summary.recovered <= 1);
+            let mut found = contents(&repaired.end());
+            found.0.retain(|path, _| !path.starts_with("/lost+found"));
+            let before = Cut::new(cut.step - 1, cut.survivors);
+            let expected = contents(&recording.crash(before));
+            assert_eq!(found.difference(&expected), None);
+        });
+        count += 1;
+    }
+    assert!(count > 20);
 }

@@ -1,4 +1,11 @@
 //! Checking and repairing.
 
+mod cases;
 mod check;
+mod cuts;
+mod foreign;
+mod limits;
+mod random;
+mod sample;
+mod superblock;
 mod support;

@@ -1,10 +1,12 @@
 //! One device type, so that the driver is compiled once, and the calls that the tests make on it.
 
 use fsz_blockdev::blocking::locate_volume;
-use fsz_blockdev::testing::{Recorder, SparseDisk};
+use fsz_blockdev::testing::{Recorder, Recording, SparseDisk};
 use fsz_blockdev::{BlockSize, RamDisk, Select};
-use fsz_core::{Finding, MountOptions, Problem, Severity};
-use fsz_tests::reference;
+use fsz_core::blocking::format;
+use fsz_core::{Finding, FormatOptions, MountOptions, Problem, RepairSummary, Severity};
+use fsz_tests::blocking::snapshot;
+use fsz_tests::{Snapshot, reference};
 
 pub type Volume<'a> = fsz_core::blocking::Volume<'a, Recorder>;
 
@@ -20,18 +22,77 @@ pub fn open<'a>(disk: &SparseDisk, buffer: &'a mut [u8]) -> Volume<'a> {
     Volume::new(Recorder::new(disk.clone()), buffer, MountOptions::new())
 }
 
+pub fn mount<'a>(disk: &SparseDisk, buffer: &'a mut [u8]) -> Volume<'a> {
+    let mut volume = open(disk, buffer);
+    volume.remount().unwrap();
+    volume
+}
+
+pub fn unmount(volume: Volume<'_>) -> SparseDisk {
+    let (device, unmounted) = volume.unmount();
+    unmounted.unwrap();
+    device.disk().clone()
+}
+
+pub fn formatted(blocks: u64, options: FormatOptions) -> SparseDisk {
+    let mut device = Recorder::new(SparseDisk::new(BlockSize::MIN, blocks));
+    format(&mut device, &mut [0; 4096], &options).unwrap();
+    device.disk().clone()
+}
+
+pub type Findings = Vec<(Problem, String)>;
+
 /// Every finding, and its text.
-pub fn findings(disk: &SparseDisk, scratch: usize) -> Vec<(Problem, String)> {
+pub fn findings(disk: &SparseDisk, scratch: usize) -> Findings {
     let (mut buffer, mut found) = (vec![0; 8192], Vec::new());
     let mut volume = open(disk, &mut buffer);
-    let report: &mut dyn FnMut(&Finding<'_>) = &mut |it| found.push((it.problem, it.to_string()));
-    let summary = volume.check(&mut vec![0; scratch], report).unwrap();
+    let summary = volume.check(&mut vec![0; scratch], collect(&mut found)).unwrap();
     assert_eq!(summary.damage + summary.notes, found.len() as u64);
     assert_eq!(volume.into_device().finish().steps(), 0, "a check wrote");
     found
 }
 
-pub fn damage(disk: &SparseDisk, scratch: usize) -> Vec<(Problem, String)> {
+/// One type of closure, so that the checker is compiled once.
+pub fn collect(found: &mut Findings) -> impl FnMut(&Finding<'_>) {
+    |finding| found.push((finding.problem, finding.to_string()))
+}
+
+/// Repairs a copy of `disk`, which must leave no damage. Little scratch comes with a small buffer.
+pub fn repair(disk: &SparseDisk, scratch: usize) -> (Recording, RepairSummary) {
+    let (mut buffer, mut found) = (vec![0; if scratch < AMPLE { 2048 } else { 16384 }], Vec::new());
+    let mut volume = open(disk, &mut buffer);
+    let summary = volume.repair(&mut vec![0; scratch], collect(&mut found));
+    let summary = summary.unwrap_or_else(|error| panic!("{error}, after finding {found:#?}"));
+    let recording = volume.into_device().finish();
+    assert_eq!(damage(&recording.end(), AMPLE), [], "after finding {found:#?}");
+    assert!(summary.remaining.is_clean());
+    (recording, summary)
+}
+
+pub fn contents(disk: &SparseDisk) -> Snapshot {
+    let mut buffer = vec![0; 16384];
+    let mut volume = open(disk, &mut buffer);
+    volume.remount_read_only().unwrap();
+    snapshot(&mut volume).unwrap()
+}
+
+/// The second checker must agree that the volume is sound, and on what it holds.
+pub fn assert_accepted(disk: &SparseDisk, arguments: &[&str]) {
+    reference::assert_accepted(&disk.to_vec().unwrap(), arguments, &contents(disk).manifest());
+}
+
+/// Runs `test`, and names the case if it fails.
+pub fn named(case: impl std::fmt::Display, test: impl FnOnce()) {
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(test));
+    assert!(outcome.is_ok(), "in {case}");
+}
+
+/// How many times as much as usual the seeded tests try.
+pub fn effort() -> u64 {
+    std::env::var("FSZ_REPAIR_EFFORT").map_or(1, |text| text.parse().unwrap())
+}
+
+pub fn damage(disk: &SparseDisk, scratch: usize) -> Findings {
     let mut found = findings(disk, scratch);
     found.retain(|(problem, _)| problem.severity() == Severity::Damage);
     found

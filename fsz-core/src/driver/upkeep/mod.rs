@@ -1,13 +1,15 @@
-//! Work on a volume as a whole. `survey` reads whatever can be read, and `check` judges it.
+//! Work on a volume as a whole. `survey` reads whatever can be read, `check` judges it, and
+//! `repair` mends it.
 
 mod check;
+mod repair;
 mod survey;
 
 use fsz_blockdev::Device;
 
 use self::survey::Loss;
-use super::{Driver, ReadDevice, Volume, bisync};
-use crate::{CheckSummary, Error, Finding};
+use super::{Driver, ReadDevice, Volume, WriteDevice, bisync};
+use crate::{CheckSummary, Error, Finding, RepairSummary};
 
 /// # Checking
 #[bisync]
@@ -41,5 +43,37 @@ impl<D: ReadDevice> Volume<'_, D> {
             Err(_) => driver.check_unmounted(&mut audit).await,
         };
         outcome.map_err(|kind| driver.explain(kind))
+    }
+}
+
+#[bisync]
+impl<D: WriteDevice> Volume<'_, D> {
+    /// Checks the volume as [`check`](Self::check) does, mends the damage, and mounts it.
+    ///
+    /// The volume need not be mounted. If it is, its open files are flushed and closed. A repair
+    /// that is interrupted can be run again, and must be before the volume is changed.
+    ///
+    /// With both superblocks gone, it takes the volume to fill the device. So do not call it on
+    /// a device that has been given to another file system since.
+    ///
+    /// ```
+    /// # use fsz_core::blocking::{Volume, format};
+    /// # let mut disk = fsz_blockdev::RamDisk::new(vec![0; 1 << 20]);
+    /// # let mut buffer = [0; 2048];
+    /// # format(&mut disk, &mut buffer, &Default::default())?;
+    /// let mut volume = Volume::new(disk, &mut buffer, Default::default());
+    /// let summary = volume.repair(&mut [0; 4096], |finding| println!("{finding}"))?;
+    /// assert!(summary.remaining.is_clean());
+    /// volume.create_dir("/logs")?;
+    /// # Ok::<(), fsz_core::Error<fsz_blockdev::RangeError>>(())
+    /// ```
+    pub async fn repair(
+        &mut self,
+        scratch: &mut [u8],
+        mut report: impl FnMut(&Finding<'_>),
+    ) -> Result<RepairSummary, Error<<D as Device>::Error>> {
+        let driver = &mut self.driver;
+        let mut audit = check::Audit::new(scratch, &mut report)?;
+        driver.repair(&mut audit).await.map_err(|kind| driver.explain(kind))
     }
 }

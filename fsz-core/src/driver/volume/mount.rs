@@ -165,6 +165,21 @@ impl<D: ReadDevice> Driver<'_, D> {
         self.offset_of(self.header.end) > self.device_end
     }
 
+    pub(crate) fn has_stale_superblock(&self) -> bool {
+        self.is_from_backup() && !self.header.was_clean
+    }
+
+    /// Why the volume cannot be written to, not even to repair it.
+    pub(crate) fn lasting_restriction(&self) -> Option<ReadOnly> {
+        if self.ledger.first_free.0 == 0 {
+            Some(ReadOnly::Streaming)
+        } else if self.is_truncated() {
+            Some(ReadOnly::Truncated)
+        } else {
+            (self.layout.inline_capacity() == 0).then_some(ReadOnly::NoInlineSpace)
+        }
+    }
+
     fn has_nothing_to_write(&self) -> bool {
         self.health != Health::Closed && !self.header.active
     }
@@ -195,15 +210,8 @@ impl<D: ReadDevice> Driver<'_, D> {
 impl<D: WriteDevice> Driver<'_, D> {
     pub(crate) async fn mount_writable(&mut self) -> Outcome {
         self.mount(2).await?;
-        self.read_only = if self.ledger.first_free.0 == 0 {
-            Some(ReadOnly::Streaming)
-        } else if self.is_truncated() {
-            Some(ReadOnly::Truncated)
-        } else if self.is_from_backup() && !self.header.was_clean {
-            Some(ReadOnly::StaleBackup)
-        } else {
-            (self.layout.inline_capacity() == 0).then_some(ReadOnly::NoInlineSpace)
-        };
+        let stale = self.has_stale_superblock().then_some(ReadOnly::StaleBackup);
+        self.read_only = self.lasting_restriction().or(stale);
         if self.read_only.is_none() {
             self.replay().await?;
         }

@@ -11,17 +11,36 @@ pub(crate) enum Owner {
     Nobody,
     /// Nobody, where mkbootimg is known to leave a sector unused.
     Spare,
+    /// A stray: an i-node that has lost its name.
+    Reserved,
     /// The free list.
     Free,
     /// A file, which could do with a copy instead.
     Content,
+    /// A directory, likewise.
+    Listing,
+    /// A file whose sectors a boot loader knows.
+    Pinned,
+    /// The list of bad sectors.
+    Bad,
+    Labels,
     /// Something that must stay where it is.
     Fixed,
+    /// The i-node of a stray.
+    Stray,
     /// An i-node that has one name, and says so.
     SoleInode,
     /// An i-node whose count of links is yet to be compared.
     Inode,
 }
+
+const OWNERS: [Owner; 13] = {
+    use Owner::*;
+    [
+        Nobody, Spare, Reserved, Free, Content, Listing, Pinned, Bad, Labels, Fixed, Stray,
+        SoleInode, Inode,
+    ]
+};
 
 /// Whether a walk has come to an i-node before.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,6 +54,7 @@ pub(crate) enum Sighting {
 #[derive(Clone, Copy)]
 struct Cell {
     owner: Owner,
+    /// It was claimed twice. For a stray, that means that another one names or holds it.
     is_contested: bool,
     /// For an i-node, its names so far. Otherwise, how often the same claim is yet to come.
     count: u16,
@@ -42,22 +62,14 @@ struct Cell {
 
 impl Cell {
     fn decode([high, low]: [u8; 2]) -> Self {
-        let owner = match high >> 5 {
-            0 => Owner::Nobody,
-            1 => Owner::Spare,
-            2 => Owner::Free,
-            3 => Owner::Content,
-            4 => Owner::Fixed,
-            5 => Owner::SoleInode,
-            _ => Owner::Inode,
-        };
-        Self { owner, is_contested: high & 0x10 != 0, count: u16::from_be_bytes([high & 15, low]) }
+        let owner = OWNERS.get(usize::from(high >> 4)).copied().unwrap_or(Owner::Inode);
+        Self { owner, is_contested: high & 8 != 0, count: u16::from_be_bytes([high & 7, low]) }
     }
 
-    #[allow(clippy::as_conversions, reason = "the owner's number has three bits")]
+    #[allow(clippy::as_conversions, reason = "the owner's number has four bits")]
     fn encode(self) -> [u8; 2] {
         let [high, low] = self.count.min(Census::MAX_COUNT).to_be_bytes();
-        [(self.owner as u8) << 5 | u8::from(self.is_contested) << 4 | high, low]
+        [(self.owner as u8) << 4 | u8::from(self.is_contested) << 3 | high, low]
     }
 }
 
@@ -69,7 +81,7 @@ pub(crate) struct Census<'s> {
 impl<'s> Census<'s> {
     pub const SECTOR_BYTES: usize = 2;
     /// Counts stop here, and then mean "at least".
-    pub const MAX_COUNT: u16 = 0xFFF;
+    pub const MAX_COUNT: u16 = 0x7FF;
 
     pub fn new(bytes: &'s mut [u8]) -> Self {
         let count = bytes.len() / 2;
@@ -167,5 +179,63 @@ impl<'s> Census<'s> {
         let start = self.find(owner, from).filter(|&start| start < end)?;
         let is_owned = |sector: &u64| self.owner(SectorNumber(*sector)) == Some(owner);
         Some(Run::new(start, wide((start.0..end.0).take_while(is_owned).count())))
+    }
+}
+
+/// What only a repair needs.
+impl Census<'_> {
+    pub fn is_contested(&self, sector: SectorNumber) -> bool {
+        self.cell(sector).is_some_and(|cell| cell.is_contested)
+    }
+
+    /// The start of `run` that is either all contested or all not, and which it is.
+    pub fn leading(&self, run: Run) -> (Run, bool) {
+        let first = self.is_contested(run.start);
+        let sectors = (run.start.0..run.end().0).map(SectorNumber);
+        (run.take(wide(sectors.take_while(|&it| self.is_contested(it) == first).count())), first)
+    }
+
+    /// Whether something that comes before `owner` has claimed a sector of `run`.
+    pub fn is_outranked(&mut self, run: Run, owner: Owner) -> bool {
+        self.update(run, |cell| cell.owner <= owner).is_some()
+    }
+
+    /// Lets `owner` keep the contested sectors of `run` that nothing else has a better right to,
+    /// or has kept already. Returns how many others there are.
+    pub fn keep(&mut self, run: Run, owner: Owner) -> u64 {
+        let mut refused = 0u64;
+        self.update(run, |cell| {
+            if cell.is_contested && cell.owner > owner {
+                refused = refused.wrapping_add(1);
+            } else if cell.is_contested {
+                cell.owner = Owner::Fixed;
+            }
+            true
+        });
+        refused
+    }
+
+    /// Keeps sectors for a stray. Returns false if one of them is listed as free.
+    pub fn reserve(&mut self, run: Run) -> bool {
+        let objection = self.update(run, |cell| {
+            (cell.owner, cell.is_contested) = (cell.owner.max(Owner::Reserved), true);
+            cell.owner != Owner::Free
+        });
+        objection.is_none()
+    }
+
+    pub fn mark_stray(&mut self, sector: SectorNumber) {
+        self.update(Run::new(sector, 1), |cell| {
+            cell.owner = Owner::Stray;
+            true
+        });
+    }
+
+    /// Notes that a stray directory has an entry for `sector`.
+    pub fn defer(&mut self, sector: SectorNumber) {
+        self.update(Run::new(sector, 1), |cell| {
+            cell.is_contested = true;
+            true
+        });
     }
 }

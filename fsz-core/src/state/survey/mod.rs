@@ -2,10 +2,12 @@
 
 mod census;
 mod descent;
+mod leads;
 mod order;
 
 pub(crate) use census::{Census, Owner, Sighting};
 pub(crate) use descent::{Descent, Repeats};
+pub(crate) use leads::Leads;
 pub(crate) use order::NameOrder;
 
 use crate::bytes::narrow;

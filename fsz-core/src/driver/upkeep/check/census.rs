@@ -68,15 +68,13 @@ impl<D: ReadDevice> Driver<'_, D> {
             }
             Sighting::First | Sighting::Unknown => {}
         }
-        if sighting == Sighting::First && inspect {
+        if sighting == Sighting::First && (inspect || link.role == Role::FreeList) {
             self.inspect_inode(audit, link, record).await?;
         }
-        let owner = match link.role {
-            Role::Journal => return Ok(()),
-            Role::BadList => Owner::Fixed,
-            Role::FreeList => Owner::Free,
-            Role::LabelKeys | Role::Root | Role::SearchIndex => Owner::Content,
-        };
+        if link.role == Role::Journal {
+            return Ok(());
+        }
+        let owner = record.owner(link.role);
         let times = if sighting == Sighting::First { 1 } else { record.links };
         if let Some((sector, problem)) = self.claim_holdings(audit, record, owner, times).await? {
             self.found_here(audit, problem, sector).await?;
@@ -86,7 +84,8 @@ impl<D: ReadDevice> Driver<'_, D> {
 
     /// Whether sectors that end at `end` reach those that the superblock calls free.
     fn is_above_top(&self, end: SectorNumber) -> bool {
-        end > self.ledger.first_free && self.ledger.first_free.0 != 0
+        let top = self.known_space().first_free;
+        end > top && top.0 != 0
     }
 
     fn claim_run(
@@ -122,7 +121,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         times: u64,
     ) -> Outcome<Clash> {
         let labels = self.sound_labels(record).await?.unwrap_or_default();
-        let mut clash = self.claim_run(audit, labels, Owner::Fixed, times);
+        let mut clash = self.claim_run(audit, labels, Owner::Labels, times);
         let mut holdings = self.holdings(record).await?;
         if let Holdings::Listed(pieces) = &holdings
             && (pieces.mapping.scheme, pieces.mapping.root) == (Scheme::Data, SectorNumber::HOLE)
@@ -132,7 +131,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         }
         while let Some(run) = self.next_holding(&mut holdings).await? {
             // Bad sectors may lie among the free ones at the top.
-            let run = match owner == Owner::Fixed && self.is_above_top(run.end()) {
+            let run = match owner == Owner::Bad && self.is_above_top(run.end()) {
                 true => run.take(self.ledger.first_free.0.saturating_sub(run.start.0)),
                 false => run,
             };

@@ -5,7 +5,7 @@ use zerocopy::IntoBytes;
 use super::super::survey::{Record, SLOT};
 use super::super::{Driver, ReadDevice, bisync};
 use crate::Problem;
-use crate::bytes::{tail, view, wide};
+use crate::bytes::{tail, wide};
 use crate::disk::{ByteOffset, DirectoryHeader};
 use crate::error::Outcome;
 use crate::state::NameOrder;
@@ -18,12 +18,10 @@ impl<D: ReadDevice> Driver<'_, D> {
     /// The first thing that is wrong with a directory itself, whatever its entries refer to.
     pub(crate) async fn directory_problem(&mut self, record: &Record) -> Outcome<Option<Problem>> {
         let (crc, mut slots) = (self.crc(), self.readable_slots(record.inode).await?);
-        let Some((0, at)) = self.seek_slot(&mut slots, 0).await? else {
+        let Some(header) = self.own_header(record.inode).await? else {
             return Ok(Some(Problem::DirectoryHeader));
         };
-        let header: DirectoryHeader = *view(self.bytes_at(at, 1).await?)?;
-        let claims = (header.magic, header.entries.get(), header.inode.get());
-        if claims != (DirectoryHeader::MAGIC, slots.count().checked_sub(1), Some(record.inode.0))
+        if header.entries.get() != slots.count().checked_sub(1)
             || slots.count().wrapping_mul(SLOT) != record.size
         {
             return Ok(Some(Problem::DirectoryHeader));

@@ -59,7 +59,6 @@ impl<D: ReadDevice> Driver<'_, D> {
     ) -> Outcome<Option<(SectorNumber, Problem)>> {
         let (own, mut pieces) = (record.inode.sector(), self.pieces(record.inode, version).await?);
         let length = self.sector_size().sectors_for(pieces.size);
-        let has_content = !matches!(role, Role::Journal | Role::BadList | Role::FreeList);
         let (mut mismatch, mut listed, mut filled) = (None, 0u64, 0u64);
         while let Some(piece) = self.next_piece(&mut pieces).await? {
             listed = listed.saturating_add(piece.run.count);
@@ -68,7 +67,7 @@ impl<D: ReadDevice> Driver<'_, D> {
                 Some(index) => {
                     filled =
                         filled.saturating_add(piece.run.count.min(length.saturating_sub(index)));
-                    (Problem::ContentChecksum, has_content && index < length)
+                    (Problem::ContentChecksum, role.has_content() && index < length)
                 }
             };
             if let Some(checksum) = piece.checksum.filter(|_| is_in_use && mismatch.is_none())

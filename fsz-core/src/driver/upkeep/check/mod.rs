@@ -8,11 +8,11 @@ mod directory;
 mod inode;
 mod volume;
 
-use super::survey::{Loss, Tree};
+use super::survey::{Loss, Role, Tree};
 use super::{Driver, ReadDevice, bisync};
 use crate::disk::{InodeNumber, Run, SectorNumber};
 use crate::error::Outcome;
-use crate::state::{Census, Owner, Scratch};
+use crate::state::{Census, Leads, Owner, Scratch};
 use crate::{CheckSummary, Finding, Problem, Severity};
 
 /// A check in progress.
@@ -24,6 +24,9 @@ pub(crate) struct Audit<'s, R> {
     pub used_end: SectorNumber,
     /// The entries of a valid orphan list.
     pub orphans: u16,
+    pub leads: Leads,
+    /// Findings are counted, but not reported.
+    pub is_muted: bool,
     path: &'s mut [u8],
     report: R,
 }
@@ -36,8 +39,15 @@ impl<F: FnMut(&Finding<'_>)> Report for F {}
 impl<'s, R: Report> Audit<'s, R> {
     pub fn new(scratch: &'s mut [u8], report: R) -> Outcome<Self> {
         let Scratch { path, descent, census } = Scratch::new(scratch)?;
-        let (summary, used_end) = Default::default();
-        Ok(Self { tree: Tree::new(descent), census, summary, used_end, orphans: 0, path, report })
+        let (tree, (summary, used_end, orphans, leads, is_muted)) =
+            (Tree::new(descent), Default::default());
+        Ok(Self { tree, census, summary, used_end, orphans, leads, is_muted, path, report })
+    }
+
+    /// Goes back to before the first pass.
+    pub fn rewind(&mut self) {
+        (self.summary, self.used_end, self.census.window) = Default::default();
+        (self.orphans, self.leads) = Default::default();
     }
 
     /// What every pass can see is reported in this one.
@@ -48,7 +58,10 @@ impl<'s, R: Report> Audit<'s, R> {
     /// Reports something that belongs to no path.
     fn found(&mut self, problem: Problem, run: Run) {
         self.count(problem);
-        (self.report)(&Finding { problem, sector: run.start, sectors: run.count, path: None });
+        self.leads.add(problem);
+        if !self.is_muted {
+            (self.report)(&Finding { problem, sector: run.start, sectors: run.count, path: None });
+        }
     }
 
     fn count(&mut self, problem: Problem) {
@@ -75,7 +88,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         audit: &mut Audit<'_, impl Report>,
         loss: Loss,
     ) -> Outcome<CheckSummary> {
-        (audit.summary, audit.used_end, audit.census.window) = Default::default();
+        audit.rewind();
         match loss {
             Loss::Nothing => {}
             Loss::Journal(sector) => audit.found(Problem::Journal, Run::new(sector, 1)),
@@ -94,8 +107,27 @@ impl<D: ReadDevice> Driver<'_, D> {
         Ok(audit.summary)
     }
 
+    /// Takes the census of the next window, without inspecting files. Returns false after the last.
+    pub(crate) async fn next_census(
+        &mut self,
+        audit: &mut Audit<'_, impl Report>,
+    ) -> Outcome<bool> {
+        let is_open = self.next_window(audit);
+        if is_open {
+            self.repeat_census(audit).await?;
+        }
+        Ok(is_open)
+    }
+
+    pub(crate) async fn repeat_census(&mut self, audit: &mut Audit<'_, impl Report>) -> Outcome {
+        let window = audit.census.window;
+        audit.census.open(window.start, window.end());
+        audit.leads = Leads::default();
+        self.take_census(audit, false).await
+    }
+
     /// Moves the census on. Returns false, and rewinds it, after the last sector in use.
-    pub(crate) fn next_window(&self, audit: &mut Audit<'_, impl Report>) -> bool {
+    fn next_window(&self, audit: &mut Audit<'_, impl Report>) -> bool {
         let start = audit.census.window.end();
         let end = self.ledger.first_free.max(audit.used_end).min(self.readable_end());
         if start < end || start.0 == 0 {
@@ -114,9 +146,22 @@ impl<D: ReadDevice> Driver<'_, D> {
         sector: SectorNumber,
     ) -> Outcome {
         audit.count(problem);
-        let path = match audit.tree.has_path() {
-            true => Some(self.link_path_in(&audit.tree, audit.path).await?),
-            false => None,
+        match (audit.tree.role, problem) {
+            (Role::FreeList, _) => audit.leads.free_list = true,
+            (_, Problem::SecondName) => {
+                _ = audit.leads.second_name.get_or_insert(InodeNumber(sector.0))
+            }
+            _ => {}
+        }
+        if audit.tree.role != Role::FreeList {
+            audit.leads.add(problem);
+        }
+        if audit.is_muted {
+            return Ok(());
+        }
+        let path = match audit.tree.role {
+            Role::Root => Some(self.link_path_in(&audit.tree, audit.path).await?),
+            _ => None,
         };
         (audit.report)(&Finding { problem, sector, sectors: 1, path });
         Ok(())
@@ -128,7 +173,8 @@ impl<D: ReadDevice> Driver<'_, D> {
             [(Owner::Nobody, Problem::Lost), (Owner::Spare, Problem::SpareSector)]
         {
             let mut from = SectorNumber(0);
-            while let Some(run) = audit.census.next_run(owner, from, self.ledger.first_free) {
+            while let Some(run) = audit.census.next_run(owner, from, self.known_space().first_free)
+            {
                 audit.found(problem, run);
                 from = run.end();
             }

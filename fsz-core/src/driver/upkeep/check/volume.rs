@@ -67,7 +67,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         if self.header.pending.1 != 0 {
             audit.found(Problem::PendingJournal, journal);
         }
-        if self.ledger.first_free.0 != 0
+        if self.known_space().first_free.0 != 0
             && unless_damaged(self.check_journal_file().await)?.is_none()
         {
             audit.found(Problem::Journal, own);

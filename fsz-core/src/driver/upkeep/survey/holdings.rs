@@ -16,6 +16,12 @@ pub(crate) enum Holdings {
     Merged { inode: InodeNumber, versions: Range<usize>, from: SectorNumber },
 }
 
+/// All that an i-node has: its own sector, its labels and its holdings.
+pub(crate) struct Belongings {
+    first: [Run; 2],
+    holdings: Holdings,
+}
+
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
     /// Starts on everything but the i-node itself and its labels.
@@ -52,6 +58,19 @@ impl<D: ReadDevice> Driver<'_, D> {
         }
         *from = lowest.map_or(*from, Run::end);
         Ok(lowest)
+    }
+
+    pub(crate) async fn belongings(&mut self, record: &Record) -> Outcome<Belongings> {
+        let labels = self.sound_labels(record).await?.unwrap_or_default();
+        let first = [Run::new(record.inode.sector(), 1), labels];
+        Ok(Belongings { first, holdings: self.holdings(record).await? })
+    }
+
+    pub(crate) async fn next_belonging(&mut self, all: &mut Belongings) -> Outcome<Option<Run>> {
+        match all.first.iter_mut().find(|run| run.count != 0) {
+            Some(run) => Ok(Some(core::mem::take(run))),
+            None => self.next_holding(&mut all.holdings).await,
+        }
     }
 
     pub(crate) async fn count_holdings(&mut self, mut holdings: Holdings) -> Outcome<u64> {

@@ -12,7 +12,7 @@ mod tree;
 pub(super) use holdings::Holdings;
 pub(super) use open::Loss;
 pub(super) use record::{CURRENT, Record};
-pub(super) use slots::SLOT;
+pub(super) use slots::{SLOT, Slots};
 pub(super) use tree::{Link, Role, Tree};
 
 use crate::ErrorKind;

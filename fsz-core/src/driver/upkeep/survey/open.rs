@@ -7,7 +7,7 @@ use crate::disk::{
     ByteOffset, Dialect, Features, InodeHead, InodeNumber, Layout, SectorNumber, SectorSize,
 };
 use crate::error::Outcome;
-use crate::state::Header;
+use crate::state::{Header, Ledger};
 use crate::{ErrorKind, Structure, Unsupported};
 
 /// A device without an i-node this close to its start is taken to hold something else.
@@ -33,7 +33,9 @@ impl<D: ReadDevice> Driver<'_, D> {
             self.cache.clear();
             mounted = self.read_layout().await;
         }
-        if mounted.is_ok() && self.header.journal.contains(self.header.root.sector()) {
+        let (journal, root) = (self.header.journal, self.header.root.sector());
+        let is_misplaced = journal.contains(root) || journal.contains(root + 1);
+        if mounted.is_ok() && (is_misplaced || root.0 == 0 || root >= self.header.end) {
             mounted = Err(self.corrupt(Structure::Superblock, SectorNumber(0)));
         }
         match mounted {
@@ -49,6 +51,11 @@ impl<D: ReadDevice> Driver<'_, D> {
             }
             Err(kind) => Err(kind),
         }
+    }
+
+    /// The record of free space, or an empty one if it comes from a backup that is out of date.
+    pub(crate) fn known_space(&self) -> Ledger {
+        if self.has_stale_superblock() { Ledger::default() } else { self.ledger }
     }
 
     /// A mount tells the dialect from the root, which cannot be believed if it is damaged.

@@ -3,10 +3,11 @@
 use zerocopy::IntoBytes;
 
 use super::super::{Driver, ReadDevice, bisync};
-use super::unless_damaged;
+use super::{Role, unless_damaged};
 use crate::bytes::is_zero;
 use crate::disk::{FileKind, InodeHead, InodeNumber, Run};
 use crate::error::Outcome;
+use crate::state::Owner;
 
 /// The number of the current version. The older ones come before it.
 pub(crate) const CURRENT: usize = 5;
@@ -20,11 +21,28 @@ pub(crate) struct Record {
     pub size: u64,
     pub has_history: bool,
     pub has_labels: bool,
+    pub is_pinned: bool,
+    /// Its mapping starts in its own sector, which that of a copy elsewhere cannot.
+    pub names_itself: bool,
+    /// What its type says that the superblock keeps it for.
+    pub purpose: Option<Role>,
 }
 
 impl Record {
     pub fn is_directory(&self) -> bool {
         self.kind == FileKind::Directory
+    }
+
+    /// What its sectors count as.
+    pub fn owner(&self, role: Role) -> Owner {
+        match role {
+            Role::Journal => Owner::Fixed,
+            Role::BadList => Owner::Bad,
+            Role::FreeList => Owner::Free,
+            _ if self.is_directory() => Owner::Listing,
+            _ if self.is_pinned => Owner::Pinned,
+            _ => Owner::Content,
+        }
     }
 
     /// The numbers of the versions that may be in use.
@@ -52,12 +70,26 @@ impl<D: ReadDevice> Driver<'_, D> {
             size: head.current.size.low.get(),
             has_history: !is_zero(head.history.as_bytes()),
             has_labels: head.labels.get() != Some(0),
+            is_pinned: head.mime_type().is_pinned(),
+            names_itself: head.current.sector.get() == Some(inode.0),
+            purpose: Role::of(head.mime_type()),
         }))
     }
 
     /// Whether the i-node's checksum is right.
     pub(crate) async fn is_sealed(&mut self, inode: InodeNumber) -> Outcome<bool> {
         Ok(self.inode_head(inode).await?.checksum.get() == self.inode_checksum(inode).await?)
+    }
+
+    /// Whether an i-node that a scan has found is this volume's own. The journal holds copies of
+    /// i-nodes, and so does an image that is stored as a file.
+    pub(crate) async fn is_genuine(&mut self, record: &Record) -> Outcome<bool> {
+        Ok(self.is_sealed(record.inode).await?
+            && match record.is_directory() {
+                _ if record.names_itself => true,
+                true => self.own_header(record.inode).await?.is_some(),
+                false => self.is_consistent(record).await?,
+            })
     }
 
     /// Whether the block of labels is sound, and each label in it has a key.

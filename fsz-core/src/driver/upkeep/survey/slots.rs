@@ -4,7 +4,7 @@ use super::super::{Driver, ReadDevice, bisync};
 use super::CURRENT;
 use super::pieces::Pieces;
 use crate::bytes::{size, view, wide};
-use crate::disk::{ByteOffset, DirectoryEntry, InodeNumber, Run, Scheme};
+use crate::disk::{ByteOffset, DirectoryEntry, DirectoryHeader, InodeNumber, Run, Scheme};
 use crate::error::Outcome;
 
 /// The bytes in a slot. The header is slot 0.
@@ -58,6 +58,29 @@ impl<D: ReadDevice> Driver<'_, D> {
         let start = sizes.bytes_in(slots.index);
         let (slot, within) = (slot.max(start / SLOT), offset.saturating_sub(start));
         Ok((slot < slots.count()).then_some((slot, sizes.offset_of(slots.run.start) + within)))
+    }
+
+    /// The directory's header, if its mapping leads to one that names it.
+    pub(crate) async fn own_header(
+        &mut self,
+        directory: InodeNumber,
+    ) -> Outcome<Option<DirectoryHeader>> {
+        let mut slots = self.readable_slots(directory).await?;
+        match self.seek_slot(&mut slots, 0).await? {
+            Some((0, at)) => self.header_at(at, directory).await,
+            _ => Ok(None),
+        }
+    }
+
+    pub(crate) async fn header_at(
+        &mut self,
+        at: ByteOffset,
+        directory: InodeNumber,
+    ) -> Outcome<Option<DirectoryHeader>> {
+        let header: &DirectoryHeader = view(self.bytes_at(at, 1).await?)?;
+        let is_own =
+            (header.magic, header.inode.get()) == (DirectoryHeader::MAGIC, Some(directory.0));
+        Ok(is_own.then_some(*header))
     }
 
     pub(crate) async fn entry_at(&mut self, at: ByteOffset) -> Outcome<&DirectoryEntry> {

@@ -5,7 +5,7 @@ use super::Record;
 use super::slots::Slots;
 use crate::Problem;
 use crate::bytes::{copy, tail, tail_mut};
-use crate::disk::{FileKind, InodeNumber, Name, Wide};
+use crate::disk::{DirectoryEntry, FileKind, InodeNumber, MimeType, Name, Wide};
 use crate::error::Outcome;
 use crate::state::{Descent, Repeats};
 
@@ -18,6 +18,28 @@ pub(crate) enum Role {
     Root,
     SearchIndex,
     FreeList,
+}
+
+impl Role {
+    /// The role that an i-node of this type is made for.
+    pub fn of(mime: MimeType<'_>) -> Option<Self> {
+        match (&mime.main, mime.sub) {
+            _ if mime == MimeType::ROOT => Some(Self::Root),
+            _ if mime == MimeType::FREE_LIST => Some(Self::FreeList),
+            _ if mime == MimeType::BAD_LIST => Some(Self::BadList),
+            _ if mime == MimeType::LABEL_KEYS => Some(Self::LabelKeys),
+            (b"dir:", b"fs-search-index") => Some(Self::SearchIndex),
+            (b"int:", b"fs-journal" | b"fs-journal-data" | b"journal" | b"journal-data") => {
+                Some(Self::Journal)
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether its sectors hold a file's bytes. The others only stand for their sectors.
+    pub fn has_content(self) -> bool {
+        !matches!(self, Self::Journal | Self::BadList | Self::FreeList)
+    }
 }
 
 /// The free list comes last, so that it is what a clash with a file is blamed on.
@@ -33,6 +55,10 @@ pub(crate) struct Link {
 }
 
 impl Link {
+    pub fn of_entry(role: Role, entry: &DirectoryEntry) -> Self {
+        Self { role, inode: inode_in(&entry.inode), name: Some(entry.name) }
+    }
+
     /// What is wrong with its name, for an i-node of this kind.
     pub fn name_problem(&self, kind: FileKind) -> Option<Problem> {
         let name = self.name.as_ref()?;
@@ -50,7 +76,7 @@ impl Link {
 pub(crate) struct Tree<'s> {
     pub descent: Descent<'s>,
     /// The role that the walk is in, and those that follow it.
-    role: Role,
+    pub role: Role,
     later: &'static [Role],
     slots: Option<Slots>,
     repeats: Repeats,
@@ -64,11 +90,6 @@ impl<'s> Tree<'s> {
     pub fn restart(&mut self) {
         self.descent.clear();
         (self.later, self.slots, self.repeats) = (&ROLES, None, Repeats::default());
-    }
-
-    /// Whether the walk is at something that has a path.
-    pub fn has_path(&self) -> bool {
-        self.role == Role::Root
     }
 }
 
@@ -93,20 +114,12 @@ impl<D: ReadDevice> Driver<'_, D> {
             tree.descent.move_to(slot, at);
             let entry = self.entry_at(at).await?;
             if !entry.is_gap() {
-                let (inode, name) = (inode_in(&entry.inode), Some(entry.name));
-                return Ok(Some(Link { role: tree.role, inode, name }));
+                return Ok(Some(Link::of_entry(tree.role, entry)));
             }
         }
         while let [role, later @ ..] = tree.later {
             (tree.role, tree.later) = (*role, later);
-            let inode = match role {
-                Role::Journal => InodeNumber(self.header.journal.start.0.saturating_sub(1)),
-                Role::BadList => self.header.bad_list,
-                Role::LabelKeys => inode_in(&self.superblock().await?.label_keys),
-                Role::Root => self.header.root,
-                Role::SearchIndex => inode_in(&self.superblock().await?.search_index),
-                Role::FreeList => self.ledger.free_list,
-            };
+            let inode = self.anchor_of(*role).await?;
             if inode.0 != 0 || *role == Role::Root {
                 return Ok(Some(Link { role: *role, inode, name: None }));
             }
@@ -114,21 +127,41 @@ impl<D: ReadDevice> Driver<'_, D> {
         Ok(None)
     }
 
-    /// The i-node that the link leads to, or why it must not be followed.
+    /// The i-node that the superblock has for a role, or 0.
+    pub(crate) async fn anchor_of(&mut self, role: Role) -> Outcome<InodeNumber> {
+        Ok(match role {
+            Role::Journal => InodeNumber(self.header.journal.start.0.saturating_sub(1)),
+            Role::BadList => self.header.bad_list,
+            Role::LabelKeys => inode_in(&self.superblock().await?.label_keys),
+            Role::Root => self.header.root,
+            Role::SearchIndex => inode_in(&self.superblock().await?.search_index),
+            Role::FreeList => self.known_space().free_list,
+        })
+    }
+
+    /// The i-node that the link leads to, or why it is not one that belongs there.
+    pub(crate) async fn link_target(&mut self, link: &Link) -> Outcome<Result<Record, Problem>> {
+        let Some(record) = self.record(link.inode).await? else { return Ok(Err(Problem::NoInode)) };
+        let is_internal = record.kind == FileKind::Internal;
+        let has_other_purpose = record.purpose.is_some_and(|purpose| purpose != link.role);
+        let fits = match (link.name.is_some(), link.role) {
+            (true, Role::SearchIndex) => !has_other_purpose,
+            (true, _) => !is_internal,
+            (false, Role::Root) => record.is_directory(),
+            (false, Role::SearchIndex) => record.is_directory() && link.inode != self.header.root,
+            (false, _) => is_internal && !has_other_purpose,
+        };
+        Ok(if fits { Ok(record) } else { Err(Problem::WrongKind) })
+    }
+
+    /// Like [`Self::link_target`], and keeps the walk from going round in circles.
     pub(crate) async fn follow_link(
         &mut self,
         tree: &mut Tree<'_>,
         link: &Link,
     ) -> Outcome<Result<Record, Problem>> {
-        let Some(record) = self.record(link.inode).await? else { return Ok(Err(Problem::NoInode)) };
-        let fits = match (link.name.is_some(), link.role) {
-            (true, role) => record.kind != FileKind::Internal || role == Role::SearchIndex,
-            (false, Role::Root | Role::SearchIndex) => record.is_directory(),
-            (false, _) => record.kind == FileKind::Internal,
-        };
-        if !fits {
-            return Ok(Err(Problem::WrongKind));
-        }
+        let target = self.link_target(link).await?;
+        let Ok(record) = target else { return Ok(target) };
         // Directories with two names each would double the walk at every level.
         let is_repeat = record.is_directory()
             && (tree.descent.contains(link.inode)

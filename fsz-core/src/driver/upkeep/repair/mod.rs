@@ -1,0 +1,126 @@
+//! Repair.
+//!
+//! It keeps nothing that the volume itself does not show, so after a power cut it only has to run
+//! again. Each round first makes the free space trustworthy, and then mends one kind of damage.
+//! No step frees anything: what it leaves behind is found unowned by the next round.
+
+mod directory;
+mod inode;
+mod links;
+mod remap;
+mod revive;
+mod space;
+mod strays;
+mod superblock;
+
+use core::ops::Range;
+
+use super::check::{Audit, Report};
+use super::survey::Loss;
+use super::{Driver, WriteDevice, bisync};
+use crate::disk::OrphanFate;
+use crate::error::Outcome;
+use crate::state::Health;
+use crate::{ErrorKind, Problem, RepairSummary, Unsupported};
+
+/// A few rounds mend any damage that has been seen. This ends the work if steps undo each other.
+const MAX_ROUNDS: u32 = 32;
+
+/// A repair in progress.
+struct Repair<'r, 's, R> {
+    audit: &'r mut Audit<'s, R>,
+    /// The sectors among which all the i-nodes lie that have no name.
+    strays: Range<u64>,
+    /// A mapping may have come to cover such an i-node, so files' sectors are searched too.
+    searches_content: bool,
+    /// Some sector has two owners.
+    has_cross_links: bool,
+    /// A step has succeeded in this round.
+    has_changed: bool,
+    recovered: u64,
+}
+
+#[bisync]
+impl<D: WriteDevice> Driver<'_, D> {
+    pub(super) async fn repair(
+        &mut self,
+        audit: &mut Audit<'_, impl Report>,
+    ) -> Outcome<RepairSummary> {
+        let is_changing = self.health == Health::Ready && self.header.active;
+        self.health = Health::Closed;
+        if is_changing {
+            self.sync().await?;
+        }
+        let (mut loss, mut earlier) = (self.open_damaged(2).await?, 0);
+        if loss == Loss::Superblocks {
+            earlier = self.check_volume(audit, loss).await?.damage;
+            self.rebuild_superblock().await?;
+            loss = self.open_damaged(2).await?;
+        }
+        let mut found = self.check_volume(audit, loss).await?;
+        found.damage = found.damage.wrapping_add(earlier);
+        let mut summary = RepairSummary { found, remaining: found, recovered: 0 };
+        audit.is_muted = true;
+        if found.is_clean() {
+            self.record_clean_check().await?;
+        } else {
+            self.begin_repair(audit).await?;
+            summary.recovered = self.mend_in_rounds(audit).await?;
+            summary.remaining = self.check_volume(audit, Loss::Nothing).await?;
+            self.record_check(summary.remaining.is_clean()).await?;
+        }
+        self.mount_writable().await.map(|()| summary)
+    }
+
+    /// Returns how many i-nodes got a new name.
+    async fn mend_in_rounds(&mut self, audit: &mut Audit<'_, impl Report>) -> Outcome<u64> {
+        let searches_content =
+            audit.leads.has(Problem::CrossLinked) || audit.leads.has(Problem::SectorCount);
+        let repair = &mut Repair {
+            audit,
+            strays: 0..0,
+            searches_content,
+            has_cross_links: false,
+            has_changed: true,
+            recovered: 0,
+        };
+        for _ in 0..MAX_ROUNDS {
+            self.revive_tree(repair).await?;
+            self.rebuild_free_space(repair).await?;
+            if !core::mem::take(&mut repair.has_changed) {
+                break;
+            }
+            self.drop_second_names(repair).await?;
+            self.mend_tree(repair).await?;
+            // Each of these relies on the ones before it having nothing left to do.
+            if !repair.has_changed {
+                self.correct_links(repair).await?;
+                self.separate_files(repair).await?;
+            }
+            if !repair.has_changed {
+                self.adopt_strays(repair).await?;
+            }
+        }
+        Ok(repair.recovered)
+    }
+
+    /// Ends a step, and returns whether it succeeded. One that lacks room, or meets damage that is
+    /// still there, is given up, and the final check reports what it was for.
+    async fn end_step(
+        &mut self,
+        repair: &mut Repair<'_, '_, impl Report>,
+        outcome: Outcome,
+    ) -> Outcome<bool> {
+        match outcome {
+            Ok(()) => repair.has_changed = true,
+            Err(
+                ErrorKind::NoSpace
+                | ErrorKind::FileTooLarge
+                | ErrorKind::Corrupt(_)
+                | ErrorKind::Unsupported(Unsupported::JournalTooSmall),
+            ) => _ = self.roll_back(),
+            Err(kind) => return Err(kind),
+        }
+        self.drain(OrphanFate::Held).await.map(|()| outcome.is_ok())
+    }
+}

@@ -1,0 +1,38 @@
+//! What a check has seen, for a repair to act on.
+
+use crate::disk::InodeNumber;
+use crate::{Problem, Severity};
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Leads {
+    /// One bit for each kind of damage, but not for that of the free list.
+    problems: u64,
+    /// The free list is damaged, or lists something that is in use.
+    pub free_list: bool,
+    /// The first directory that was reached twice.
+    pub second_name: Option<InodeNumber>,
+}
+
+#[allow(clippy::as_conversions, reason = "there are fewer than 64 problems")]
+const fn bit(problem: Problem) -> u64 {
+    1u64.wrapping_shl(problem as u32)
+}
+
+const SUPERBLOCKS: u64 = bit(Problem::Superblock) | bit(Problem::Backup);
+
+impl Leads {
+    pub fn add(&mut self, problem: Problem) {
+        if problem.severity() == Severity::Damage {
+            self.problems |= bit(problem);
+        }
+    }
+
+    pub fn has(&self, problem: Problem) -> bool {
+        self.problems & bit(problem) != 0
+    }
+
+    /// Whether there is damage besides that to the superblock and its backup.
+    pub fn concern_files(&self) -> bool {
+        self.problems & !SUPERBLOCKS != 0
+    }
+}
