@@ -11,6 +11,7 @@ use fsz_tree::Escaped;
 use zeroize::Zeroizing;
 
 use crate::error::{Cause, Context, Result};
+use crate::terminal::warn;
 
 pub type Password = Zeroizing<Vec<u8>>;
 
@@ -46,6 +47,9 @@ pub fn new(file: Option<&Path>, image: &Path, option: &str) -> Result<Password> 
     }
     if Crc32c::DEFAULT.of(&password) == 0 {
         return Err(ErrorKind::InvalidPassword.on(source).into());
+    }
+    if password.trim_ascii() != password.as_slice() {
+        warn("the new password starts or ends with a space, which counts".on(source));
     }
     Ok(password)
 }
@@ -93,7 +97,8 @@ fn parse(bytes: &[u8]) -> Result<Password, &'static str> {
     if text.contains(&0) {
         return Err("a password file must be UTF-8, or UTF-16 with a byte-order mark");
     }
-    let mut lines = text.split(|byte| b"\r\n".contains(byte)).filter(|line| !line.is_empty());
+    let is_filled = |line: &&[u8]| !line.trim_ascii().is_empty();
+    let mut lines = text.split(|byte| b"\r\n".contains(byte)).filter(is_filled);
     match (lines.next(), lines.next()) {
         (Some(line), None) => Ok(Zeroizing::new(line.to_vec())),
         (Some(_), Some(_)) => Err("a password file must hold one line, and this has more"),
@@ -121,7 +126,7 @@ mod tests {
             "\u{FEFF}grüße 🔑\r\n".encode_utf16().flat_map(order).collect::<Vec<u8>>()
         };
         let texts =
-            ["grüße 🔑", "grüße 🔑\n", "grüße 🔑\r", "\u{FEFF}grüße 🔑\r\n", "\ngrüße 🔑\n\n"];
+            ["grüße 🔑", "grüße 🔑\n", "grüße 🔑\r", "\u{FEFF}grüße 🔑\r\n", "\ngrüße 🔑\n \n"];
         let files = texts.map(Vec::from).into_iter();
         for file in files.chain([utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)]) {
             assert_eq!(parse(&file).unwrap().as_slice(), "grüße 🔑".as_bytes(), "{file:?}");
