@@ -85,6 +85,10 @@ described! {
         TooManyLinks,
         /// no space left on the volume
         NoSpace,
+        /// the volume has too few free sectors in a row: defragment or grow it
+        NoContiguousSpace,
+        /// the volume must be checked and repaired first
+        NeedsRepair,
         /// the file would be larger or more fragmented than its mapping allows
         FileTooLarge,
         /// the file is not stored in one piece
@@ -273,6 +277,8 @@ impl<E: fmt::Debug> embedded_io::Error for Error<E> {
             Corrupt(_) | NotFsz => Io::InvalidData,
             WrongPassword => Io::PermissionDenied,
             InvalidPassword | NotEncrypted => Io::InvalidInput,
+            NoContiguousSpace => Io::OutOfMemory,
+            NeedsRepair => Io::InvalidData,
             Unsupported(_) => Io::Unsupported,
             NeedsRemount => Io::NotConnected,
             NoSpace | TooManyOpenFiles | AccessListFull | TooManyLabelKeys => Io::OutOfMemory,

@@ -57,6 +57,7 @@ fn describe(volume: &Reader<'_>, info: &VolumeInfo) -> Facts {
         ("mounted", date(info.mounted)),
         ("checked", date(info.checked)),
         ("mounts", json!(info.mounts)),
+        ("max_mounts", json!(info.max_mounts)),
     ]
 }
 

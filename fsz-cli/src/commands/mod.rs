@@ -46,6 +46,7 @@ mod mv;
 mod passwd;
 mod put;
 mod rm;
+mod tune;
 
 commands! {
     Mkfs => mkfs,
@@ -66,6 +67,7 @@ commands! {
     Acl => acl,
     Import => import,
     Export => export,
+    Tune => tune,
     Passwd => passwd,
     Completions => completions,
 }

@@ -9,4 +9,5 @@ mod features;
 mod mkfs;
 mod reference;
 mod support;
+mod tune;
 mod usage;

@@ -188,7 +188,9 @@ pub struct VolumeInfo {
     pub checked: Timestamp,
     /// The mounts that changed it since then.
     pub mounts: u16,
-    /// Whether those have reached the volume's limit.
+    /// The limit for those, or 0 if there is none.
+    pub max_mounts: u16,
+    /// Whether they have reached it.
     pub check_due: bool,
     /// Whether it had been cleanly unmounted. With a journal, the opposite needs no repair.
     pub was_clean: bool,

@@ -107,6 +107,16 @@ impl Run {
         Self { start, count }
     }
 
+    /// The sectors from `start` up to `end`, or none if that is not after it.
+    pub(crate) fn between(start: SectorNumber, end: SectorNumber) -> Self {
+        Self::new(start, end.0.saturating_sub(start.0))
+    }
+
+    /// The sectors that lie in both.
+    pub(crate) fn overlap(self, other: Self) -> Self {
+        Self::between(self.start.max(other.start), self.end().min(other.end()))
+    }
+
     /// A hole of `count` sectors.
     pub const fn hole(count: u64) -> Self {
         Self::new(SectorNumber::HOLE, count)

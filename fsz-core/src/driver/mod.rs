@@ -10,6 +10,7 @@
 //! | `node` | The content of files and directories |
 //! | `volume` | The public API |
 //! | `extras` | The format's optional features, each with its part of the API |
+//! | `tune` | Changing the journal and the superblock's options |
 //! | `upkeep` | Checking and repairing a whole volume |
 
 use fsz_blockdev::Device;
@@ -31,6 +32,7 @@ mod store;
 mod volume;
 
 mod extras;
+mod tune;
 mod upkeep;
 
 #[cfg(feature = "encryption")]

@@ -2,3 +2,4 @@
 
 mod encryption;
 mod support;
+mod tune;

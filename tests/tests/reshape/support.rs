@@ -3,8 +3,8 @@
 use fsz_blockdev::blocking::{ReadDevice, WriteDevice};
 use fsz_blockdev::testing::{Recorder, Recording, SparseDisk};
 use fsz_blockdev::{BlockNumber, BlockSize, Device, RangeError};
-use fsz_core::blocking::{Encrypted, Volume};
-use fsz_core::{Finding, Severity};
+use fsz_core::blocking::{Encrypted, Volume, format};
+use fsz_core::{Finding, FormatOptions, Severity};
 use fsz_tests::Snapshot;
 use fsz_tests::blocking::snapshot;
 
@@ -15,6 +15,12 @@ pub type Mounted<'a> = Volume<'a, Disk<'a>>;
 
 pub fn blank(bytes: u64) -> SparseDisk {
     SparseDisk::new(BlockSize::MIN, bytes / 512)
+}
+
+pub fn formatted(bytes: u64, options: FormatOptions) -> SparseDisk {
+    let mut disk = blank(bytes);
+    format(&mut (&mut disk as Disk<'_>), &mut [0; 16 << 10], &options).unwrap();
+    disk
 }
 
 pub fn reference(name: &str) -> Option<SparseDisk> {
@@ -62,6 +68,10 @@ pub fn damage(disk: &mut SparseDisk) -> Vec<String> {
 pub fn content(disk: &mut SparseDisk) -> Snapshot {
     mounted(disk, |_| ());
     assert_eq!(damage(disk), [""; 0]);
+    unchecked_content(disk)
+}
+
+pub fn unchecked_content(disk: &mut SparseDisk) -> Snapshot {
     mounted(disk, |volume| snapshot(volume).unwrap())
 }
 

@@ -7,6 +7,7 @@ mod activate;
 mod allocate;
 mod free;
 mod orphans;
+mod placed;
 mod release;
 mod usage;
 

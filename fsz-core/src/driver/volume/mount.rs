@@ -197,6 +197,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             mounted: header.mounted,
             checked: Timestamp(superblock.checked.get()),
             mounts,
+            max_mounts,
             check_due: max_mounts != 0 && mounts >= max_mounts,
             was_clean: header.was_clean,
             truncated,

@@ -53,9 +53,9 @@ impl<D: ReadDevice> Driver<'_, D> {
     async fn backup_agrees(&mut self) -> Outcome<bool> {
         let own = *self.superblock().await?;
         let backup = self.superblock_at(self.backup_offset()).await?;
-        // While the volume is being changed, the backup lags.
+        // While the volume is being changed, the backup lags, even in its UUID.
         let may_lag = backup.unmounted.get() == 0 || own.unmounted.get() == 0;
-        Ok(own == *backup || (may_lag && (own.uuid, own.created) == (backup.uuid, backup.created)))
+        Ok(own == *backup || (may_lag && own.created == backup.created))
     }
 
     pub(super) async fn check_journal(&mut self, audit: &mut Audit<'_, impl Report>) -> Outcome {

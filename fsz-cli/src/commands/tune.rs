@@ -1,0 +1,71 @@
+use clap::ArgGroup;
+use fsz_blockdev::Guid;
+use fsz_core::FormatOptions;
+
+use crate::error::{Context, Result, VolumeError};
+use crate::image::{Image, Writer};
+use crate::terminal::warn;
+
+/// Change a volume's options
+#[derive(Debug, clap::Args)]
+#[command(after_help = "`fsz info` shows them.
+
+Examples:
+  fsz tune disk.img --journal
+  fsz tune /dev/sdX --max-mounts 30
+  fsz tune clone.img --uuid $(uuidgen)")]
+#[command(group(ArgGroup::new("option").required(true).multiple(true)))]
+pub struct Args {
+    #[command(flatten)]
+    image: Image,
+    /// Add a journal of 32 sectors, if there is none
+    #[arg(long, group = "option")]
+    journal: bool,
+    /// Add a journal of this length, or give that to the one that is there
+    #[arg(long, group = "option", value_name = "N")]
+    #[arg(value_parser = clap::value_parser!(u64).range(FormatOptions::MIN_JOURNAL_SECTORS..))]
+    journal_sectors: Option<u64>,
+    /// Remove the journal: a power cut may then need a repair
+    #[arg(long, group = "option", conflicts_with_all = ["journal", "journal_sectors"])]
+    no_journal: bool,
+    /// Make a check due after this many mounts that change the volume, or with 0 never
+    #[arg(long, group = "option", value_name = "N")]
+    max_mounts: Option<u16>,
+    /// Set the volume's identifier
+    #[arg(long, group = "option", value_parser = parse_uuid)]
+    uuid: Option<Guid>,
+}
+
+impl Args {
+    pub fn run(self) -> Result {
+        self.image.change(|volume| Ok(self.apply(volume).on(&self.image.path)?))
+    }
+
+    /// What can fail for lack of space comes first, so that it changes nothing else.
+    fn apply(&self, volume: &mut Writer<'_>) -> Result<(), VolumeError> {
+        let is_missing = self.journal && volume.info()?.journal_sectors == 0;
+        let usual = is_missing.then_some(FormatOptions::DEFAULT_JOURNAL_SECTORS);
+        if let Some(sectors) = self.journal_sectors.or(usual).or(self.no_journal.then_some(0)) {
+            volume.set_journal_sectors(sectors)?;
+        }
+        if let Some(max_mounts) = self.max_mounts {
+            volume.set_max_mounts(max_mounts)?;
+        }
+        if let Some(uuid) = self.uuid {
+            volume.set_uuid(uuid.0)?;
+            if let Some(other) = volume.device().location().uuid.filter(|&other| other != uuid) {
+                warn(format_args!("the partition's UUID should be the same, and is {other}"));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn parse_uuid(text: &str) -> Result<Guid, &'static str> {
+    let is_shaped = text.split('-').map(str::len).eq([8, 4, 4, 4, 12]) && !text.contains('+');
+    let number = u128::from_str_radix(&text.replace('-', ""), 16).ok().filter(|_| is_shaped);
+    let mut bytes = number.ok_or("expected 8-4-4-4-12 hexadecimal digits")?.to_be_bytes();
+    // A GPT stores the first three fields little-endian.
+    [0..4, 4..6, 6..8].into_iter().for_each(|field| bytes[field].reverse());
+    Ok(Guid(bytes))
+}

@@ -1,0 +1,6 @@
+//! Changing the options of a volume that exists.
+
+mod journal;
+mod options;
+
+use super::volume::change;
