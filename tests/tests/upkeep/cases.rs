@@ -105,10 +105,10 @@ pub const CASES: &[Case] = cases! {
     "a long extent", SectorCount, "/first", [], |sample, image| {
         image.inline(sample.inode("/first"))[16] += 64;
     };
-    "shared sectors", CrossLinked, "", ["/first"], |sample, image| {
+    "shared sectors", CrossLinked, "/first", ["/first"], |sample, image| {
         image.set_extents(sample.inode("/first"), &[Run::new(sample.start("/second"), 5)]);
     };
-    "a file over i-nodes", CrossLinked, "", ["/first"], |sample, image| {
+    "a file over i-nodes", CrossLinked, "/first", ["/first"], |sample, image| {
         image.set_extents(sample.inode("/first"), &[Run::new(sample.inode("/docs").sector(), 5)]);
     };
     "labels", Labels, "/first", [], |sample, image| {

@@ -84,7 +84,7 @@ fn without_room_for_a_copy_shared_sectors_remain() {
     let mut buffer = [0; 2048];
     let mut volume = open(&disk(&image.bytes), &mut buffer);
     let summary = volume.repair(&mut vec![0; AMPLE], collect(&mut vec![])).unwrap();
-    assert_eq!((summary.remaining.damage, volume.info().unwrap().was_clean), (1, false));
+    assert_eq!((summary.remaining.damage, volume.info().unwrap().was_clean), (2, false));
     assert_eq!(contents(volume.device().disk()).0["/a"], sample.files.0["/a"]);
 }
 
@@ -104,6 +104,26 @@ fn the_files_of_a_stored_image_are_not_taken_for_lost_ones() {
         assert_eq!(summary.recovered, 1);
         let path = format!("/lost+found/#{}", sample.inode("/image"));
         assert!(contents(&repaired.end()).0[&path].content == inner);
+    }
+}
+
+#[test]
+fn files_from_before_a_format_never_displace_the_present_ones() {
+    let old = &SAMPLES[1];
+    let (mut device, mut buffer) = (Recorder::new(disk(&old.image.bytes)), vec![0; 8192]);
+    let options = FormatOptions::new().sector_size(old.image.layout.sector_size);
+    fsz_core::blocking::format(&mut device, &mut buffer, &options).unwrap();
+    let mut volume = mount(device.disk(), &mut buffer);
+    volume.create_dir("/new").unwrap();
+    (0..9).for_each(|it| volume.write(format!("/new/{it}"), &pattern(it, 9000)).unwrap());
+    let sample = Sample::of(&unmount(volume));
+    let mut bytes = sample.image.bytes.clone();
+    let last = bytes.len() - 2048;
+    [0, last].into_iter().for_each(|at| bytes[at..][..1024].fill(0));
+    for scratch in [MIN_SCRATCH_LEN, AMPLE] {
+        let mut found = contents(&repair(&disk(&bytes), scratch).0.end());
+        found.0.retain(|path, _| !path.starts_with("/lost+found"));
+        assert_eq!(found.difference(&sample.files), None);
     }
 }
 

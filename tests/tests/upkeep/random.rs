@@ -1,6 +1,7 @@
 //! Seeded damage anywhere. `FSZ_REPAIR_EFFORT=100` tries a hundred times as many seeds.
 
 use fastrand::Rng;
+use fsz_blockdev::BlockSize;
 use fsz_blockdev::testing::SparseDisk;
 use fsz_core::disk::{Crc32c, Inode, SectorNumber};
 use fsz_core::{FileKind, MIN_SCRATCH_LEN};
@@ -73,7 +74,9 @@ fn no_undamaged_file_is_lost() {
             let sample = &SAMPLES[seed as usize % SAMPLES.len()];
             let image = damaged(sample, seed);
             let scratch = if seed % 2 == 0 { AMPLE } else { MIN_SCRATCH_LEN };
-            let repaired = repair(&disk(&image.bytes), scratch).0.end();
+            let block = if seed % 7 == 0 { image.layout.sector_size.bytes() } else { 512 };
+            let medium = SparseDisk::from_bytes(BlockSize::new(block).unwrap(), &image.bytes);
+            let repaired = repair(&medium, scratch).0.end();
             sample.assert_kept(&sample.unharmed(&image), &repaired);
             if seed % 25 == 0 {
                 assert_usable(&repaired);
@@ -82,5 +85,23 @@ fn no_undamaged_file_is_lost() {
                 }
             }
         });
+    }
+}
+
+#[test]
+fn one_pass_and_several_agree() {
+    for seed in 0..150 * effort() {
+        let medium = disk(&damaged(&SAMPLES[seed as usize % SAMPLES.len()], seed).bytes);
+        let [one, several] = [AMPLE, MIN_SCRATCH_LEN].map(|scratch| damage(&medium, scratch));
+        assert_eq!(one.is_empty(), several.is_empty(), "seed {seed}: {one:?}, {several:?}");
+    }
+}
+
+#[test]
+fn what_passes_the_check_passes_the_second_checker() {
+    let images = (0..).map(|seed| damaged(&SAMPLES[seed as usize % SAMPLES.len()], seed));
+    let passing = images.filter(|image| damage(&disk(&image.bytes), AMPLE).is_empty());
+    for image in passing.take(6 * effort() as usize) {
+        assert_accepted(&disk(&image.bytes), &[]);
     }
 }

@@ -2,7 +2,7 @@
 
 use fsz_blockdev::blocking::locate_volume;
 use fsz_blockdev::testing::{Recorder, Recording, SparseDisk};
-use fsz_blockdev::{BlockSize, RamDisk, Select};
+use fsz_blockdev::{BlockSize, Device, RamDisk, Select};
 use fsz_core::blocking::format;
 use fsz_core::{Finding, FormatOptions, MountOptions, Problem, RepairSummary, Severity};
 use fsz_tests::blocking::snapshot;
@@ -59,7 +59,8 @@ pub fn collect(found: &mut Findings) -> impl FnMut(&Finding<'_>) {
 
 /// Repairs a copy of `disk`, which must leave no damage. Little scratch comes with a small buffer.
 pub fn repair(disk: &SparseDisk, scratch: usize) -> (Recording, RepairSummary) {
-    let (mut buffer, mut found) = (vec![0; if scratch < AMPLE { 2048 } else { 16384 }], Vec::new());
+    let blocks = if scratch < AMPLE { 4 } else { 32 };
+    let (mut buffer, mut found) = (vec![0; blocks * disk.block_size().bytes()], Vec::new());
     let mut volume = open(disk, &mut buffer);
     let summary = volume.repair(&mut vec![0; scratch], collect(&mut found));
     let summary = summary.unwrap_or_else(|error| panic!("{error}, after finding {found:#?}"));

@@ -55,12 +55,14 @@ impl<D: ReadDevice> Driver<'_, D> {
         {
             self.found_here(audit, problem, sector).await?;
         }
+        // Files that share sectors are reported together, once the census is complete.
+        let is_reported = |problem| problem != Problem::CrossLinked || link.role == Role::FreeList;
         match sighting {
             Sighting::Again if record.is_directory() => {
                 return self.found_here(audit, Problem::SecondName, sector).await;
             }
             Sighting::Again => return Ok(()),
-            Sighting::First if is_taken => {
+            Sighting::First if is_taken && is_reported(Problem::CrossLinked) => {
                 self.found_here(audit, Problem::CrossLinked, sector).await?
             }
             Sighting::First if self.is_above_top(sector + 1) => {
@@ -76,7 +78,9 @@ impl<D: ReadDevice> Driver<'_, D> {
         }
         let owner = record.owner(link.role);
         let times = if sighting == Sighting::First { 1 } else { record.links };
-        if let Some((sector, problem)) = self.claim_holdings(audit, record, owner, times).await? {
+        if let Some((sector, problem)) = self.claim_holdings(audit, record, owner, times).await?
+            && is_reported(problem)
+        {
             self.found_here(audit, problem, sector).await?;
         }
         if record.is_directory() { audit.tree.descent.push(link.inode) } else { Ok(()) }

@@ -17,15 +17,9 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Mends each i-node that can be reached, and each directory before it is entered.
     pub(super) async fn mend_tree(&mut self, repair: &mut Repair<'_, '_, impl Report>) -> Outcome {
         repair.audit.tree.restart();
-        while let Some(link) = self.next_link(&mut repair.audit.tree).await? {
-            let Ok(record) = self.follow_link(&mut repair.audit.tree, &link).await? else {
-                continue;
-            };
+        while let Some((link, _)) = self.next_record(&mut repair.audit.tree).await? {
             if link.role.has_content() {
-                self.mend_inode(repair, record.inode, link.role).await?;
-            }
-            if record.is_directory() {
-                repair.audit.tree.descent.push(link.inode)?;
+                self.mend_inode(repair, link.inode, link.role).await?;
             }
         }
         Ok(())

@@ -29,7 +29,7 @@ impl<D: WriteDevice> Driver<'_, D> {
                 self.end_step(repair, Ok(())).await?;
                 self.repeat_census(repair.audit).await?;
             }
-            repair.has_cross_links |= repair.audit.leads.has(Problem::CrossLinked);
+            repair.has_cross_links |= repair.audit.census.has_contest;
         }
         Ok(())
     }
@@ -96,17 +96,11 @@ impl<D: WriteDevice> Driver<'_, D> {
         repair.audit.rewind();
         while self.next_census(repair.audit).await? {
             repair.audit.tree.restart();
-            while repair.audit.leads.has(Problem::CrossLinked)
-                && let Some(link) = self.next_link(&mut repair.audit.tree).await?
+            while repair.audit.census.has_contest
+                && let Some((link, record)) = self.next_record(&mut repair.audit.tree).await?
             {
-                let Ok(record) = self.follow_link(&mut repair.audit.tree, &link).await? else {
-                    continue;
-                };
                 if !matches!(link.role, Role::Journal | Role::FreeList) {
                     self.separate(repair, &link, &record).await?;
-                }
-                if record.is_directory() {
-                    repair.audit.tree.descent.push(link.inode)?;
                 }
             }
         }

@@ -3,6 +3,7 @@
 //! The driver's own readers stop at the first fault, and know only a file's current version.
 
 mod holdings;
+mod link;
 mod open;
 mod pieces;
 mod record;
@@ -10,10 +11,11 @@ mod slots;
 mod tree;
 
 pub(super) use holdings::Holdings;
+pub(super) use link::{Link, Role};
 pub(super) use open::Loss;
 pub(super) use record::{CURRENT, Record};
 pub(super) use slots::{SLOT, Slots};
-pub(super) use tree::{Link, Role, Tree};
+pub(super) use tree::Tree;
 
 use crate::ErrorKind;
 use crate::error::Outcome;

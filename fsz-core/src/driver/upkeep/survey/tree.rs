@@ -2,76 +2,17 @@
 
 use super::super::{Driver, ReadDevice, bisync};
 use super::Record;
-use super::slots::Slots;
+use super::link::{Link, Role, inode_in};
+use super::slots::{SLOT, Slots};
 use crate::Problem;
 use crate::bytes::{copy, tail, tail_mut};
-use crate::disk::{DirectoryEntry, FileKind, InodeNumber, MimeType, Name, Wide};
+use crate::disk::{FileKind, InodeNumber};
 use crate::error::Outcome;
 use crate::state::{Descent, Repeats};
-
-/// What the superblock keeps an i-node for. An entry has the role of the tree that it is in.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Role {
-    Journal,
-    BadList,
-    LabelKeys,
-    Root,
-    SearchIndex,
-    FreeList,
-}
-
-impl Role {
-    /// The role that an i-node of this type is made for.
-    pub fn of(mime: MimeType<'_>) -> Option<Self> {
-        match (&mime.main, mime.sub) {
-            _ if mime == MimeType::ROOT => Some(Self::Root),
-            _ if mime == MimeType::FREE_LIST => Some(Self::FreeList),
-            _ if mime == MimeType::BAD_LIST => Some(Self::BadList),
-            _ if mime == MimeType::LABEL_KEYS => Some(Self::LabelKeys),
-            (b"dir:", b"fs-search-index") => Some(Self::SearchIndex),
-            (b"int:", b"fs-journal" | b"fs-journal-data" | b"journal" | b"journal-data") => {
-                Some(Self::Journal)
-            }
-            _ => None,
-        }
-    }
-
-    /// Whether its sectors hold a file's bytes. The others only stand for their sectors.
-    pub fn has_content(self) -> bool {
-        !matches!(self, Self::Journal | Self::BadList | Self::FreeList)
-    }
-}
 
 /// The free list comes last, so that it is what a clash with a file is blamed on.
 const ROLES: [Role; 6] =
     [Role::Journal, Role::BadList, Role::LabelKeys, Role::Root, Role::SearchIndex, Role::FreeList];
-
-#[derive(Clone, Copy)]
-pub(crate) struct Link {
-    pub role: Role,
-    pub inode: InodeNumber,
-    /// `None` if the superblock refers to it.
-    pub name: Option<Name>,
-}
-
-impl Link {
-    pub fn of_entry(role: Role, entry: &DirectoryEntry) -> Self {
-        Self { role, inode: inode_in(&entry.inode), name: Some(entry.name) }
-    }
-
-    /// What is wrong with its name, for an i-node of this kind.
-    pub fn name_problem(&self, kind: FileKind) -> Option<Problem> {
-        let name = self.name.as_ref()?;
-        let is_valid = Name::unchecked(name.as_bytes(), name.has_slash()).is_ok()
-            && !matches!(name.as_bytes(), b"." | b"..");
-        if !is_valid {
-            Some(Problem::InvalidName)
-        } else {
-            (kind != FileKind::Internal && name.has_slash() != kind.has_slash())
-                .then_some(Problem::TrailingSlash)
-        }
-    }
-}
 
 pub(crate) struct Tree<'s> {
     pub descent: Descent<'s>,
@@ -80,21 +21,27 @@ pub(crate) struct Tree<'s> {
     later: &'static [Role],
     slots: Option<Slots>,
     repeats: Repeats,
+    /// The directory that `next_record` gave last, and enters next.
+    ahead: Option<InodeNumber>,
 }
 
 impl<'s> Tree<'s> {
     pub fn new(descent: Descent<'s>) -> Self {
-        Self { descent, role: Role::Root, later: &ROLES, slots: None, repeats: Repeats::default() }
+        Self {
+            descent,
+            role: Role::Root,
+            later: &ROLES,
+            slots: None,
+            repeats: Repeats::default(),
+            ahead: None,
+        }
     }
 
     pub fn restart(&mut self) {
         self.descent.clear();
-        (self.later, self.slots, self.repeats) = (&ROLES, None, Repeats::default());
+        (self.later, self.slots, self.ahead) = (&ROLES, None, None);
+        self.repeats = Repeats::default();
     }
-}
-
-fn inode_in(field: &Wide) -> InodeNumber {
-    InodeNumber(field.get().unwrap_or(u64::MAX))
 }
 
 #[bisync]
@@ -106,7 +53,15 @@ impl<D: ReadDevice> Driver<'_, D> {
                 Some(slots) if slots.directory == directory => slots,
                 other => other.insert(self.readable_slots(directory).await?),
             };
-            let Some((slot, at)) = self.seek_slot(slots, slot).await? else {
+            // Finding a slot again after each subdirectory would take a walk over the mapping.
+            let next = tree.descent.entry(0).map(|last| last + SLOT).filter(|next| {
+                (2..slots.count()).contains(&slot) && self.sector_size().within(next.0) != 0
+            });
+            let found = match next {
+                Some(at) => Some((slot, at)),
+                None => self.seek_slot(slots, slot).await?,
+            };
+            let Some((slot, at)) = found else {
                 tree.descent.pop();
                 tree.slots = None;
                 continue;
@@ -122,6 +77,23 @@ impl<D: ReadDevice> Driver<'_, D> {
             let inode = self.anchor_of(*role).await?;
             if inode.0 != 0 || *role == Role::Root {
                 return Ok(Some(Link { role: *role, inode, name: None }));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The next link that can be followed, and its i-node. The walk enters every directory.
+    pub(crate) async fn next_record(
+        &mut self,
+        tree: &mut Tree<'_>,
+    ) -> Outcome<Option<(Link, Record)>> {
+        if let Some(directory) = tree.ahead.take() {
+            tree.descent.push(directory)?;
+        }
+        while let Some(link) = self.next_link(tree).await? {
+            if let Ok(record) = self.follow_link(tree, &link).await? {
+                tree.ahead = record.is_directory().then_some(link.inode);
+                return Ok(Some((link, record)));
             }
         }
         Ok(None)

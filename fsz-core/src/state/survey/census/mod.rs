@@ -1,5 +1,7 @@
 //! Who owns each sector of a window, which moves over the volume pass by pass.
 
+mod marks;
+
 use zerocopy::{FromBytes, FromZeros};
 
 use crate::bytes::{head_mut, narrow, tail_mut, wide};
@@ -76,6 +78,8 @@ impl Cell {
 pub(crate) struct Census<'s> {
     cells: &'s mut [[u8; 2]],
     pub window: Run,
+    /// Some sector of the window is in use twice.
+    pub has_contest: bool,
 }
 
 impl<'s> Census<'s> {
@@ -86,13 +90,14 @@ impl<'s> Census<'s> {
     pub fn new(bytes: &'s mut [u8]) -> Self {
         let count = bytes.len() / 2;
         let (cells, _) = <[[u8; 2]]>::mut_from_prefix_with_elems(bytes, count).unwrap_or_default();
-        Self { cells, window: Run::default() }
+        Self { cells, window: Run::default(), has_contest: false }
     }
 
     /// Starts on as many sectors from `start` to `end` as fit.
     pub fn open(&mut self, start: SectorNumber, end: SectorNumber) {
         self.window = Run::new(start, end.0.saturating_sub(start.0).min(wide(self.cells.len())));
         head_mut(self.cells, narrow(self.window.count)).zero();
+        self.has_contest = false;
     }
 
     fn cell(&self, sector: SectorNumber) -> Option<Cell> {
@@ -127,17 +132,20 @@ impl<'s> Census<'s> {
     /// expected `times` times: a file outside the window is met anew under each of its names.
     pub fn claim(&mut self, run: Run, owner: Owner, times: u64) -> Option<(SectorNumber, Owner)> {
         let count = u16::try_from(times.saturating_sub(1)).unwrap_or(u16::MAX);
-        self.update(run, |cell| {
+        let objection = self.update(run, |cell| {
             if cell.owner <= Owner::Spare {
                 (cell.owner, cell.count) = (owner, count);
             } else if cell.owner == owner && cell.count != 0 && count != 0 {
                 cell.count = cell.count.wrapping_sub((cell.count != Self::MAX_COUNT).into());
             } else if owner != Owner::Spare {
-                (cell.owner, cell.is_contested) = (cell.owner.max(owner), true);
+                cell.owner = cell.owner.max(owner);
+                cell.is_contested |= owner != Owner::Free;
                 return false;
             }
             true
-        })
+        });
+        self.has_contest |= objection.is_some() && owner != Owner::Free;
+        objection
     }
 
     /// Counts a name of an i-node that says it has `links`. Also says if its sector had an owner.
@@ -154,12 +162,22 @@ impl<'s> Census<'s> {
             (*cell, sighting) = (Cell { owner, is_contested, count: 1 }, Sighting::First);
             !is_contested
         });
+        self.has_contest |= objection.is_some();
         (sighting, objection.is_some())
     }
 
     /// Who owns a sector, if it lies in the window.
     pub fn owner(&self, sector: SectorNumber) -> Option<Owner> {
         self.cell(sector).map(|cell| cell.owner)
+    }
+
+    pub fn is_contested(&self, sector: SectorNumber) -> bool {
+        self.cell(sector).is_some_and(|cell| cell.is_contested)
+    }
+
+    pub fn first_contested(&self, run: Run) -> Option<SectorNumber> {
+        let sectors = run.start.max(self.window.start).0..run.end().min(self.window.end()).0;
+        sectors.map(SectorNumber).find(|&sector| self.is_contested(sector))
     }
 
     /// How many names an i-node was found under, unless they were too many to count.
@@ -179,63 +197,5 @@ impl<'s> Census<'s> {
         let start = self.find(owner, from).filter(|&start| start < end)?;
         let is_owned = |sector: &u64| self.owner(SectorNumber(*sector)) == Some(owner);
         Some(Run::new(start, wide((start.0..end.0).take_while(is_owned).count())))
-    }
-}
-
-/// What only a repair needs.
-impl Census<'_> {
-    pub fn is_contested(&self, sector: SectorNumber) -> bool {
-        self.cell(sector).is_some_and(|cell| cell.is_contested)
-    }
-
-    /// The start of `run` that is either all contested or all not, and which it is.
-    pub fn leading(&self, run: Run) -> (Run, bool) {
-        let first = self.is_contested(run.start);
-        let sectors = (run.start.0..run.end().0).map(SectorNumber);
-        (run.take(wide(sectors.take_while(|&it| self.is_contested(it) == first).count())), first)
-    }
-
-    /// Whether something that comes before `owner` has claimed a sector of `run`.
-    pub fn is_outranked(&mut self, run: Run, owner: Owner) -> bool {
-        self.update(run, |cell| cell.owner <= owner).is_some()
-    }
-
-    /// Lets `owner` keep the contested sectors of `run` that nothing else has a better right to,
-    /// or has kept already. Returns how many others there are.
-    pub fn keep(&mut self, run: Run, owner: Owner) -> u64 {
-        let mut refused = 0u64;
-        self.update(run, |cell| {
-            if cell.is_contested && cell.owner > owner {
-                refused = refused.wrapping_add(1);
-            } else if cell.is_contested {
-                cell.owner = Owner::Fixed;
-            }
-            true
-        });
-        refused
-    }
-
-    /// Keeps sectors for a stray. Returns false if one of them is listed as free.
-    pub fn reserve(&mut self, run: Run) -> bool {
-        let objection = self.update(run, |cell| {
-            (cell.owner, cell.is_contested) = (cell.owner.max(Owner::Reserved), true);
-            cell.owner != Owner::Free
-        });
-        objection.is_none()
-    }
-
-    pub fn mark_stray(&mut self, sector: SectorNumber) {
-        self.update(Run::new(sector, 1), |cell| {
-            cell.owner = Owner::Stray;
-            true
-        });
-    }
-
-    /// Notes that a stray directory has an entry for `sector`.
-    pub fn defer(&mut self, sector: SectorNumber) {
-        self.update(Run::new(sector, 1), |cell| {
-            cell.is_contested = true;
-            true
-        });
     }
 }
