@@ -38,7 +38,7 @@ fn run(arguments: &[&str]) -> Result<()> {
         ["targets"] => targets::run(),
         ["size", options @ ..] => size::run(options),
         ["bench", rest @ ..] => {
-            cargo("run --release --manifest-path bench/Cargo.toml --").args(rest).run()
+            cargo("run --release --package fsz-bench --features peers --").args(rest).run()
         }
         [] | ["help" | "--help" | "-h"] => {
             println!("{USAGE}");
