@@ -1,10 +1,10 @@
-//! littlefs, with 4 KiB blocks, no wear levelling, and a lookahead that covers 16 MiB.
+//! littlefs, with 4 KiB blocks, no wear levelling, and a lookahead that covers the volume.
 
 use std::marker::PhantomData;
 
 use fsz_blockdev::BlockNumber;
 use fsz_blockdev::blocking::{ReadDevice, WriteDevice};
-use littlefs2::consts::{U64, U512, U4096};
+use littlefs2::consts::{U512, U1024, U4096};
 use littlefs2::driver::Storage;
 use littlefs2::fs::{File, Filesystem};
 use littlefs2::io::{Read, Result, SeekFrom, Write};
@@ -29,7 +29,7 @@ macro_rules! card {
             const BLOCK_SIZE: usize = 4096;
             const BLOCK_COUNT: usize = VOLUME_BYTES as usize / 4096;
             type CACHE_SIZE = $cache;
-            type LOOKAHEAD_SIZE = U64;
+            type LOOKAHEAD_SIZE = U1024;
 
             fn read(&mut self, offset: usize, buffer: &mut [u8]) -> Result<usize> {
                 self.0.read(BlockNumber((offset / BLOCK) as u64), buffer).unwrap();

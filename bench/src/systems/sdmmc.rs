@@ -55,10 +55,17 @@ impl System for Sdmmc {
     }
 
     fn mount(&self, rig: &mut Rig, work: &mut dyn FnMut(&mut dyn Mounted)) {
+        let counters = rig.counters.clone();
+        let writes = counters.get().writes;
         let manager = VolumeManager::new(Card(RefCell::new(&mut rig.disk)), Epoch);
         let mut volume = manager.open_volume(VolumeIdx(0)).unwrap();
         work(&mut volume);
-        volume.close().unwrap();
+        // Closing always writes a block, which a reader has no need to pay for.
+        if counters.get().writes == writes {
+            volume.to_raw_volume();
+        } else {
+            volume.close().unwrap();
+        }
     }
 }
 
