@@ -4,6 +4,7 @@ use fsz_bench::disk::modelled_ms;
 use fsz_bench::growth::{self, Order};
 use fsz_bench::systems::{Fsz, System, VOLUME_BYTES};
 use fsz_bench::workloads::WORKLOADS;
+use fsz_blockdev::testing::Counts;
 
 fn budget(workload: &str, system: &str) -> Vec<u64> {
     let prefix = format!("{workload} {system} ");
@@ -36,16 +37,15 @@ fn each_workload_meets_its_target_and_keeps_to_its_budget() {
 }
 
 #[test]
-fn a_directory_ten_times_as_large_costs_at_most_twice_as_much() {
+fn changes_cost_at_most_double_and_lookups_logarithmic_in_a_large_directory() {
     for order in Order::ALL {
         let (small, large) = (growth::directory(1000, order), growth::directory(10_000, order));
-        for (small, large) in [
-            (small.create, large.create),
-            (small.delete, large.delete),
-            (small.lookup, large.lookup),
-        ] {
+        for (small, large) in [(small.create, large.create), (small.delete, large.delete)] {
             assert!(large <= 2.0 * small, "{order:?}: {small} and {large}");
         }
+        // Two reads of a block for each halving, those of the path and the file included.
+        let probe = modelled_ms(Counts { reads: 1, blocks_read: 1, ..Counts::default() });
+        assert!(large.lookup <= 2.0 * probe * 10_000f64.log2(), "{order:?}: {large:?}");
     }
 }
 

@@ -11,6 +11,7 @@ pub(crate) const fn wide(length: usize) -> u64 {
 }
 
 /// A count as a length, saturating.
+#[inline]
 pub(crate) fn narrow(count: u64) -> usize {
     usize::try_from(count).unwrap_or(usize::MAX)
 }
@@ -48,6 +49,7 @@ pub(crate) fn tail_mut<T>(items: &mut [T], skip: usize) -> &mut [T] {
 }
 
 /// Copies as much as both slices hold, and returns how much that is.
+/// It is the one caller of `copy_from_slice`, whose panic firmware would otherwise link.
 pub(crate) fn copy(to: &mut [u8], from: &[u8]) -> usize {
     let length = to.len().min(from.len());
     if let (Some(to), Some(from)) = (to.get_mut(..length), from.get(..length)) {
@@ -57,10 +59,12 @@ pub(crate) fn copy(to: &mut [u8], from: &[u8]) -> usize {
 }
 
 pub(crate) fn is_zero(bytes: &[u8]) -> bool {
-    bytes.iter().all(|&byte| byte == 0)
+    // Whole chunks, so that the compiler can test many bytes at a time.
+    bytes.chunks(64).all(|chunk| chunk.iter().fold(0, |bits, byte| bits | byte) == 0)
 }
 
 /// The bytes before the first NUL.
+#[inline]
 pub(crate) fn until_nul(bytes: &[u8]) -> &[u8] {
     head(bytes, bytes.iter().position(|&byte| byte == 0).unwrap_or(usize::MAX))
 }

@@ -59,14 +59,9 @@ impl Crc32c {
 
     /// What `state` becomes after `count` zero bytes, in time logarithmic in `count`.
     pub fn append_zeros(mut state: u32, mut count: u64) -> u32 {
-        for power in POWERS.iter().cycle() {
-            if count == 0 {
-                break;
-            }
-            if count & 1 != 0 {
-                state = multiply(state, *power);
-            }
-            count >>= 1;
+        while count != 0 {
+            state = shift(state, count.trailing_zeros() % 31);
+            count &= count.wrapping_sub(1);
         }
         state
     }
@@ -90,6 +85,33 @@ fn default_update(state: u32, bytes: &[u8]) -> u32 {
         state >> 4 ^ NIBBLES.get(crate::bytes::low_bits(state.into(), 4)).copied().unwrap_or(0)
     };
     bytes.iter().fold(state, |state, &byte| step(step(state ^ u32::from(byte))))
+}
+
+/// Moves `state` past `1 << power` zero bytes.
+#[cfg(not(feature = "crc32c"))]
+fn shift(state: u32, power: u32) -> u32 {
+    POWERS.get(crate::bytes::low_bits(power.into(), 5)).map_or(0, |&factor| multiply(state, factor))
+}
+
+/// Moves `state` past `1 << power` zero bytes. A host has room for a table of the products.
+#[cfg(feature = "crc32c")]
+fn shift(state: u32, power: u32) -> u32 {
+    static PRODUCTS: [u32; 31 * 128] = table!(3968, |index, _previous| {
+        let (mut powers, mut skipped): (&[u32], _) = (&POWERS, 0);
+        while let [_, later @ ..] = powers
+            && skipped < index >> 7
+        {
+            (powers, skipped) = (later, skipped + 1);
+        }
+        match powers {
+            [factor, ..] => multiply((index & 15) << (index >> 2 & 28), *factor),
+            [] => 0,
+        }
+    });
+    (0..8).fold(0, |product, nibble: u32| {
+        let index = power << 7 | nibble << 4 | state.wrapping_shr(nibble << 2) & 15;
+        product ^ PRODUCTS.get(crate::bytes::low_bits(index.into(), 12)).copied().unwrap_or(0)
+    })
 }
 
 /// x to the power of 8 << index. The sequence repeats after 31 squarings.

@@ -146,6 +146,7 @@ impl Extent {
     }
 
     /// Its sectors, or `None` if a number is above 64 bits.
+    #[inline]
     pub fn run(&self) -> Option<Run> {
         let start = SectorNumber(self.start.get()?);
         (self.count_high.get() == 0).then_some(Run::new(start, self.count.get()))

@@ -1,5 +1,6 @@
 //! Names, as directories store and order them.
 
+use core::cmp::Ordering;
 use core::fmt::{self, Write};
 
 use crate::ErrorKind;
@@ -64,6 +65,14 @@ impl Name {
     /// The name as stored, with a directory's slash.
     pub fn stored(&self) -> &[u8] {
         until_nul(&self.0)
+    }
+
+    /// Compares the stored names, whatever follows their ends.
+    #[inline]
+    pub(crate) fn order(&self, other: &Self) -> Ordering {
+        let decisive =
+            self.0.iter().zip(&other.0).find(|(ours, theirs)| ours != theirs || **ours == 0);
+        decisive.map_or(Ordering::Equal, |(ours, theirs)| ours.cmp(theirs))
     }
 
     /// The name without a directory's slash.

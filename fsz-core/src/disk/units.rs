@@ -142,6 +142,11 @@ impl Run {
         if self.is_hole() { 0 } else { self.count }
     }
 
+    /// Whether all of its sectors come before `end`.
+    pub(crate) fn lies_below(self, end: SectorNumber) -> bool {
+        self.start.0.saturating_add(self.allocated()) <= end.0
+    }
+
     pub(crate) fn take(self, count: u64) -> Self {
         Self::new(self.start, self.count.min(count))
     }
@@ -198,13 +203,15 @@ impl SectorSize {
     }
 
     /// The bytes in `sectors` sectors.
-    #[inline(never)]
+    #[cfg_attr(target_pointer_width = "32", inline(never))]
+    #[cfg_attr(target_pointer_width = "64", inline)]
     pub fn bytes_in(self, sectors: u64) -> u64 {
         sectors.saturating_mul(wide(self.bytes()))
     }
 
     /// The sectors that `bytes` bytes fill entirely.
-    #[inline(never)]
+    #[cfg_attr(target_pointer_width = "32", inline(never))]
+    #[cfg_attr(target_pointer_width = "64", inline)]
     pub fn whole_sectors(self, bytes: u64) -> u64 {
         bytes.wrapping_shr(self.shift())
     }
@@ -248,7 +255,8 @@ impl Wide {
     }
 
     /// The value, or `None` if the upper half is set.
-    #[inline(never)]
+    #[cfg_attr(target_pointer_width = "32", inline(never))]
+    #[cfg_attr(target_pointer_width = "64", inline)]
     pub fn get(&self) -> Option<u64> {
         (self.high.get() == 0).then_some(self.low.get())
     }

@@ -53,19 +53,35 @@ impl Status {
 #[derive(Clone, Copy, FromBytes, IntoBytes, KnownLayout, Immutable, Unaligned)]
 #[repr(C)]
 struct Tag {
-    offset: U64,
+    /// The block's offset plus one, so that an empty tag matches none.
+    key: U64,
+    /// When it was last used, or later if it is to outlive others.
     used: U32,
     status: Status,
-    /// The call that used it last, modulo 128, and in the top bit whether an earlier one did too.
+    /// The call that loaded it, modulo 256.
     call: u8,
+    /// Part of a hash table of where blocks were last found. It has nothing to do with this slot.
+    hints: [u8; 2],
 }
 
-/// Blocks that several calls have used outlive those that one call swept through.
-const REUSED: u8 = 0x80;
+/// Blocks that several calls have used outlive those that one call swept through, by this many uses.
+const REUSE_BONUS: u32 = 48;
 
 impl Tag {
+    fn offset(&self) -> ByteOffset {
+        ByteOffset(self.key.get()) - 1
+    }
+
     fn lies_in(&self, at: ByteOffset, length: u64) -> bool {
-        self.status != Status::EMPTY && ByteOffset(self.offset.get()) - at < length
+        self.offset() - at < length
+    }
+
+    fn age(&self, clock: u32) -> u32 {
+        clock.wrapping_add(REUSE_BONUS).wrapping_sub(self.used.get()).min(0x1FFF)
+    }
+
+    fn empty(&mut self) {
+        *self = Self { hints: self.hints, ..Self::new_zeroed() };
     }
 }
 
@@ -78,6 +94,8 @@ pub(crate) struct Cache<'a> {
     latest: usize,
     clock: u32,
     call: u8,
+    /// How many slots are dirty.
+    dirty: u8,
 }
 
 impl<'a> Cache<'a> {
@@ -91,26 +109,38 @@ impl<'a> Cache<'a> {
         let (blocks, rest) =
             buffer.split_at_mut_checked(slots.wrapping_shl(block_size.shift())).unwrap_or_default();
         let (tags, rest) = <[Tag]>::mut_from_prefix_with_elems(rest, slots).unwrap_or_default();
-        (Self { blocks, tags, block_size, latest: 0, clock: 0, call: 0 }, Verified::new(rest))
+        (
+            Self { blocks, tags, block_size, latest: 0, clock: 0, call: 0, dirty: 0 },
+            Verified::new(rest),
+        )
     }
 
     pub fn slots(&self) -> usize {
         self.tags.len()
     }
 
+    #[inline]
     pub fn block_shift(&self) -> u32 {
         self.block_size.shift()
     }
 
+    #[inline]
     pub fn block_bytes(&self) -> usize {
         self.block_size.bytes()
     }
 
     /// How far into its block a byte lies.
+    #[inline]
     pub fn within(&self, at: ByteOffset) -> usize {
         low_bits(at.0, self.block_shift())
     }
 
+    #[inline]
+    pub fn block_rest(&self, at: ByteOffset) -> usize {
+        self.block_bytes().wrapping_sub(self.within(at))
+    }
+
+    #[inline]
     pub fn block_start(&self, at: ByteOffset) -> ByteOffset {
         at - wide(self.within(at))
     }
@@ -121,6 +151,7 @@ impl<'a> Cache<'a> {
         last.wrapping_shr(self.block_shift()).wrapping_add(1)
     }
 
+    #[inline]
     pub fn bytes_in(&self, blocks: usize) -> usize {
         blocks.wrapping_shl(self.block_shift())
     }
@@ -130,93 +161,110 @@ impl<'a> Cache<'a> {
         self.slots().wrapping_sub(self.slots() / 4)
     }
 
+    #[inline]
     pub fn bytes(&mut self, slots: Slots) -> &mut [u8] {
         let range = self.bytes_in(slots.start)..self.bytes_in(slots.end);
         self.blocks.get_mut(range).unwrap_or_default()
     }
 
     /// The bytes from `at` to the end of its block, which `slot` holds.
+    #[inline]
     pub fn bytes_from(&mut self, slot: usize, at: ByteOffset) -> &mut [u8] {
         let skip = self.within(at);
         tail_mut(self.bytes(slot..slot.wrapping_add(1)), skip)
     }
 
+    #[inline]
     pub fn status(&self, slot: usize) -> Status {
         self.tags.get(slot).map_or(Status::EMPTY, |tag| tag.status)
     }
 
     pub fn offset(&self, slot: usize) -> ByteOffset {
-        ByteOffset(self.tags.get(slot).map_or(0, |tag| tag.offset.get()))
+        self.tags.get(slot).map_or(ByteOffset(0), Tag::offset)
     }
 
+    #[inline]
     fn holds(&self, slot: usize, block: ByteOffset) -> bool {
-        self.tags.get(slot).is_some_and(|tag| tag.lies_in(block, 1))
+        self.tags.get(slot).is_some_and(|tag| tag.offset() == block)
     }
 
     /// The slot with the block that `at` lies in.
     pub fn position(&self, at: ByteOffset) -> Option<usize> {
         let block = self.block_start(at);
-        if self.holds(self.latest, block) {
-            return Some(self.latest);
-        }
-        self.tags.iter().position(|tag| tag.lies_in(block, 1))
+        self.tags.iter().position(|tag| tag.offset() == block)
     }
 
     /// Like [`Self::position`], and counts as a use.
+    #[inline]
     pub fn find(&mut self, at: ByteOffset) -> Option<usize> {
-        let slot = self.position(at)?;
-        if slot != self.latest {
-            (self.latest, self.clock) = (slot, self.clock.wrapping_add(1));
+        if !self.holds(self.latest, self.block_start(at)) {
+            self.turn_to(at)?;
         }
+        Some(self.latest)
+    }
+
+    fn turn_to(&mut self, at: ByteOffset) -> Option<()> {
+        let block = self.block_start(at);
+        let hash = low_bits(block.0 >> 9, 16).wrapping_mul(0x9E37) >> 8 & 0xFF;
+        let (bucket, half) = (hash.wrapping_mul(self.slots()) >> 8, hash & 1);
+        let hinted = usize::from(*self.tags.get(bucket)?.hints.get(half)?);
+        let slot = if self.holds(hinted, block) { hinted } else { self.position(block)? };
+        *self.tags.get_mut(bucket)?.hints.get_mut(half)? = u8::try_from(slot).ok()?;
+        (self.latest, self.clock) = (slot, self.clock.wrapping_add(1));
         let tag = self.tags.get_mut(slot)?;
-        tag.used.set(self.clock);
-        if tag.call != self.call {
-            tag.call = self.call | REUSED;
-        }
-        Some(slot)
+        tag.used.set(self.clock.wrapping_add(if tag.call == self.call { 0 } else { REUSE_BONUS }));
+        Some(())
     }
 
     /// Notes that another call to the volume starts.
     pub fn next_call(&mut self) {
-        self.call = self.call.wrapping_add(1) & !REUSED;
+        self.call = self.call.wrapping_add(1);
     }
 
-    /// How many of `limit` blocks from `block` are not cached.
+    /// How many of `limit` blocks from `block`, which is not cached, are not either.
     pub fn missing(&self, block: ByteOffset, limit: usize) -> usize {
+        if limit == 1 {
+            return 1;
+        }
         let length = wide(self.bytes_in(limit));
         let cached = self.tags.iter().filter(|tag| tag.lies_in(block, length));
-        let distance = cached.map(|tag| ByteOffset(tag.offset.get()) - block).min();
+        let distance = cached.map(|tag| tag.offset() - block).min();
         narrow(distance.unwrap_or(length)).wrapping_shr(self.block_shift())
     }
 
     /// Empties the least recently used clean slots: `wanted` in a row, or as many as it can.
     pub fn vacate(&mut self, wanted: usize) -> Slots {
-        let mut best = (0..0, 0);
-        let mut run = (0..0, 0u32);
+        // A row's weight is its length, above the sum of its ages. Its last slot goes below that.
+        const LENGTH_SHIFT: u32 = 19;
+        let weight = |tag: &Tag| tag.age(self.clock) | 1 << LENGTH_SHIFT;
+        // Ties go to opposite ends, so that single blocks do not break up the room for rows.
+        let flip = if wanted > 4 { 0 } else { 63 };
+        let (mut best, mut sum, mut length) = (0, 0u32, 0);
         for (slot, tag) in self.tags.iter().enumerate() {
-            let next = slot.wrapping_add(1);
             if tag.status.is_dirty() {
-                run = (next..next, 0);
+                (sum, length) = (0, 0);
                 continue;
             }
-            run = (run.0.start..next, run.1.wrapping_add(self.age(slot)));
-            if run.0.len() > wanted {
-                run.1 = run.1.wrapping_sub(self.age(run.0.start));
-                run.0.start = run.0.start.wrapping_add(1);
+            sum = sum.wrapping_add(weight(tag));
+            if length < wanted {
+                length = length.wrapping_add(1);
+            } else {
+                sum = sum.wrapping_sub(self.tags.get(slot.wrapping_sub(wanted)).map_or(0, weight));
             }
-            // Ties go to opposite ends, so that single blocks do not break up the room for rows.
-            if (run.0.len(), run.1.wrapping_add(u32::from(wanted > 4))) > (best.0.len(), best.1) {
-                best = run.clone();
-            }
+            best = best.max(narrow(sum.into()) << 6 | slot ^ flip);
         }
-        self.set_status(best.0.clone(), Status::EMPTY);
-        best.0
+        let end = (best & 63 ^ flip).wrapping_add(1).min(self.slots());
+        let row = end.saturating_sub(best >> LENGTH_SHIFT >> 6)..end;
+        self.tags.get_mut(row.clone()).unwrap_or_default().iter_mut().for_each(Tag::empty);
+        row
     }
 
     /// Empties a slot for a block that is about to be written. It follows the slot of the block
     /// before it where it can, or else starts a row of `wanted`, so that one command writes all.
     pub fn vacate_for(&mut self, block: ByteOffset, wanted: usize) -> Slots {
-        let before = self.position(block - 1).filter(|&slot| self.status(slot).is_dirty());
+        let is_latest = self.holds(self.latest, self.block_start(block - 1));
+        let before = if is_latest { Some(self.latest) } else { self.position(block - 1) };
+        let before = before.filter(|&slot| self.status(slot).is_dirty());
         let next = before.map(|slot| slot.wrapping_add(1));
         match next.filter(|&next| next < self.slots() && !self.status(next).is_dirty()) {
             Some(next) => next..next.wrapping_add(1),
@@ -227,26 +275,24 @@ impl<'a> Cache<'a> {
         }
     }
 
-    fn age(&self, slot: usize) -> u32 {
-        const OLDEST: u32 = 0xFFFF;
-        let tag = self.tags.get(slot).filter(|tag| tag.status != Status::EMPTY);
-        tag.map_or(OLDEST, |tag| {
-            let age = self.clock.wrapping_sub(tag.used.get()).min(OLDEST);
-            if tag.call & REUSED == 0 { age } else { age / 8 }
-        })
-    }
-
     /// Records that `slots` hold the blocks from `block` on, as the device has them.
     pub fn assign(&mut self, slots: Slots, mut block: ByteOffset) {
+        (self.latest, self.clock) = (slots.start, self.clock.wrapping_add(1));
         let (step, used) = (wide(self.block_bytes()), U32::new(self.clock));
         for tag in self.tags.get_mut(slots).unwrap_or_default() {
-            *tag = Tag { offset: U64::new(block.0), used, status: Status::CLEAN, call: self.call };
+            let key = U64::new((block + 1).0);
+            *tag = Tag { key, used, status: Status::CLEAN, call: self.call, ..*tag };
             block += step;
         }
     }
 
+    #[inline]
     pub fn set_status(&mut self, slots: Slots, status: Status) {
-        self.tags.get_mut(slots).unwrap_or_default().iter_mut().for_each(|tag| tag.status = status);
+        for tag in self.tags.get_mut(slots).unwrap_or_default() {
+            let was_dirty = core::mem::replace(&mut tag.status, status).is_dirty();
+            self.dirty =
+                self.dirty.wrapping_add(status.is_dirty().into()).wrapping_sub(was_dirty.into());
+        }
     }
 
     /// The slots from `slot` on that hold consecutive blocks with its status, `limit` at most.
@@ -273,32 +319,56 @@ impl<'a> Cache<'a> {
             && self.holds(slot, self.offset(before) + wide(self.block_bytes()))
     }
 
+    /// The first dirty slot with this status.
     pub fn first_with(&self, status: Status) -> Option<usize> {
+        if self.dirty == 0 {
+            return None;
+        }
         self.tags.iter().position(|tag| tag.status == status)
     }
 
     /// A dirty block to write back, if one more would leave reading too few slots.
     /// Reading never writes, which is what lets it work on a read-only device.
     pub fn overflow(&self) -> Option<usize> {
-        let dirty = || (0..self.slots()).filter(|&slot| self.status(slot).is_dirty());
-        if dirty().count() < self.share().min(self.slots().saturating_sub(1)) {
+        if usize::from(self.dirty) < self.share().min(self.slots().saturating_sub(1)) {
             return None;
         }
-        dirty().max_by_key(|&slot| (self.status(slot) != Status::ORDERED, self.age(slot)))
+        let dirty = self.tags.iter().enumerate().filter(|(_, tag)| tag.status.is_dirty());
+        let oldest =
+            dirty.max_by_key(|(_, tag)| (tag.status != Status::ORDERED, tag.age(self.clock)));
+        oldest.map(|(slot, _)| slot)
     }
 
     /// Forgets the blocks that start in a range, written or not.
     pub fn discard(&mut self, at: ByteOffset, length: u64) {
-        self.tags.iter_mut().filter(|tag| tag.lies_in(at, length)).for_each(Tag::zero);
+        for tag in self.tags.iter_mut().filter(|tag| tag.lies_in(at, length)) {
+            self.dirty = self.dirty.wrapping_sub(tag.status.is_dirty().into());
+            tag.empty();
+        }
     }
 
     pub fn discard_clean(&mut self, at: ByteOffset, length: u64) {
         let cached = self.tags.iter_mut().filter(|tag| tag.lies_in(at, length));
-        cached.filter(|tag| !tag.status.is_dirty()).for_each(Tag::zero);
+        cached.filter(|tag| !tag.status.is_dirty()).for_each(Tag::empty);
     }
 
     pub fn clear(&mut self) {
         self.tags.zero();
+        self.dirty = 0;
+    }
+
+    /// Copies `length` bytes that each lie within one cached block. They may overlap.
+    pub fn copy(&mut self, from: (usize, ByteOffset), to: (usize, ByteOffset), length: usize) {
+        let [from, to] = [from, to].map(|(slot, at)| self.bytes_in(slot) | self.within(at));
+        let (mut buffer, backwards) = ([0; 128], to > from);
+        for index in 0..length.div_ceil(buffer.len()) {
+            let done = index.wrapping_mul(buffer.len());
+            let left = length.wrapping_sub(done);
+            let part = head_mut(&mut buffer, left);
+            let offset = if backwards { left.wrapping_sub(part.len()) } else { done };
+            copy(part, tail(self.blocks, from.wrapping_add(offset)));
+            copy(tail_mut(self.blocks, to.wrapping_add(offset)), part);
+        }
     }
 
     /// Copies what is not written yet over `bytes`, which were read from `at` on the device.

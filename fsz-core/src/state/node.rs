@@ -69,6 +69,7 @@ pub(crate) struct Place {
 
 impl Place {
     /// The rest of the entry, from file sector `index` on.
+    #[inline]
     pub fn run_from(&self, index: u64) -> Option<Run> {
         let skip = index.checked_sub(self.base).filter(|&skip| skip < self.run.count)?;
         Some(self.run.skip(skip))

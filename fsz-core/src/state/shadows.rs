@@ -39,6 +39,7 @@ impl Shadows {
         self.capacity = narrow(sectors).saturating_sub(2).min(MAX_SHADOWS);
     }
 
+    #[inline]
     pub fn find(&self, sector: SectorNumber) -> Option<usize> {
         self.list.iter().position(|shadow| shadow.home == sector)
     }

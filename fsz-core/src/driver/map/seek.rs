@@ -3,8 +3,8 @@
 use super::super::{Driver, ReadDevice, bisync};
 use super::tables::{Step, Table};
 use crate::Structure;
-use crate::bytes::{low_bits, wide};
-use crate::disk::{Run, Scheme, SectorNumber};
+use crate::bytes::{head, low_bits, view, wide};
+use crate::disk::{Extent, Run, Scheme, SectorNumber};
 use crate::error::Outcome;
 use crate::state::{Node, Place};
 
@@ -12,18 +12,25 @@ use crate::state::{Node, Place};
 impl<D: ReadDevice> Driver<'_, D> {
     /// The run that starts at file sector `index`, or `None` past the mapping's end.
     /// Either way, the node's place is where an edit at `index` goes. Not for inline data.
+    #[inline]
     pub(crate) async fn seek(&mut self, node: &mut Node, index: u64) -> Outcome<Option<Run>> {
         if node.place.run_from(index).is_none() {
-            match (node.mapping.scheme, node.mapping.root) {
-                (Scheme::Data, root) => node.place.run = Run::new(root, 1),
-                (Scheme::Sectors, _) => self.seek_pointer(node, index).await?,
-                (Scheme::Extents, SectorNumber::HOLE) => {
-                    node.place.run = Run::hole(self.sector_size().sectors_for(node.size));
-                }
-                (Scheme::Extents, _) => self.seek_extent(node, index).await?,
-            }
+            self.seek_elsewhere(node, index).await?;
         }
         Ok(node.place.run_from(index))
+    }
+
+    #[inline(never)]
+    async fn seek_elsewhere(&mut self, node: &mut Node, index: u64) -> Outcome {
+        match (node.mapping.scheme, node.mapping.root) {
+            (Scheme::Data, root) => node.place.run = Run::new(root, 1),
+            (Scheme::Sectors, _) => self.seek_pointer(node, index).await?,
+            (Scheme::Extents, SectorNumber::HOLE) => {
+                node.place.run = Run::hole(self.sector_size().sectors_for(node.size));
+            }
+            (Scheme::Extents, _) => self.seek_extent(node, index).await?,
+        }
+        Ok(())
     }
 
     async fn seek_pointer(&mut self, node: &mut Node, index: u64) -> Outcome {
@@ -68,12 +75,51 @@ impl<D: ReadDevice> Driver<'_, D> {
             let table = self.table_at(node, 0, 0).await?;
             node.place = Place::at_leaf(0, table.map(|table| table.start), 0);
         }
+        let Place { leaf, table, leaf_base, base, .. } = node.place;
+        if index < base && index.wrapping_sub(leaf_base) / 2 < base.wrapping_sub(index) {
+            node.place =
+                Place { steps: node.place.steps, ..Place::at_leaf(leaf, table, leaf_base) };
+        }
         while index < node.place.base && node.place.entry > 0 {
             node.place.entry = node.place.entry.wrapping_sub(1);
             self.read_place(node).await?;
             node.place.base = node.place.base.wrapping_sub(node.place.run.count);
         }
-        while node.place.run_from(index).is_none() && self.next_extent(node).await? {}
+        while node.place.run_from(index).is_none() && self.next_extent(node).await? {
+            self.skim(node, index, SectorNumber(u64::MAX)).await?;
+        }
+        Ok(())
+    }
+
+    /// Moves on from an extent that has been read, within its block, while the next starts at file
+    /// sector `last_base` at most and lies `below` a sector. That is quicker than one at a time.
+    pub(crate) async fn skim(
+        &mut self,
+        node: &mut Node,
+        last_base: u64,
+        below: SectorNumber,
+    ) -> Outcome {
+        let (Some(start), place) = (node.place.table, &mut node.place) else { return Ok(()) };
+        let at = Table { start, holds_extents: true }.entry(place.entry);
+        let (rest, limit) = (self.sector_rest(at), self.header.end);
+        for bytes in
+            head(self.bytes_at(at, 1).await?, rest).chunks_exact(size_of::<Extent>()).skip(1)
+        {
+            let (extent, base): (&Extent, _) =
+                (view(bytes)?, place.base.saturating_add(place.run.count));
+            match extent.run() {
+                Some(run)
+                    if run.count != 0
+                        && run.lies_below(limit)
+                        && base <= last_base
+                        && run.start < below =>
+                {
+                    (place.entry, place.base) = (place.entry.wrapping_add(1), base);
+                    (place.run, place.checksum) = (run, extent.checksum.get());
+                }
+                _ => break,
+            }
+        }
         Ok(())
     }
 
@@ -98,6 +144,14 @@ impl<D: ReadDevice> Driver<'_, D> {
             (node.place.base, node.place.entry) = (base, node.place.entry.wrapping_add(1));
         }
         self.read_place(node).await
+    }
+
+    /// Moves past the last extent of the leaf.
+    pub(crate) async fn leaf_end(&mut self, node: &mut Node) -> Outcome {
+        while self.next_in_leaf(node).await? {
+            self.skim(node, u64::MAX, SectorNumber(u64::MAX)).await?;
+        }
+        Ok(())
     }
 
     /// Moves to the next extent. Returns false at the end of the mapping.

@@ -2,7 +2,7 @@
 
 use super::super::{Driver, ReadDevice, bisync};
 use crate::Structure;
-use crate::bytes::{low_bits, size, view, wide};
+use crate::bytes::{head, low_bits, size, view, wide};
 use crate::disk::{ByteOffset, Extent, Run, Scheme, SectorNumber, SectorPointer};
 use crate::error::Outcome;
 use crate::state::Node;
@@ -124,6 +124,15 @@ impl<D: ReadDevice> Driver<'_, D> {
         Ok(self.descend(node, leaf, height).await?.and_then(|step| step.table))
     }
 
+    /// The entries from `index` to the end of its block.
+    #[inline]
+    async fn entries_from(&mut self, table: Table, index: usize) -> Outcome<&[u8]> {
+        let at = table.entry(index);
+        // Most tables end in their first block. One that goes on is likely to be scanned.
+        let ahead = if index < 16 { 1 } else { self.sector_rest(at).min(2048) };
+        self.bytes_at(at, ahead).await
+    }
+
     /// What an entry maps, and its checksum. The run is empty at the end of a table.
     pub(super) async fn read_entry(
         &mut self,
@@ -135,9 +144,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             return Ok((Run::default(), 0));
         }
         let at = table.entry(index);
-        // Most tables end in their first block. One that goes on is likely to be scanned.
-        let ahead = if index < 16 { 1 } else { self.sector_rest(at).min(2048) };
-        let bytes = self.bytes_at(at, ahead).await?;
+        let bytes = self.entries_from(table, index).await?;
         let (run, checksum) = if table.holds_extents {
             let extent: &Extent = view(bytes)?;
             (extent.run(), extent.checksum.get())
@@ -146,9 +153,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             let sector = pointer.get(node.mapping.checksums);
             (sector.map(|sector| Run::new(sector, 1)), pointer.checksum.get())
         };
-        let end = self.header.end.0;
-        match run.filter(|run| run.count == 0 || run.start.0.saturating_add(run.allocated()) <= end)
-        {
+        match run.filter(|run| run.count == 0 || run.lies_below(self.header.end)) {
             Some(run) => Ok((run, checksum)),
             None => Err(self.corrupt_at(Structure::Mapping, at)),
         }
@@ -167,16 +172,24 @@ impl<D: ReadDevice> Driver<'_, D> {
         table: Table,
         packed: bool,
     ) -> Outcome<usize> {
-        let mut used = 0;
-        for index in 0..self.capacity(table) {
-            let (run, _) = self.read_entry(node, table, index).await?;
-            if table.holds_extents || !run.is_hole() {
-                if run.count == 0 {
-                    break;
+        let (mut index, mut used) = (0, 0);
+        while index < self.capacity(table) {
+            let rest = self.sector_rest(table.entry(index));
+            let mut bytes = head(self.entries_from(table, index).await?, rest);
+            while let Some((entry, later)) = bytes.split_at_checked(table.bytes_in(1)) {
+                (bytes, index) = (later, index.wrapping_add(1));
+                let is_used = match table.holds_extents {
+                    true => view::<Extent>(entry)?.count.get() != 0,
+                    false => {
+                        view::<SectorPointer>(entry)?.get(node.mapping.checksums)
+                            != Some(SectorNumber::HOLE)
+                    }
+                };
+                if is_used {
+                    used = index;
+                } else if packed || table.holds_extents {
+                    return Ok(used);
                 }
-                used = index.wrapping_add(1);
-            } else if packed {
-                break;
             }
         }
         Ok(used)

@@ -21,6 +21,7 @@ impl<D: ReadDevice> Driver<'_, D> {
 
     /// Where byte `offset` lies, or `None` in a hole, and how many bytes follow it in one piece.
     /// That may be past the size.
+    #[inline]
     pub(crate) async fn locate(
         &mut self,
         node: &mut Node,

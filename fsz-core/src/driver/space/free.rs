@@ -88,6 +88,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         let mut before = Run::default();
         while self.next_in_leaf(list).await? && list.place.run.start < sector {
+            self.skim(list, u64::MAX, sector).await?;
             before = list.place.run;
         }
         Ok(before)

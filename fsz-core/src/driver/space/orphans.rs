@@ -37,6 +37,7 @@ impl<D: ReadDevice> Driver<'_, D> {
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
+    #[inline]
     pub(crate) async fn orphan(&mut self, index: u16) -> Outcome<Orphan> {
         view(self.bytes_at(self.orphan_offset(index), 1).await?).copied()
     }

@@ -161,16 +161,18 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Puts the list in the order of its sectors, so that freeing them works through the free
     /// list one leaf at a time.
     async fn sort_orphans(&mut self) -> Outcome {
-        for next in 1..self.ledger.orphans {
-            let (orphan, mut index) = (self.orphan(next).await?, next);
-            while let Some(before) = index.checked_sub(1)
-                && let other = self.orphan(before).await?
-                && other.inode() > orphan.inode()
-            {
-                self.write_orphan(index, other).await?;
-                index = before;
+        // A selection sort, because reading an entry is much cheaper than writing one.
+        for next in 0..self.ledger.orphans {
+            let first = self.orphan(next).await?;
+            let mut least = (next, first);
+            for index in next..self.ledger.orphans {
+                let other = self.orphan(index).await?;
+                if other.inode() < least.1.inode() {
+                    least = (index, other);
+                }
             }
-            self.write_orphan(index, orphan).await?;
+            self.write_orphan(least.0, first).await?;
+            self.write_orphan(next, least.1).await?;
         }
         Ok(())
     }

@@ -11,6 +11,7 @@ use crate::{ErrorKind, Structure};
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
     /// The bytes from `at` to the end of its block. On a miss, `ahead` bytes are read with it.
+    #[inline]
     pub(crate) async fn bytes_at(&mut self, at: ByteOffset, ahead: usize) -> Outcome<&[u8]> {
         let slot = self.load(at, ahead).await?;
         Ok(self.cache.bytes_from(slot, at))
@@ -101,10 +102,16 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     /// The slot that holds the latest content of the block at `at`.
-    pub(super) async fn load(&mut self, at: ByteOffset, mut ahead: usize) -> Outcome<usize> {
-        if let Some(slot) = self.cache.find(at) {
-            return Ok(slot);
+    #[inline]
+    pub(super) async fn load(&mut self, at: ByteOffset, ahead: usize) -> Outcome<usize> {
+        match self.cache.find(at) {
+            Some(slot) => Ok(slot),
+            None => self.load_missing(at, ahead).await,
         }
+    }
+
+    #[inline(never)]
+    async fn load_missing(&mut self, at: ByteOffset, mut ahead: usize) -> Outcome<usize> {
         let mut source = at;
         if self.transaction.is_some() || self.header.pending.1 != 0 {
             // The journal may hold a newer copy of this sector, or of the next.

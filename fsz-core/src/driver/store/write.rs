@@ -115,7 +115,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         wanted: Status,
         at_end: bool,
     ) -> Outcome<usize> {
-        let room = self.cache.block_bytes().wrapping_sub(self.cache.within(at));
+        let room = self.cache.block_rest(at);
         let part = source.take(room);
         let is_fresh = self.transaction.is_some_and(|open| open.is_fresh(self.sector_of(at)));
         // Metadata that stays the same must not drag its sector into the journal.
@@ -143,16 +143,23 @@ impl<D: WriteDevice> Driver<'_, D> {
         length: usize,
         wanted: Status,
     ) -> Outcome {
-        let mut buffer = [0; 128];
         let backwards = to - from < wide(length);
-        let mut done = 0;
-        while done < length {
-            let left = length.wrapping_sub(done);
-            let part = head_mut(&mut buffer, left);
-            let offset = wide(if backwards { left.wrapping_sub(part.len()) } else { done });
-            self.read(from + offset, part).await?;
-            self.write(to + offset, Source::Bytes(part), wanted, false).await?;
-            done = done.wrapping_add(part.len());
+        let mut left = length;
+        while left > 0 {
+            let room = |at: ByteOffset| match backwards {
+                true => self.cache.within(at + wide(left) - 1).wrapping_add(1),
+                false => self.cache.block_rest(at + wide(length.wrapping_sub(left))),
+            };
+            let count = room(from).min(room(to)).min(left);
+            let offset =
+                wide(if backwards { left.wrapping_sub(count) } else { length.wrapping_sub(left) });
+            let (from, to) = (from + offset, to + offset);
+            let status = self.classify(to, wanted).await?;
+            // Loading never evicts a dirty block, so the target goes first.
+            let target = self.dirty_slot(to, status, None).await?;
+            let source = self.load(from, 1).await?;
+            self.cache.copy((source, from), (target, to), count);
+            left = left.wrapping_sub(count);
         }
         Ok(())
     }
@@ -209,10 +216,23 @@ impl<D: WriteDevice> Driver<'_, D> {
         status: Status,
         blank: Option<usize>,
     ) -> Outcome<&mut [u8]> {
-        if !self.cache.find(at).is_some_and(|slot| self.cache.status(slot).is_dirty()) {
-            self.relieve().await?;
+        let slot = self.dirty_slot(at, status, blank).await?;
+        Ok(self.cache.bytes_from(slot, at))
+    }
+
+    async fn dirty_slot(
+        &mut self,
+        at: ByteOffset,
+        status: Status,
+        blank: Option<usize>,
+    ) -> Outcome<usize> {
+        let cached = self.cache.find(at);
+        match cached.map(|slot| (slot, self.cache.status(slot))) {
+            Some((slot, old)) if old >= status => return Ok(slot),
+            Some((_, old)) if old.is_dirty() => {}
+            _ => self.relieve().await?,
         }
-        if let (None, Some(length)) = (self.cache.find(at), blank) {
+        if let (None, Some(length)) = (cached, blank) {
             self.block_at(at, 1)?;
             let slots = self.cache.vacate_for(at, self.cache.blocks_for(at, length));
             self.cache.bytes(slots.clone()).fill(0);
@@ -223,8 +243,8 @@ impl<D: WriteDevice> Driver<'_, D> {
         if status == Status::JOURNALED && old == Status::CLEAN {
             self.toggle_in_shadow(slots.clone());
         }
-        self.cache.set_status(slots, old.max(status));
-        Ok(self.cache.bytes_from(slot, at))
+        self.cache.set_status(slots, status);
+        Ok(slot)
     }
 
     /// Writes `length` bytes of blocks, as they read at `from`, in place at `to`.

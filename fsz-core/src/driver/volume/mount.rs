@@ -15,7 +15,7 @@ impl<'a, D: Device> Volume<'a, D> {
     /// mount fails: call [`remount`](Self::remount) or [`remount_read_only`](Self::remount_read_only).
     ///
     /// Reading needs a buffer of two device blocks and writing four: 1 KiB and 2 KiB on an SD
-    /// card, at any address. More means fewer commands, up to 66 blocks.
+    /// card, at any address. More means fewer commands, up to 67 blocks.
     pub fn new(device: D, buffer: &'a mut [u8], options: MountOptions<'a>) -> Self {
         Self { driver: Driver::new(device, buffer, options) }
     }

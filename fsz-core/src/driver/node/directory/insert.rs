@@ -83,8 +83,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     ) -> Outcome<bool> {
         for slot in [next, next.wrapping_add(1)] {
             if slot >= directory.slots()
-                || self.entry(&mut directory.node, slot, false).await?.name.stored()
-                    != name.stored()
+                || self.entry(&mut directory.node, slot, false).await?.name.order(name).is_ne()
             {
                 return Ok(false);
             }

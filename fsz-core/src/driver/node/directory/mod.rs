@@ -129,6 +129,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     /// Where byte `offset` of a directory lies, and how many follow it in one piece.
+    #[inline]
     async fn directory_bytes(
         &mut self,
         node: &mut Node,

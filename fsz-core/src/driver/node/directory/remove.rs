@@ -19,7 +19,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     ) -> Outcome<u64> {
         let slot = self.position(directory, name).await?;
         if slot >= directory.slots()
-            || self.entry(&mut directory.node, slot, false).await?.name.stored() != name.stored()
+            || self.entry(&mut directory.node, slot, false).await?.name.order(name).is_ne()
         {
             return Err(self.bad_directory(directory.node.inode));
         }

@@ -51,12 +51,12 @@ impl<D: ReadDevice> Driver<'_, D> {
         let mut key = Name::unchecked(name, false)?;
         loop {
             let slots = self.candidates(directory, &key, numbered).await?;
-            let slot = self.search(directory, &key, slots.clone()).await?;
+            let slot = self.search(directory, &key, slots.clone(), numbered).await?;
             let (has_slash, mut is_past_slash) = (key.has_slash(), false);
             let mut found = None;
             if slot < slots.end {
                 let entry = self.entry(&mut directory.node, slot, false).await?;
-                if entry.name.stored() == key.stored() && !entry.is_gap() {
+                if entry.name.order(&key).is_eq() && !entry.is_gap() {
                     found = Some(entry.inode.get().ok_or(Unsupported::WideNumber)?);
                 }
                 // The name with a slash can only come later if this one starts like it.
@@ -76,7 +76,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     /// of the live entry of that name. Failing that, the number of slots.
     pub(super) async fn position(&mut self, directory: &mut Directory, key: &Name) -> Outcome<u64> {
         let slots = self.candidates(directory, key, true).await?;
-        self.search(directory, key, slots).await
+        self.search(directory, key, slots, true).await
     }
 
     /// Whether `key` belongs in the slot where the last search ended. One change searches for the
@@ -85,11 +85,9 @@ impl<D: ReadDevice> Driver<'_, D> {
         let (slots, node) = (directory.slots(), &mut directory.node);
         let slot = node.bookmark;
         Ok((1..=slots).contains(&slot)
-            && (slot == slots
-                || self.entry(node, slot, false).await?.name.stored() >= key.stored())
+            && (slot == slots || self.entry(node, slot, false).await?.name.order(key).is_ge())
             && (slot == 1
-                || self.entry(node, slot.wrapping_sub(1), false).await?.name.stored()
-                    < key.stored()))
+                || self.entry(node, slot.wrapping_sub(1), false).await?.name.order(key).is_lt()))
     }
 
     async fn search(
@@ -97,21 +95,22 @@ impl<D: ReadDevice> Driver<'_, D> {
         directory: &mut Directory,
         key: &Name,
         mut slots: Range<u64>,
+        to_change: bool,
     ) -> Outcome<u64> {
-        let (node, key) = (&mut directory.node, key.stored());
+        let node = &mut directory.node;
         if !directory.sorted {
             for slot in slots.clone() {
                 let entry = self.entry(node, slot, true).await?;
-                if entry.name.stored() == key && !entry.is_gap() {
+                if entry.name.order(key).is_eq() && !entry.is_gap() {
                     return Ok(slot);
                 }
             }
             return Ok(slots.end);
         }
-        let mut is_gathered = node.has_inline_data();
+        let mut is_gathered = node.has_inline_data() || !to_change;
         while !slots.is_empty() {
             // First find the sector, by its first entry. Those probes stay cached from one search
-            // to the next. Then read all of it, which is cheaper than probing it block by block.
+            // to the next. A change needs all of that sector, so it is read at once.
             let mut middle = slots.start.midpoint(slots.end);
             let sector = self.sector_slots(middle);
             if sector.start > slots.start {
@@ -122,7 +121,7 @@ impl<D: ReadDevice> Driver<'_, D> {
                 let at = self.slot_offset(node, sector.start).await?;
                 self.gather(at).await?;
             }
-            match self.entry(node, middle, false).await?.name.stored().cmp(key) {
+            match self.entry(node, middle, false).await?.name.order(key) {
                 Ordering::Less => slots.start = middle.wrapping_add(1),
                 Ordering::Equal | Ordering::Greater => slots.end = middle,
             }
@@ -152,13 +151,13 @@ impl<D: ReadDevice> Driver<'_, D> {
         let mut search = self.bisect_leaves(node).await?;
         while let Some(run) = self.probe_leaf(node, &mut search).await? {
             let first: &DirectoryEntry = view(self.bytes_at(self.offset_of(run.start), 1).await?)?;
-            let is_past = first.name.stored() > key.stored();
+            let order = first.name.order(key);
             // A run of gaps with this name may start in the leaf before.
-            let is_inside_run = first.is_gap() && first.name.stored() == key.stored();
-            search.narrow(is_past || is_inside_run || run.is_hole());
+            let is_inside_run = first.is_gap() && order.is_eq();
+            search.narrow(order.is_gt() || is_inside_run || run.is_hole());
         }
         let Place { leaf, table, .. } = node.place;
-        while self.next_in_leaf(node).await? {}
+        self.leaf_end(node).await?;
         let sectors = node.place.base;
         let base = if leaf == 0 {
             0
@@ -171,7 +170,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             node.place.base
         } else {
             while node.place.leaf < search.last && self.next_extent(node).await? {}
-            while self.next_in_leaf(node).await? {}
+            self.leaf_end(node).await?;
             self.sector_size().sectors_for(node.size).saturating_sub(node.place.base)
         };
         node.place = Place::at_leaf(leaf, table, base);
