@@ -87,6 +87,10 @@ described! {
         NoSpace,
         /// the volume has too few free sectors in a row: defragment or grow it
         NoContiguousSpace,
+        /// too full to shrink that far, or a boot file is in the way
+        TooFullToShrink,
+        /// the device is too small for a volume of that size
+        DeviceTooSmall,
         /// the volume must be checked and repaired first
         NeedsRepair,
         /// the file would be larger or more fragmented than its mapping allows
@@ -277,7 +281,7 @@ impl<E: fmt::Debug> embedded_io::Error for Error<E> {
             Corrupt(_) | NotFsz => Io::InvalidData,
             WrongPassword => Io::PermissionDenied,
             InvalidPassword | NotEncrypted => Io::InvalidInput,
-            NoContiguousSpace => Io::OutOfMemory,
+            NoContiguousSpace | TooFullToShrink | DeviceTooSmall => Io::OutOfMemory,
             NeedsRepair => Io::InvalidData,
             Unsupported(_) => Io::Unsupported,
             NeedsRemount => Io::NotConnected,

@@ -67,7 +67,8 @@ pub use api::{
     MAX_PATH_LEN, Metadata, Mime, MountOptions, NewNode, OpenOptions, Removal, Space, VolumeInfo,
 };
 pub use api::{
-    CheckSummary, Finding, MIN_SCRATCH_LEN, Problem, RepairSummary, Severity, ample_scratch_len,
+    CheckSummary, DefragSummary, Finding, MIN_SCRATCH_LEN, Problem, RepairSummary, Severity,
+    ample_scratch_len,
 };
 pub use disk::{Dialect, FileKind, InodeNumber, Name, Timestamp};
 pub use error::{Error, ErrorKind, ReadOnly, Structure, Unsupported};

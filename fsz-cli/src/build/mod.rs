@@ -17,7 +17,7 @@ use fsz_core::disk::zerocopy::{FromZeros, IntoBytes};
 use fsz_core::disk::{Crc32c, SectorNumber, Superblock, Wide};
 use fsz_core::{Clock as _, Timestamp};
 use fsz_tree::Tree;
-pub use options::Options;
+pub use options::{Options, parse_size};
 use output::Output;
 use sha2::{Digest, Sha256};
 use sink::{Secrets, Sink, Store};

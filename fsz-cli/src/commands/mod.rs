@@ -31,6 +31,7 @@ mod attr;
 mod cat;
 mod check;
 mod completions;
+mod defrag;
 mod export;
 mod get;
 mod import;
@@ -45,6 +46,7 @@ mod mount;
 mod mv;
 mod passwd;
 mod put;
+mod resize;
 mod rm;
 mod tune;
 
@@ -68,6 +70,8 @@ commands! {
     Import => import,
     Export => export,
     Tune => tune,
+    Resize => resize,
+    Defrag => defrag,
     Passwd => passwd,
     Completions => completions,
 }

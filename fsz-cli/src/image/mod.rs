@@ -1,5 +1,7 @@
 //! The one place that opens an IMAGE: locks, gzip, partitions, passwords and mounting.
 
+mod frame;
+mod gpt;
 mod gzip;
 mod state;
 mod target;
@@ -9,6 +11,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
+pub use frame::Frame;
 use fsz_blockdev::blocking::{ReadDevice, find_volume, locate_partition, locate_volume};
 use fsz_blockdev::{
     Device, FileDevice, FileOptions, FindError, Location, Partition, ReadOnly, Select,
@@ -20,6 +23,7 @@ pub use unlocked::{CIPHER_BUFFER_BYTES, Unlocked};
 
 use crate::clock::Clock;
 use crate::error::{Cause, Context, Result};
+use crate::password::Password;
 use crate::terminal::warn;
 
 /// A whole image file or card, whether or not it can be written.
@@ -78,10 +82,20 @@ impl Image {
 
     /// Mounts the volume for `work`, then unmounts and syncs it, even if that failed.
     pub fn change<T>(&self, work: impl FnOnce(&mut Writer<'_>) -> Result<T>) -> Result<T> {
+        Ok(self.change_medium(self.open_to_change()?, &mut None, work)?.0)
+    }
+
+    /// As [`Self::change`]. The lock and the password outlast it, for a command that mounts twice.
+    pub fn change_medium<T>(
+        &self,
+        medium: FileDevice,
+        password: &mut Option<Password>,
+        work: impl FnOnce(&mut Writer<'_>) -> Result<T>,
+    ) -> Result<(T, FileDevice)> {
         let clock = Clock::from_environment()?;
-        let (partition, mut buffer) = self.find(self.open_to_change()?)?;
+        let (partition, mut buffer) = self.find(medium)?;
         let mut cipher_buffer = Vec::new();
-        let device = self.unlock(partition, &mut cipher_buffer)?;
+        let device = self.unlock_with(partition, &mut cipher_buffer, password)?;
         let mut volume = Writer::new(device, &mut buffer, MountOptions::new().clock(&clock));
         volume.remount().on(&self.path)?;
         self.warn_of_state(&mut volume)?;
@@ -90,7 +104,7 @@ impl Image {
         let synced = device.get_ref().sync();
         let value = outcome?;
         unmounted.io().and(synced).on(&self.path)?;
-        Ok(value)
+        Ok((value, device.into_medium()))
     }
 
     /// Lends the volume's sectors to `work` without mounting it, then syncs them.
@@ -145,7 +159,7 @@ impl Image {
         }
     }
 
-    fn open_to_change(&self) -> Result<FileDevice> {
+    pub fn open_to_change(&self) -> Result<FileDevice> {
         let medium = self.open_to_write(false)?;
         if gzip::is_gzipped(medium.file()) {
             return Err("a gzipped image can only be read: unpack it first".on(&self.path).into());

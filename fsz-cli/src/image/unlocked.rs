@@ -9,7 +9,7 @@ use fsz_core::{Cipher, ErrorKind};
 
 use super::{Image, Medium, buffer_for};
 use crate::error::{Cause, Context, Result};
-use crate::password;
+use crate::password::{self, Password};
 use crate::terminal::warn;
 
 /// Several of the largest sectors, so that long writes take few commands.
@@ -25,8 +25,18 @@ impl Image {
     /// Asks for the password if the volume has one. The cipher then works in `buffer`.
     pub(super) fn unlock<'a, M: Medium>(
         &self,
+        partition: Partition<M>,
+        buffer: &'a mut Vec<u8>,
+    ) -> Result<Unlocked<'a, M>> {
+        self.unlock_with(partition, buffer, &mut None)
+    }
+
+    /// Takes the password from `known`, or leaves it there for the next time.
+    pub(super) fn unlock_with<'a, M: Medium>(
+        &self,
         mut partition: Partition<M>,
         buffer: &'a mut Vec<u8>,
+        known: &mut Option<Password>,
     ) -> Result<Unlocked<'a, M>> {
         *buffer = buffer_for(&partition);
         // What is wrong with the superblock is for the mount to report, or a repair to mend.
@@ -37,11 +47,14 @@ impl Image {
             }
             return Ok(Unlocked::Plain(partition));
         }
-        let password = password::existing(self.password_file.as_deref(), &self.path)?;
+        let password = match known {
+            Some(password) => password,
+            None => known.insert(password::existing(self.password_file.as_deref(), &self.path)?),
+        };
         buffer.resize(CIPHER_BUFFER_BYTES, 0);
-        match Encrypted::unlock(partition, buffer, &password) {
+        match Encrypted::unlock(partition, buffer, password) {
             Err(error) if error.kind() == ErrorKind::WrongPassword => {
-                Err(format!("{error}{}", password::hint(&password)).on(&self.path).into())
+                Err(format!("{error}{}", password::hint(password)).on(&self.path).into())
             }
             unlocked => Ok(Unlocked::Encrypted(unlocked.on(&self.path)?)),
         }
@@ -63,6 +76,13 @@ impl<M: Medium> Unlocked<'_, M> {
     /// The whole image.
     pub fn get_ref(&self) -> &M {
         self.partition().get_ref()
+    }
+
+    pub fn into_medium(self) -> M {
+        match self {
+            Self::Plain(partition) => partition.into_inner(),
+            Self::Encrypted(device) => device.into_inner().into_inner(),
+        }
     }
 
     pub fn cipher(&self) -> Option<Cipher> {

@@ -8,6 +8,7 @@ mod encryption;
 mod features;
 mod mkfs;
 mod reference;
+mod resize;
 mod support;
 mod tune;
 mod usage;

@@ -93,3 +93,16 @@ pub struct RepairSummary {
     /// The files and directories that had lost their names, and were put in `/lost+found`.
     pub recovered: u64,
 }
+
+/// What defragmenting did. A file with several names counts once for each.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct DefragSummary {
+    /// The files and directories that were in pieces, `boot` files aside.
+    pub fragmented_before: u64,
+    /// Those that still are, for lack of free space to work in.
+    pub fragmented_after: u64,
+    /// The sectors that were copied. Most are copied twice.
+    pub moved_sectors: u64,
+}

@@ -10,7 +10,9 @@ mod options;
 mod problem;
 
 pub use access::{Access, Action, Identity};
-pub use check::{CheckSummary, Finding, MIN_SCRATCH_LEN, RepairSummary, ample_scratch_len};
+pub use check::{
+    CheckSummary, DefragSummary, Finding, MIN_SCRATCH_LEN, RepairSummary, ample_scratch_len,
+};
 pub use file::{FileExtent, FileHandle, OpenOptions};
 pub(crate) use listing::Progress;
 pub use listing::{DirCursor, DirEntry};

@@ -1,5 +1,8 @@
 //! What concerns a volume as a whole: its encryption, its options, its size and its layout.
 
+mod defrag;
 mod encryption;
+mod resize;
+mod state;
 mod support;
 mod tune;

@@ -24,7 +24,17 @@ pub fn formatted(bytes: u64, options: FormatOptions) -> SparseDisk {
 }
 
 pub fn reference(name: &str) -> Option<SparseDisk> {
-    Some(SparseDisk::from_bytes(BlockSize::MIN, &fsz_tests::reference::image(name)?))
+    reference_with_room(name, 0)
+}
+
+/// A reference volume on a device with `room` more bytes.
+pub fn reference_with_room(name: &str, room: usize) -> Option<SparseDisk> {
+    let image = [fsz_tests::reference::image(name)?, vec![0; room]].concat();
+    Some(SparseDisk::from_bytes(BlockSize::MIN, &image))
+}
+
+pub fn scratch() -> Vec<u8> {
+    vec![0; 16 << 10]
 }
 
 /// Lends the plain view of a volume, which may be encrypted with [`PASSWORD`].
@@ -60,7 +70,7 @@ pub fn damage(disk: &mut SparseDisk) -> Vec<String> {
     let report = |finding: &Finding<'_>| {
         found.extend((finding.severity() == Severity::Damage).then(|| finding.to_string()));
     };
-    mounted(disk, |volume| volume.check(&mut vec![0; 64 << 10], report).unwrap());
+    mounted(disk, |volume| volume.check(&mut scratch(), report).unwrap());
     found
 }
 

@@ -4,11 +4,11 @@ use zerocopy::IntoBytes;
 
 use super::super::{Driver, WriteDevice, bisync};
 use super::tables::Table;
-use crate::Structure;
 use crate::bytes::{narrow, wide};
-use crate::disk::{Extent, Run, Scheme, SectorNumber, SectorPointer};
+use crate::disk::{ByteOffset, Extent, Run, Scheme, SectorNumber, SectorPointer};
 use crate::error::Outcome;
 use crate::state::{Node, Place, Status};
+use crate::{ErrorKind, Structure};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -115,6 +115,19 @@ impl<D: WriteDevice> Driver<'_, D> {
             let sector = if run.count == 0 { SectorNumber::HOLE } else { run.start };
             self.write_metadata(at, SectorPointer::new(sector, checksum).as_bytes()).await
         }
+    }
+
+    /// Makes two extents of the one at `at`, of which the first has `kept` sectors. The tables
+    /// above it are left to the caller.
+    pub(crate) async fn split_extent(&mut self, node: &Node, at: ByteOffset, kept: u64) -> Outcome {
+        let rest = Table { start: at, holds_extents: true };
+        let (run, used) = (self.read_entry(node, rest, 0).await?.0, self.used(node, rest).await?);
+        if used == self.capacity(rest) {
+            return Err(ErrorKind::FileTooLarge);
+        }
+        self.shift_entries(rest, 1, 2, used).await?;
+        self.write_entry(node, rest, 0, run.take(kept)).await?;
+        self.write_entry(node, rest, 1, run.skip(kept)).await
     }
 
     /// Moves the entries `from..used` to `to`, and returns how many are used then.

@@ -22,13 +22,13 @@ const STEP_SECTORS: usize = 9;
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
     /// Makes the open transaction durable, if there is one.
-    pub(super) async fn commit(&mut self) -> Outcome {
+    pub(crate) async fn commit(&mut self) -> Outcome {
         self.tidy_free_list().await?;
         self.commit_blocks().await
     }
 
     /// What a transaction does last.
-    pub(super) async fn tidy_free_list(&mut self) -> Outcome {
+    pub(crate) async fn tidy_free_list(&mut self) -> Outcome {
         if self.transaction.is_some_and(|open| open.freed || open.untidy.is_some()) {
             self.prune_free_list().await?;
             self.merge_into_top().await?;
@@ -37,7 +37,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     /// Whether the open transaction might not have room for another step.
-    fn is_nearly_full(&self) -> bool {
+    pub(crate) fn is_nearly_full(&self) -> bool {
         self.shadows.lacks_room(STEP_SECTORS)
     }
 

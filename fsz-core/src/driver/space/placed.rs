@@ -6,6 +6,9 @@ use crate::disk::{InodeNumber, OrphanFate, Run, SectorNumber};
 use crate::error::Outcome;
 use crate::state::{Node, Place};
 
+/// How many runs are looked at before a request is met in part.
+const SEARCH_RUNS: u32 = 128;
+
 /// The free runs inside a range, from the lowest, without bad sectors.
 pub(crate) struct FreeRuns {
     list: Option<Node>,
@@ -94,6 +97,11 @@ impl<D: WriteDevice> Driver<'_, D> {
     pub(crate) async fn find_whole(&mut self, range: Run, count: u64) -> Outcome<Option<Run>> {
         let found = self.find_longest(range, count, u32::MAX).await?;
         Ok(found.filter(|run| run.count == count))
+    }
+
+    /// Like [`Self::find_whole`], but it makes do with fewer.
+    pub(crate) async fn find_some(&mut self, range: Run, count: u64) -> Outcome<Option<Run>> {
+        self.find_longest(range, count, SEARCH_RUNS).await
     }
 
     async fn find_longest(&mut self, range: Run, count: u64, tries: u32) -> Outcome<Option<Run>> {

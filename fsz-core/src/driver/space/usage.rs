@@ -28,7 +28,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     /// The lowest listed bad sectors inside `range`, and how many there are in all.
-    pub(super) async fn bad_sectors_in(&mut self, range: Run) -> Outcome<(Option<Run>, u64)> {
+    pub(crate) async fn bad_sectors_in(&mut self, range: Run) -> Outcome<(Option<Run>, u64)> {
         let (mut lowest, mut total) = (None::<Run>, 0u64);
         let Some(mut list) = self.sector_list(self.header.bad_list).await? else {
             return Ok((None, 0));

@@ -62,7 +62,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         Ok(())
     }
 
-    async fn write_transaction_header(&mut self) -> Outcome {
+    pub(super) async fn write_transaction_header(&mut self) -> Outcome {
         let (crc, date) = (self.crc(), self.now().unwrap_or_default());
         let at = self.offset_of(self.header.journal.start);
         self.dirty_bytes(at, Status::DIRECT, Some(1)).await?.fill(0);

@@ -168,6 +168,13 @@ impl<D: WriteDevice> Driver<'_, D> {
         Ok(())
     }
 
+    /// Writes the backup of a volume that is about to end at `end`.
+    pub(crate) async fn write_backup_at(&mut self, end: SectorNumber) -> Outcome {
+        let at = self.offset_of(end) + Superblock::OFFSET;
+        self.edit_superblock(at).await?.end = Wide::new(end.0);
+        self.store_superblock(at).await
+    }
+
     /// Waits for all earlier writes, then offers the superblock to be changed and stored at `at`.
     async fn edit_superblock(&mut self, at: ByteOffset) -> Outcome<&mut Superblock> {
         self.write_all(Status::DIRECT).await?;

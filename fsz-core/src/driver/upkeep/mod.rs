@@ -2,12 +2,14 @@
 //! `repair` mends it.
 
 mod check;
+mod relocate;
 mod repair;
 mod survey;
 
 use fsz_blockdev::Device;
 
 use self::survey::Loss;
+use super::volume::change;
 use super::{Driver, ReadDevice, Volume, WriteDevice, bisync};
 use crate::{CheckSummary, Error, Finding, RepairSummary};
 

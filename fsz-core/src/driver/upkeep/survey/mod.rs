@@ -13,6 +13,7 @@ mod tree;
 pub(super) use holdings::Holdings;
 pub(super) use link::{Link, Role};
 pub(super) use open::Loss;
+pub(super) use pieces::{Piece, Pieces};
 pub(super) use record::{CURRENT, Record};
 pub(super) use slots::{SLOT, Slots};
 pub(super) use tree::Tree;

@@ -17,6 +17,8 @@ pub(crate) struct Piece {
     /// The file sector that it starts at, or `None` for a table.
     pub index: Option<u64>,
     pub checksum: Option<u32>,
+    /// The entry that points at it, or `None` if the i-node does.
+    pub entry: Option<ByteOffset>,
 }
 
 /// A walk over a mapping. It leaves out holes and invalid entries.
@@ -94,7 +96,8 @@ impl<D: ReadDevice> Driver<'_, D> {
         }
         if root != SectorNumber::HOLE && !pieces.is_inline() {
             let index = (scheme == Scheme::Data).then_some(0);
-            pieces.root = Some(Piece { run: Run::new(root, 1), index, checksum: None });
+            pieces.root =
+                Some(Piece { run: Run::new(root, 1), index, checksum: None, entry: None });
         }
         Ok(pieces)
     }
@@ -150,7 +153,8 @@ impl<D: ReadDevice> Driver<'_, D> {
                 pieces.reach = pieces.reach.saturating_add(length.unwrap_or(0));
             }
             if !run.is_hole() {
-                return Ok(Some(Piece { run, index, checksum: checksums.then_some(checksum) }));
+                let checksum = checksums.then_some(checksum);
+                return Ok(Some(Piece { run, index, checksum, entry: Some(at) }));
             }
             pieces.has_hole |= levels == 0;
         }

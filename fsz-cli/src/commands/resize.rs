@@ -1,0 +1,110 @@
+use fsz_core::ErrorKind;
+use fsz_core::disk::SectorSize;
+
+use super::defrag::{explain, scratch_for};
+use crate::build::parse_size;
+use crate::error::{Cause, Context, Result};
+use crate::image::{Frame, Image, Writer};
+use crate::terminal::Bar;
+
+/// Grow or shrink a volume
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+An image file gets SIZE bytes. If it has a GPT, its last partition changes with it. On a device, in
+any other partition and with --partition, SIZE is the volume's and no table is touched: grow the
+partition first, and shrink it afterwards. It is safe to interrupt; run it again to finish.
+
+Examples:
+  fsz resize card.img 1G
+  fsz resize card.img min
+  fsz resize /dev/sdX1 max")]
+pub struct Args {
+    #[command(flatten)]
+    image: Image,
+    /// Bytes, or with K, M, G or T (powers of 1024). `min` leaves nothing free, and `max` fills IMAGE
+    #[arg(value_parser = parse)]
+    size: Size,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Size {
+    Min,
+    Max,
+    Bytes(u64),
+}
+
+/// The size of the frame, and of the volume in it.
+struct Plan {
+    size: u64,
+    sectors: u64,
+    sizes: SectorSize,
+}
+
+impl Args {
+    pub fn run(self) -> Result {
+        let (image, mut password) = (&self.image, None);
+        let mut medium = image.open_to_change()?;
+        let mut frame = Frame::of(image, &mut medium)?;
+        // A volume shrinks before its frame does, and grows after it.
+        let (plan, mut medium) = image.change_medium(medium, &mut password, |volume| {
+            let plan = self.plan(volume, &frame)?;
+            if plan.sizes.bytes_in(plan.sectors) <= frame.room {
+                self.resize(volume, &plan)?;
+            }
+            Ok(plan)
+        })?;
+        let room = plan.sizes.bytes_in(plan.sectors);
+        frame.resize(&mut medium, plan.size, room).on(&image.path)?;
+        if room > frame.room {
+            image.change_medium(medium, &mut password, |volume| self.resize(volume, &plan))?;
+        }
+        Ok(())
+    }
+
+    fn plan(&self, volume: &mut Writer<'_>, frame: &Frame) -> Result<Plan> {
+        let (path, sizes) = (&self.image.path, volume.layout().sector_size);
+        if let Some(reason) = volume.info().on(path)?.read_only {
+            return Err(ErrorKind::ReadOnly(reason).on(path).into());
+        }
+        let size = match self.size {
+            Size::Min => self.least(volume, frame)?,
+            Size::Max => frame.size,
+            Size::Bytes(size) => size,
+        };
+        if frame.is_fixed() && size > frame.size {
+            let limit = frame.size;
+            return Err(format!("too large: its device or partition has {limit} bytes")
+                .on(path)
+                .into());
+        }
+        let sectors = sizes.whole_sectors(size.saturating_sub(frame.overhead));
+        if sectors <= volume.space().on(path)?.total
+            && let least = self.least(volume, frame)?
+            && size < least
+        {
+            let cause = ErrorKind::TooFullToShrink;
+            return Err(format!("{cause}; the minimum is {least} bytes").on(path).into());
+        }
+        Ok(Plan { size, sectors, sizes })
+    }
+
+    fn least(&self, volume: &mut Writer<'_>, frame: &Frame) -> Result<u64> {
+        let mut scratch = scratch_for(volume).on(&self.image.path)?;
+        let sectors = volume.min_sectors(&mut scratch).map_err(explain).on(&self.image.path)?;
+        Ok(volume.layout().sector_size.bytes_in(sectors) + frame.overhead)
+    }
+
+    fn resize(&self, volume: &mut Writer<'_>, plan: &Plan) -> Result {
+        let _bar = Bar::open_ended("resizing");
+        let mut scratch = scratch_for(volume).on(&self.image.path)?;
+        Ok(volume.resize(plan.sectors, &mut scratch).map_err(explain).on(&self.image.path)?)
+    }
+}
+
+fn parse(text: &str) -> Result<Size, &'static str> {
+    match text {
+        "min" => Ok(Size::Min),
+        "max" => Ok(Size::Max),
+        _ => parse_size(text).map(Size::Bytes),
+    }
+}

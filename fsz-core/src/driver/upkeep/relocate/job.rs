@@ -1,0 +1,106 @@
+//! What happens before and after things are moved.
+
+use super::super::check::Audit;
+use super::super::survey::{Loss, Tree};
+use super::super::{Driver, WriteDevice, bisync};
+use crate::disk::{Run, SectorNumber};
+use crate::error::Outcome;
+use crate::state::{Descent, RecentNodes};
+use crate::{ErrorKind, Finding, FormatOptions, Problem};
+
+/// The shortest journal, with its i-node.
+const SCAFFOLD_SECTORS: u64 = FormatOptions::MIN_JOURNAL_SECTORS + 1;
+
+/// Sectors that mkbootimg left neither in use nor free. They would be in the way.
+pub(super) type Spares = heapless::Vec<Run, 16>;
+
+pub(super) struct Job<'s> {
+    pub tree: Tree<'s>,
+    /// A second walk, for the other names of a file.
+    pub names: Tree<'s>,
+    /// The sectors that have been moved, without the free list's.
+    pub moved: u64,
+    /// The journal is there for this job only.
+    pub has_scaffold: bool,
+}
+
+impl<'s> Job<'s> {
+    pub fn new(scratch: &'s mut [u8], has_scaffold: bool) -> Self {
+        let (first, second) = scratch.split_at_mut_checked(scratch.len() / 2).unwrap_or_default();
+        let [tree, names] = [first, second].map(|half| Tree::new(Descent::new(half)));
+        Self { tree, names, moved: 0, has_scaffold }
+    }
+}
+
+#[bisync]
+impl<D: WriteDevice> Driver<'_, D> {
+    /// Moving relies on every count and reference, and must not give damage a fresh checksum.
+    pub(super) async fn require_sound(&mut self, scratch: &mut [u8]) -> Outcome<Spares> {
+        let mut spares = Spares::new();
+        let mut audit = Audit::new(scratch, |finding: &Finding<'_>| {
+            if finding.problem == Problem::SpareSector {
+                _ = spares.push(Run::new(finding.sector, finding.sectors));
+            }
+        })?;
+        let summary = self.check_volume(&mut audit, Loss::Nothing).await?;
+        if summary.is_clean() { Ok(spares) } else { Err(ErrorKind::NeedsRepair) }
+    }
+
+    /// Readies a sound volume. One without a journal gets one, so that each move is atomic.
+    pub(super) async fn start_job<'s>(
+        &mut self,
+        mut spares: Spares,
+        scratch: &'s mut [u8],
+    ) -> Outcome<Job<'s>> {
+        let has_scaffold = self.header.journal.count == 0;
+        if has_scaffold {
+            // This fails before anything is written.
+            self.scaffold_place().await?;
+        }
+        self.header.needs_check = false;
+        self.release_all().await?;
+        self.recent = RecentNodes::default();
+        if has_scaffold {
+            let place = self.scaffold_place().await?;
+            self.replace_journal(place).await?;
+        }
+        while !spares.is_empty() {
+            for &run in &spares {
+                self.free(run).await?;
+                self.commit().await?;
+            }
+            spares =
+                if spares.is_full() { self.require_sound(scratch).await? } else { Spares::new() };
+        }
+        Ok(Job::new(scratch, has_scaffold))
+    }
+
+    /// At the very end it is in nobody's way.
+    async fn scaffold_place(&mut self) -> Outcome<Run> {
+        for start in [self.header.end.0.saturating_sub(SCAFFOLD_SECTORS), 0] {
+            let range = self.sectors_from(SectorNumber(start));
+            if let Some(place) = self.find_whole(range, SCAFFOLD_SECTORS).await? {
+                return Ok(place);
+            }
+        }
+        Err(ErrorKind::NoContiguousSpace)
+    }
+
+    /// Ends a job whose work had this outcome.
+    pub(super) async fn finish_job(&mut self, job: &Job<'_>, outcome: Outcome) -> Outcome {
+        self.verified.clear();
+        if outcome.is_err_and(|kind| kind == ErrorKind::Device || !self.roll_back()) {
+            return outcome;
+        }
+        if job.has_scaffold {
+            self.remove_journal().await?;
+        }
+        // A bad sector may lie in the top, so it need not keep that up.
+        while self.is_bad(self.ledger.first_free - 1).await? {
+            self.top_was_lowered().await?;
+            self.ledger.first_free = self.ledger.first_free - 1;
+            self.commit().await?;
+        }
+        outcome
+    }
+}
