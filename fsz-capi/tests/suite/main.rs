@@ -1,0 +1,8 @@
+//! The C interface, called as C would call it.
+
+#![allow(unsafe_code, reason = "it is a C interface")]
+
+mod files;
+mod header;
+mod misuse;
+mod support;

@@ -1,0 +1,158 @@
+//! Mistakes and mishaps get an error, and change nothing.
+
+use std::ffi::{CStr, CString};
+use std::mem::{MaybeUninit, zeroed};
+use std::ptr::{null, null_mut};
+
+use fsz_capi::*;
+
+use crate::support::*;
+
+/// Calls a function once for each pointer, with that one null. `[valid, null]` marks a pointer.
+macro_rules! each_null {
+    ($function:ident($($argument:tt),*)) => {{
+        let pointers = [$(stringify!($argument)),*].iter().filter(|it| it.starts_with('[')).count();
+        for chosen in 1..=pointers {
+            let mut seen = 0;
+            let mut is_chosen = || { seen += 1; seen == chosen };
+            #[allow(unused_unsafe)]
+            let result = unsafe { $function($(each_null!(@ is_chosen $argument)),*) };
+            assert_eq!(result as i64, -FSZ_EFAULT as i64, "{} {chosen}", stringify!($function));
+        }
+    }};
+    (@ $is_chosen:ident [$valid:expr, $null:expr]) => { if $is_chosen() { $null } else { $valid } };
+    (@ $is_chosen:ident [$valid:expr]) => { if $is_chosen() { None } else { $valid } };
+    (@ $is_chosen:ident $plain:expr) => { $plain };
+}
+
+fn place<T>() -> Option<&'static mut MaybeUninit<T>> {
+    Some(Box::leak(Box::new_uninit()))
+}
+
+#[test]
+fn every_null_pointer_is_refused() {
+    let disk = Disk::formatted();
+    let (device, volume) = (disk.device(), Volume::mount(disk.device()).unwrap());
+    let (root, old, new, ram) =
+        (volume.info().root, c"old".as_ptr(), c"new".as_ptr(), memory(8192));
+    let file = volume.create(root, c"old").unwrap();
+    let mut dir = out(|it| fsz_opendir(root, it)).unwrap();
+    let before = disk.bytes.borrow().clone();
+    let v = || volume.get();
+
+    each_null!(fsz_format([Some(&device)], [UUID.as_ptr(), null()], [ram, null_mut()], 8192));
+    each_null!(fsz_mount([Some(&device)], 0, [ram, null_mut()], 8192, [place()]));
+    each_null!(fsz_unmount([v()]));
+    each_null!(fsz_flush([v()]));
+    each_null!(fsz_statfs([v()], [place()]));
+    each_null!(fsz_stat([v()], file, [place()]));
+    each_null!(fsz_set_attributes([v()], file, [DEFAULTS]));
+    each_null!(fsz_read([v()], file, 0, [ram, null_mut()], 1));
+    each_null!(fsz_write([v()], file, 0, [ram, null()], 1));
+    each_null!(fsz_truncate([v()], file, 1));
+    each_null!(fsz_release([v()], file));
+    each_null!(fsz_extent_at([v()], file, 0, [place()]));
+    each_null!(fsz_initrd_find([ram, null()], 8192, [old, null()], [place()], [place()]));
+    each_null!(fsz_opendir(root, [place()]));
+    each_null!(fsz_readdir([v()], [Some(&mut dir)], [place()]));
+    each_null!(fsz_resolve([v()], [old, null()], true, [place()]));
+    each_null!(fsz_lookup([v()], root, [old, null()], [place()]));
+    each_null!(fsz_create([v()], root, [new, null()], [DEFAULTS], [place()]));
+    each_null!(fsz_mkdir([v()], root, [new, null()], [DEFAULTS], [place()]));
+    each_null!(fsz_symlink([v()], [old, null()], root, [new, null()], [DEFAULTS], [place()]));
+    each_null!(fsz_link([v()], file, root, [new, null()]));
+    each_null!(fsz_remove([v()], root, [old, null()], false));
+    each_null!(fsz_rename(
+        [v()],
+        root,
+        [old, null()],
+        root,
+        [new, null()],
+        [&root, null()],
+        1,
+        false
+    ));
+
+    assert_eq!(fsz_flush(v()), 0);
+    assert!(*disk.bytes.borrow() == before);
+}
+
+#[test]
+fn short_memory_is_refused_and_never_overrun() {
+    let device = Disk::formatted().device();
+    let enough = FSZ_STATE_SIZE + 4 * 512;
+    for len in (0..enough).step_by(7).chain([enough]) {
+        let mut memory = vec![0xEE_u8; 2 * enough];
+        let start = memory[len % 16..].as_mut_ptr().cast();
+        match out(|it| unsafe { fsz_mount(Some(&device), 0, start, len, it) }) {
+            Ok(_) => assert!(len > 2 * 512),
+            Err(code) => assert_eq!((code, len < enough), (FSZ_ENOBUFS, true)),
+        }
+        memory.drain(len % 16..len % 16 + len);
+        assert!(memory.iter().all(|&byte| byte == 0xEE));
+    }
+    assert_eq!(unsafe { fsz_format(Some(&device), UUID.as_ptr(), memory(9), 9) }, -FSZ_ENOBUFS);
+}
+
+#[test]
+fn a_bad_device_is_refused() {
+    let good = Disk::formatted().device();
+    for (device, code) in [
+        (fsz_device { read: None, ..good }, FSZ_EFAULT),
+        (fsz_device { flush: None, ..good }, FSZ_EFAULT),
+        (fsz_device { block_size: 0, ..good }, FSZ_EINVAL),
+        (fsz_device { block_size: 520, ..good }, FSZ_EINVAL),
+        (fsz_device { alignment: 3, ..good }, FSZ_EINVAL),
+        (fsz_device { alignment: 1024, ..good }, FSZ_EINVAL),
+        (fsz_device { block_count: 0, ..good }, FSZ_EMEDIUMTYPE),
+        (Disk::holding(noise(1 << 20)).device(), FSZ_EMEDIUMTYPE),
+    ] {
+        assert_eq!(Volume::mount(device), Err(code), "{device:?}");
+    }
+}
+
+#[test]
+fn a_device_without_write_is_read_only() {
+    let device = fsz_device { write: None, flush: None, now: None, ..Disk::formatted().device() };
+    let volume = Volume::mount(device).unwrap();
+    assert!(volume.info().read_only);
+    assert_eq!(volume.create(volume.info().root, c"new"), Err(FSZ_EROFS));
+    assert_eq!(fsz_unmount(volume.get()), 0);
+    assert_eq!(unsafe { fsz_format(Some(&device), UUID.as_ptr(), memory(2048), 2048) }, -FSZ_EROFS);
+}
+
+#[test]
+fn errors_have_their_usual_codes() {
+    let disk = Disk::formatted();
+    let volume = Volume::mount(disk.device()).unwrap();
+    let root = volume.info().root;
+    let file = volume.create(root, c"file").unwrap();
+    let too_long = CString::new("n".repeat(FSZ_NAME_SIZE)).unwrap();
+    assert_eq!(volume.create(root, c"file"), Err(FSZ_EEXIST));
+    assert_eq!(volume.create(file, c"x"), Err(FSZ_ENOTDIR));
+    assert_eq!(volume.create(root, c"a/b"), Err(FSZ_EINVAL));
+    assert_eq!(volume.create(root, &too_long), Err(FSZ_ENAMETOOLONG));
+    assert_eq!(volume.write(root, 0, b"x"), -FSZ_EISDIR as isize);
+    let negative_len = unsafe { fsz_read(volume.get(), file, 0, memory(1), usize::MAX) };
+    assert_eq!(negative_len, -FSZ_EINVAL as isize);
+    let unstarted = fsz_readdir(volume.get(), Some(&mut unsafe { zeroed() }), place());
+    assert_eq!(unstarted, -FSZ_EBADF as isize);
+    let written = volume.write(file, 0, &noise(2 << 20));
+    assert!((1..1 << 20).contains(&written));
+    assert_eq!(volume.write(file, written as u64, &noise(8192)), -FSZ_ENOSPC as isize);
+
+    disk.is_broken.set(true);
+    assert_eq!(volume.remove(root, c"file", false), -FSZ_EIO);
+    disk.is_broken.set(false);
+    assert_eq!(volume.create(root, c"x"), Err(FSZ_ENOTRECOVERABLE));
+    assert_eq!(fsz_unmount(volume.get()), -FSZ_ENOTRECOVERABLE);
+    assert_eq!([fsz_unmount(volume.get()), fsz_flush(volume.get())], [-FSZ_EBADF; 2]);
+    assert_eq!(Volume::mount(disk.device()).unwrap().resolve(c"file"), Ok(file));
+}
+
+#[test]
+fn every_result_has_a_text() {
+    let texts =
+        [3, -FSZ_EEXIST as isize, isize::MIN].map(|it| unsafe { CStr::from_ptr(fsz_strerror(it)) });
+    assert_eq!(texts, [c"success", c"the name is taken", c"unknown error"]);
+}
