@@ -1,0 +1,95 @@
+// A kernel that greets from its initrd, and copies a file on its virtio disk.
+
+#include <fsz.h>
+
+#include "board.h"
+
+// Passes on a count, and halts on an error.
+static ptrdiff_t check(const char *step, ptrdiff_t result) {
+    if (result >= 0) return result;
+    print(step);
+    print(": ");
+    print(fsz_strerror(result));
+    print("\n");
+    power_off(false);
+}
+
+static void greet(void) {
+    const void *motd;
+    size_t len;
+    check("initrd", fsz_initrd_find(INITRD, INITRD_LEN, "/etc/motd", &motd, &len));
+
+    const char *text = motd;
+    print("motd at 0x");
+    print_number((uintptr_t)motd, 16);
+    print(": ");
+    print_escaped(text, len > 0 && text[len - 1] == '\n' ? len - 1 : len);
+    print("\n");
+}
+
+static fsz_volume *mount(uint64_t block_count) {
+    static char memory[FSZ_STATE_SIZE + 64 * DISK_BLOCK_SIZE];
+    fsz_device disk = {
+        .block_count = block_count,
+        .block_size = DISK_BLOCK_SIZE,
+        .read = disk_read,
+        .write = disk_write,
+        .flush = disk_flush,
+    };
+    fsz_volume *volume;
+    check("mount", fsz_mount(&disk, 0, memory, sizeof memory, &volume));
+    return volume;
+}
+
+// Replaces `output` in a directory with a copy of `input`.
+static void copy(fsz_volume *volume, uint64_t directory) {
+    // A power cut may have left one behind.
+    int removed = fsz_remove(volume, directory, "output.new", false);
+    if (removed != -FSZ_ENOENT) check("remove", removed);
+
+    uint64_t input, output, offset = 0;
+    fsz_attributes attributes = {.set = FSZ_SET_MODE, .mode = 0644};
+    check("lookup", fsz_lookup(volume, directory, "input", &input));
+    check("create", fsz_create(volume, directory, "output.new", &attributes, &output));
+
+    static char buffer[8192];
+    ptrdiff_t len;
+    while ((len = check("read", fsz_read(volume, input, offset, buffer, sizeof buffer))) > 0) {
+        ptrdiff_t written = check("write", fsz_write(volume, output, offset, buffer, len));
+        offset += written; // After a short write, the next one says why.
+    }
+    check("release", fsz_release(volume, output));
+    check("flush", fsz_flush(volume));
+    check("rename", fsz_rename(volume, directory, "output.new", directory, "output", NULL, 0, false));
+
+    print("copied ");
+    print_number(offset, 10);
+    print(" bytes\n");
+}
+
+static void list(fsz_volume *volume, uint64_t directory) {
+    fsz_dir listing;
+    fsz_entry entry;
+    check("opendir", fsz_opendir(directory, &listing));
+    while (check("readdir", fsz_readdir(volume, &listing, &entry)) > 0) {
+        print("/data/");
+        print_escaped(entry.name, sizeof entry.name);
+        print("\n");
+    }
+}
+
+_Noreturn void kernel_main(void) {
+    greet();
+    uint64_t block_count = disk_start();
+    if (block_count == 0) {
+        print("disk: not found\n");
+        power_off(false);
+    }
+    fsz_volume *volume = mount(block_count);
+    uint64_t data;
+    check("resolve", fsz_resolve(volume, "/data", true, &data));
+    copy(volume, data);
+    list(volume, data);
+    check("unmount", fsz_unmount(volume));
+    power_off(true);
+}

@@ -1,0 +1,10 @@
+/* QEMU's RISC-V `virt` machine, for both kernels. QEMU zeroes .bss as it loads the ELF file. */
+ENTRY(_start)
+SECTIONS {
+  . = 0x80000000;
+  .text : { KEEP(*(.text.start)) *(.text .text.*) }
+  .rodata : { *(.rodata .rodata.* .srodata .srodata.*) }
+  .data : ALIGN(4096) { *(.data .data.* .sdata .sdata.*) }
+  .bss : { *(.bss .bss.* .sbss .sbss.*) . = ALIGN(16) + 64K; stack_top = .; }
+  /DISCARD/ : { *(.eh_frame) }
+}
