@@ -11,6 +11,8 @@ use anyhow::{Result, bail};
 use crate::host::Tool;
 
 pub const QEMU_ARM: Tool = Tool { program: "qemu-system-arm", debian_package: "qemu-system-arm" };
+pub const QEMU_RISCV: Tool =
+    Tool { program: "qemu-system-riscv64", debian_package: "qemu-system-misc" };
 
 const TIME_LIMIT: Duration = Duration::from_secs(120);
 
@@ -31,6 +33,11 @@ impl Emulator {
     pub fn cortex_m3(program: &Path, folder: &Path) -> Self {
         Self::new(QEMU_ARM, program, folder)
             .with("-cpu cortex-m3 -machine lm3s6965evb -semihosting-config enable=on,target=native")
+    }
+
+    /// A 64-bit RISC-V `virt` machine with no firmware, run in `folder`.
+    pub fn riscv_virt(program: &Path, folder: &Path) -> Self {
+        Self::new(QEMU_RISCV, program, folder).with("-machine virt -bios none")
     }
 
     fn new(qemu: Tool, program: &Path, folder: &Path) -> Self {

@@ -1,8 +1,11 @@
 //! The project's own tasks.
 
+mod capi;
 mod cross;
 mod emulator;
 mod host;
+mod lint;
+mod qemu;
 mod size;
 mod targets;
 
@@ -16,6 +19,11 @@ const USAGE: &str = "\
 Usage: cargo xtask TASK
 
   targets          Check the no_std crates on six targets, and with each feature
+  lint             Run rustfmt and clippy on the bare-metal examples
+  qemu [firmware|kernels] [--fsz PROGRAM]
+                   Run those examples, and check their output and their disks.
+                   It builds the fsz program, unless it is given one
+  capi TARGET      Build the static library for C, and print its path
   size [OPTIONS]   Measure flash, RAM and stack on a Cortex-M3, and hold them to their budgets
       --json         Print only the four figures
       --symbols [N]  List the N largest symbols of each firmware (40 by default)
@@ -36,6 +44,9 @@ fn main() -> ExitCode {
 fn run(arguments: &[&str]) -> Result<()> {
     match arguments {
         ["targets"] => targets::run(),
+        ["lint"] => lint::run(),
+        ["qemu", options @ ..] => qemu::run(options),
+        ["capi", target] => capi::build(target).map(|library| println!("{}", library.display())),
         ["size", options @ ..] => size::run(options),
         ["bench", rest @ ..] => {
             cargo("run --release --package fsz-bench --features peers --").args(rest).run()
