@@ -1,10 +1,11 @@
 //! Making a new volume from a tree, in one pass and without transactions.
 //!
-//! The order on the disk is: superblock, root, journal, kernel, files, directories, free space,
-//! backup superblock. An empty volume is that of an empty tree.
+//! The order on the disk is: superblock, root, journal, kernel, files, directories, label keys,
+//! free space, backup superblock. An empty volume is that of an empty tree.
 
 mod content;
 mod initrd;
+mod labels;
 mod options;
 mod output;
 mod sink;
@@ -164,6 +165,7 @@ fn superblock_sector(plan: &Plan<'_>, written: &Written, sectors: u64, uuid: Gui
     superblock.first_free = Wide::new(written.end.0);
     superblock.root = Wide::new(written.root.0);
     superblock.journal = Wide::new(written.journal.map_or(0, |inode| inode.0));
+    superblock.label_keys = Wide::new(written.label_keys.map_or(0, |inode| inode.0));
     superblock.journal_sectors.set(plan.journal_sectors);
     superblock.seal(Crc32c::DEFAULT);
     let mut sector = vec![0; Superblock::OFFSET as usize];

@@ -11,6 +11,7 @@ use fsz_core::{Cipher, Clock as _, ErrorKind, FileKind, InodeNumber, Mime, Name}
 use fsz_tree::{Device, Entry, File, Kind, Metadata, NodeId, Tree};
 
 use super::content::{self, Stored, Zeros};
+use super::labels::Keys;
 use super::output::Output;
 use super::{Options, initrd};
 use crate::clock::{self, Clock};
@@ -32,12 +33,14 @@ pub struct Plan<'t> {
     /// Each node once. A directory comes after all that it holds, whose numbers it needs.
     order: Vec<Entry<'t, 't>>,
     links: Vec<u32>,
+    keys: Keys<'t>,
 }
 
 /// What the superblock must say.
 pub struct Written {
     pub root: InodeNumber,
     pub journal: Option<InodeNumber>,
+    pub label_keys: Option<InodeNumber>,
     pub end: SectorNumber,
 }
 
@@ -67,6 +70,7 @@ impl<'t> Plan<'t> {
             zeros: if options.initrd { Zeros::Stored } else { Zeros::Hole },
             order,
             links: tree.link_counts(),
+            keys: Keys::of(tree).at(origin)?,
         })
     }
 
@@ -77,10 +81,13 @@ impl<'t> Plan<'t> {
             Kind::Symlink(target) => target.len() as u64,
             _ => ((self.tree.children(entry.id).len() + 1) * size_of::<DirectoryEntry>()) as u64,
         });
-        let outside = sizes.filter(|&size| size > self.layout.inline_capacity() as u64);
+        let keys = self.keys.list().map(|list| list.len() as u64);
+        let outside = sizes.chain(keys).filter(|&size| size > self.layout.inline_capacity() as u64);
+        let labels = self.order.iter().map(|it| self.keys.block(ROOT, &it.node.meta).len() as u64);
         let journal = self.journal_sectors + u64::from(self.journal_sectors != 0);
-        let fixed = ROOT.0 + journal + self.order.len() as u64;
+        let fixed = ROOT.0 + journal + u64::from(keys.is_some()) + self.order.len() as u64;
         outside
+            .chain(labels)
             .map(|size| self.layout.sector_size.sectors_for(size))
             .fold(fixed, u64::saturating_add)
     }
@@ -96,7 +103,9 @@ impl<'t> Plan<'t> {
                 .write_node(output, entry, &numbers, &bar)
                 .map_err(|cause| cause.at(join(self.origin, &entry.path())))?;
         }
-        Ok(Written { root: ROOT, journal, end: output.next() })
+        let label_keys = self.keys.list().map(|list| self.write_label_keys(output, list));
+        let label_keys = label_keys.transpose().at(self.origin)?;
+        Ok(Written { root: ROOT, journal, label_keys, end: output.next() })
     }
 
     fn write_journal(&self, output: &mut Output<'_>) -> io::Result<InodeNumber> {
@@ -104,12 +113,23 @@ impl<'t> Plan<'t> {
         let run = output.reserve(self.journal_sectors)?;
         let size = self.layout.sector_size.bytes_in(run.count);
         let stored = content::map(output, &self.layout, inode, size, &[run])?;
-        let mut meta = Metadata::new(0o600);
-        meta.mtime = clock::from_volume(self.clock.now());
         let journals_data = self.layout.features.contains(Features::JOURNAL_DATA);
         let mime = if journals_data { MimeType::DATA_JOURNAL } else { MimeType::JOURNAL };
-        output.fill_in(inode.sector(), &self.inode(inode, mime, &meta, 1, stored))?;
-        Ok(inode)
+        self.write_inode(output, inode, mime, &self.private(), 1, stored)
+    }
+
+    fn write_label_keys(&self, output: &mut Output<'_>, list: Vec<u8>) -> io::Result<InodeNumber> {
+        let inode = InodeNumber(output.reserve(1)?.start.0);
+        let content = (&File::from_bytes(list), Zeros::Stored);
+        let stored = content::store(output, &self.layout, inode, content, &|_| {})?;
+        self.write_inode(output, inode, MimeType::LABEL_KEYS, &self.private(), 1, stored)
+    }
+
+    /// The metadata of the volume's own files.
+    fn private(&self) -> Metadata {
+        let mut meta = Metadata::new(0o600);
+        meta.mtime = clock::from_volume(self.clock.now());
+        meta
     }
 
     fn write_node(
@@ -136,9 +156,7 @@ impl<'t> Plan<'t> {
         let usual = if is_root { MimeType::ROOT } else { MimeType::of(kind) };
         let mime = guess.as_ref().map_or(usual, Mime::as_stored);
         let links = self.links[entry.id.index()];
-        output
-            .fill_in(inode.sector(), &self.inode(inode, mime, &entry.node.meta, links, stored))?;
-        Ok(inode)
+        self.write_inode(output, inode, mime, &entry.node.meta, links, stored)
     }
 
     fn directory(
@@ -157,21 +175,24 @@ impl<'t> Plan<'t> {
         Ok(File::from_bytes([header.as_bytes(), entries.as_bytes()].concat()))
     }
 
-    /// An i-node, and what is inline after it.
-    fn inode(
+    /// Appends the labels of an i-node, and fills in its sector.
+    fn write_inode(
         &self,
+        output: &mut Output<'_>,
         number: InodeNumber,
         mime: MimeType<'_>,
         meta: &Metadata,
         links: u32,
         stored: Stored,
-    ) -> Vec<u8> {
+    ) -> io::Result<InodeNumber> {
+        let labels = output.append(&self.keys.block(number, meta))?;
         let (mut inode, now) = (Inode::new_zeroed(), self.clock.now());
         let head = &mut inode.head;
         head.init(mime, now);
         head.changed.set(self.clock.incidental(meta.ctime).unwrap_or(now).0);
         head.accessed.set(self.clock.incidental(meta.atime).unwrap_or_default().0);
-        head.sectors.set(stored.sectors);
+        head.sectors.set(stored.sectors + labels.count);
+        head.labels = Wide::new(if labels.count == 0 { 0 } else { labels.start.0 });
         head.links.set(links.into());
         head.current.size = Wide::new(stored.size);
         head.current.modified.set(self.clock.modified(meta.mtime).0);
@@ -182,7 +203,7 @@ impl<'t> Plan<'t> {
         bytes.resize(self.layout.inode_size(), 0);
         Inode::seal(&mut bytes, &self.layout, Crc32c::DEFAULT);
         bytes.extend(stored.inline);
-        bytes
+        output.fill_in(number.sector(), &bytes).map(|()| number)
     }
 }
 

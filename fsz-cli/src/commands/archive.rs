@@ -7,6 +7,9 @@ use fsz_tree::fungilist::Route;
 
 use crate::error::{Context, Failure, Result};
 
+/// A FungiList's tags are kept as labels of the root directory, with this before their keys.
+pub const TAG_PREFIX: &str = "user.fungilist.";
+
 #[derive(Debug, clap::Args)]
 #[command(group = clap::ArgGroup::new("format").required(true))]
 pub struct ArchiveArgs {

@@ -5,9 +5,9 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use fsz_tree::tar::{self, Compression};
-use fsz_tree::{Dropped, OnProgress, Tree, composefs, fungilist};
+use fsz_tree::{Dropped, NodeId, OnProgress, Tree, composefs, fungilist};
 
-use super::archive::{ArchiveArgs, Format, is_pipe};
+use super::archive::{ArchiveArgs, Format, TAG_PREFIX, is_pipe};
 use crate::copy::from_volume;
 use crate::error::{Context, Failure, Result};
 use crate::image::Image;
@@ -47,23 +47,35 @@ impl Args {
         self.image.read(|volume| {
             let volume = RefCell::new(volume);
             let (tree, failures) = from_volume::read(&volume, b"/")?;
-            let dropped = write(&tree, file, format)?;
+            let dropped = write(tree, file, format)?;
             warn_dropped(&dropped);
             Failure::unless_empty(failures)
         })
     }
 }
 
-fn write(tree: &Tree<'_>, file: &Path, format: Format<'_>) -> Result<Dropped> {
+fn write(mut tree: Tree<'_>, file: &Path, format: Format<'_>) -> Result<Dropped> {
     let bar = Bar::bytes("exporting", tree.total().bytes);
     let progress = &mut bar.follow();
     Ok(match format {
-        Format::Tar => write_tar(tree, file, progress)?,
-        Format::Composefs { store } => composefs::write(tree, file, store, progress)?,
+        Format::Tar => write_tar(&tree, file, progress)?,
+        Format::Composefs { store } => composefs::write(&tree, file, store, progress)?,
         Format::Fungilist { stores } => {
-            fungilist::write(tree, file, &stores, &fungilist::Tags::new(), progress)?
+            let tags = take_tags(&mut tree);
+            fungilist::write(&tree, file, &stores, &tags, progress)?
         }
     })
+}
+
+fn take_tags(tree: &mut Tree<'_>) -> fungilist::Tags {
+    let mut tags = fungilist::Tags::new();
+    tree.meta_mut(NodeId::ROOT).xattrs.retain(|key, value| {
+        let key = str::from_utf8(key).ok().and_then(|key| key.strip_prefix(TAG_PREFIX));
+        let tag = key.zip(str::from_utf8(value).ok());
+        tags.extend(tag.map(|(key, value)| (key.to_owned(), value.to_owned())));
+        tag.is_none()
+    });
+    tags
 }
 
 /// A regular file appears whole or not at all.

@@ -1,9 +1,9 @@
 use std::io;
 use std::path::Path;
 
-use fsz_tree::{Escaped, Loss, Tree, composefs, fungilist, tar};
+use fsz_tree::{Loss, NodeId, Tree, composefs, fungilist, tar};
 
-use super::archive::{ArchiveArgs, Format, is_pipe};
+use super::archive::{ArchiveArgs, Format, TAG_PREFIX, is_pipe};
 use crate::build::{self, Sizing};
 use crate::copy::{fit, to_volume};
 use crate::error::Result;
@@ -62,11 +62,11 @@ fn read(file: &Path, format: Format<'_>) -> Result<Tree<'static>> {
         Format::Tar => tar::read(file, &mut bar().follow())?,
         Format::Composefs { store } => composefs::read(file, store)?,
         Format::Fungilist { stores } => {
-            let (tree, tags) = fungilist::read(file, &stores)?;
-            if !tags.is_empty() {
-                let keys = tags.into_keys().collect::<Vec<_>>().join(", ");
-                warn(format_args!("not kept: the list's tags ({})", Escaped(keys.as_bytes())));
-            }
+            let (mut tree, tags) = fungilist::read(file, &stores)?;
+            let label = |(key, value): (String, String)| {
+                ([TAG_PREFIX, &key].concat().into_bytes(), value.into_bytes())
+            };
+            tree.meta_mut(NodeId::ROOT).xattrs.extend(tags.into_iter().map(label));
             tree
         }
     })

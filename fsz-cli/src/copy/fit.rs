@@ -1,7 +1,7 @@
 //! What of a tree FS/Z can hold.
 
-use fsz_core::disk::Posix;
-use fsz_core::{MAX_PATH_LEN, Name};
+use fsz_core::disk::{LabelRecord, Posix};
+use fsz_core::{MAX_LABEL_KEY_LEN, MAX_LABEL_VALUE_LEN, MAX_PATH_LEN, Name};
 use fsz_tree::{Dropped, Error, Kind, Loss, Metadata, Tree};
 
 use crate::clock::{from_volume, to_volume};
@@ -34,7 +34,19 @@ fn note_losses(meta: &Metadata, dropped: &mut Dropped) {
     dropped.note(Loss::Mode, Posix::from_access(&owner, &list) != posix(meta));
     dropped
         .note(Loss::ModifyTime, from_volume(to_volume(meta.mtime)).seconds != meta.mtime.seconds);
-    dropped.note(Loss::Xattrs, !meta.xattrs.is_empty());
+    dropped.note(Loss::Xattrs, labels(meta).count() < meta.xattrs.len());
+}
+
+/// The extended attributes that fit in one i-node's labels.
+pub fn labels(meta: &Metadata) -> impl Iterator<Item = (&[u8], &[u8])> {
+    let mut room = MAX_LABEL_VALUE_LEN + size_of::<LabelRecord>();
+    meta.xattrs.iter().map(|(key, value)| (&key[..], &value[..])).filter(move |(key, value)| {
+        let is_valid = (1..=MAX_LABEL_KEY_LEN).contains(&key.len())
+            && str::from_utf8(key).is_ok_and(|key| !key.contains('\0'));
+        let left = room.checked_sub(size_of::<LabelRecord>() + value.len()).filter(|_| is_valid);
+        room = left.unwrap_or(room);
+        left.is_some()
+    })
 }
 
 pub fn posix(meta: &Metadata) -> Posix {

@@ -1,7 +1,7 @@
 //! A volume as a tree, whose content is read when it is streamed.
 
 use std::cell::RefCell;
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::io;
 
 use fsz_core::disk::zerocopy::FromBytes;
@@ -10,7 +10,7 @@ use fsz_core::{ErrorKind, FileKind, InodeNumber, MAX_PATH_LEN, Metadata};
 use fsz_tree::{Chunk, ChunkSink, Device, Error, File, Kind, Node, NodeId, Tree};
 
 use crate::clock::from_volume;
-use crate::error::{Context, Result};
+use crate::error::{Context, Result, VolumeError};
 use crate::image::Reader;
 use crate::walk::Walk;
 
@@ -28,7 +28,11 @@ pub fn read<'t>(volume: &'t Shared<'_, '_>, path: &[u8]) -> Result<(Tree<'t>, Ve
     if root.is_dir() {
         walk.enter(&mut volume.borrow_mut(), root.inode, NodeId::ROOT).at(path)?;
     }
-    let (mut files, mut failures) = (HashMap::new(), Vec::new());
+    let label = |tree: &mut Tree<'_>, id, inode| {
+        labels(&mut volume.borrow_mut(), inode).map(|labels| tree.meta_mut(id).xattrs = labels)
+    };
+    let mut files = HashMap::new();
+    let mut failures = Vec::from_iter(label(&mut tree, NodeId::ROOT, root.inode).at(path).err());
     while let Some((parent, entry)) = walk.next() {
         let name = entry.name.as_bytes();
         // The tree knows only the part of a path below its root.
@@ -39,12 +43,14 @@ pub fn read<'t>(volume: &'t Shared<'_, '_>, path: &[u8]) -> Result<(Tree<'t>, Ve
             }
             let stat = volume.borrow_mut().stat(entry.inode).io()?;
             let id = tree.add(parent, name, node(volume, &stat)?).map_err(cause_of)?;
-            if !stat.is_dir() {
+            if stat.is_dir() {
+                let entered = walk.enter(&mut volume.borrow_mut(), entry.inode, id);
+                entered.inspect_err(|_| _ = tree.unlink(parent, name))?;
+            } else {
                 files.insert(entry.inode, id);
-                return Ok(());
             }
-            let entered = walk.enter(&mut volume.borrow_mut(), entry.inode, id);
-            entered.inspect_err(|_| _ = tree.unlink(parent, name))
+            // Last, so that damaged labels do not cost the file.
+            label(&mut tree, id, entry.inode).io()
         };
         failures.extend(add().at(walk.path()).err());
     }
@@ -73,6 +79,18 @@ fn node<'t>(volume: &'t Shared<'_, '_>, stat: &Metadata) -> io::Result<Node<'t>>
     meta.atime = (stat.accessed.0 != 0).then(|| from_volume(stat.accessed));
     meta.ctime = Some(from_volume(stat.changed));
     Ok(Node::new(meta, kind))
+}
+
+fn labels(
+    volume: &mut Reader<'_>,
+    inode: InodeNumber,
+) -> Result<BTreeMap<Vec<u8>, Vec<u8>>, VolumeError> {
+    let mut labels = BTreeMap::new();
+    volume.list_labels(inode, |key, len| _ = labels.entry(key.to_vec()).or_insert(vec![0; len]))?;
+    for (key, value) in &mut labels {
+        volume.label(inode, key, value)?;
+    }
+    Ok(labels)
 }
 
 fn stream(volume: &mut Reader<'_>, inode: InodeNumber, sink: ChunkSink<'_>) -> io::Result<()> {

@@ -6,7 +6,7 @@ use std::io;
 use fsz_core::{Attributes, ErrorKind, InodeNumber, Metadata, Mime, NewNode, Removal};
 use fsz_tree::{Chunk, Device, Entry, File, Kind, Node, NodeId, Tree};
 
-use super::fit::posix;
+use super::fit::{labels, posix};
 use crate::clock::Clock;
 use crate::error::{Cause, Context, Failure, Result, VolumeError, if_found, is_from_driver};
 use crate::image::Writer;
@@ -68,10 +68,18 @@ pub fn write(volume: &mut Writer<'_>, tree: &Tree<'_>, path: &[u8], options: Opt
     for entry in tree.walk().filter(|entry| entry.node.is_directory()) {
         if let Some(inode) = copy.inodes[entry.id.index()] {
             let attributes = copy.attributes(entry.node);
-            copy.volume.set_attributes(inode, &attributes).at(join(path, &entry.path()))?;
+            let labelled = label(copy.volume, inode, entry.node);
+            labelled
+                .and_then(|()| copy.volume.set_attributes(inode, &attributes))
+                .at(join(path, &entry.path()))?;
         }
     }
     Failure::unless_empty(failures)
+}
+
+/// As with `cp -a`, an i-node that was there keeps the labels that `node` has no value for.
+fn label(volume: &mut Writer<'_>, inode: InodeNumber, node: &Node<'_>) -> Result<(), VolumeError> {
+    labels(&node.meta).try_for_each(|(key, value)| volume.set_label(inode, key, value))
 }
 
 /// Where an entry goes, and what is there now.
@@ -142,12 +150,11 @@ impl<'b> Copy<'_, 'b> {
             minor: minor.into(),
             is_block,
         };
-        let attributes = self.attributes(node);
         let new = match &node.kind {
             Kind::File(file) => {
                 let is_root = entry.id == NodeId::ROOT;
                 let guess = if is_root { self.root_mime } else { mime::guess(entry.name) };
-                return self.file(file, &attributes, guess, place);
+                return self.file(file, node, guess, place);
             }
             Kind::Directory => NewNode::Directory,
             Kind::Symlink(target) => NewNode::Symlink(target),
@@ -156,17 +163,24 @@ impl<'b> Copy<'_, 'b> {
             Kind::CharDevice(number) => device(number, false),
             Kind::BlockDevice(number) => device(number, true),
         };
-        self.occupy(place, |volume, name| volume.create_at(place.directory, name, new, &attributes))
-            .io()
+        let attributes = self.attributes(node);
+        let inode = self
+            .occupy(place, |volume, name| volume.create_at(place.directory, name, new, &attributes))
+            .io()?;
+        if !node.is_directory() {
+            label(self.volume, inode, node).io()?;
+        }
+        Ok(inode)
     }
 
     fn file(
         &mut self,
         file: &File<'_>,
-        attributes: &Attributes,
+        node: &Node<'_>,
         guess: Option<Mime>,
         place: Place<'_>,
     ) -> io::Result<InodeNumber> {
+        let attributes = &self.attributes(node);
         let old = place.occupant.filter(|old| old.is_file() && !self.filled.contains(&old.inode));
         let old = old.map(|old| old.inode);
         let (mime, checksums) = self.properties(old, guess).io()?;
@@ -175,12 +189,16 @@ impl<'b> Copy<'_, 'b> {
             .describe(draft, mime.filter(|_| old.is_none()), checksums)
             .io()
             .and_then(|()| self.fill(draft, file))
+            .and_then(
+                |()| if old.is_none() { label(self.volume, draft, node).io() } else { Ok(()) },
+            )
             .and_then(|()| self.commit(draft, old, attributes, place).io())
             // If this fails too, unmounting frees the draft.
             .inspect_err(|_| _ = self.volume.release(draft))?;
         self.filled.insert(inode);
         if inode != draft {
             self.describe(inode, mime, false).io()?;
+            label(self.volume, inode, node).io()?;
             self.volume.set_attributes(inode, attributes).io()?;
         }
         self.volume.release(inode).io()?;

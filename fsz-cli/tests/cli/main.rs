@@ -6,6 +6,7 @@ mod damage;
 mod edit;
 mod encryption;
 mod features;
+mod metadata;
 mod mkfs;
 mod reference;
 mod resize;
