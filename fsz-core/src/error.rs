@@ -83,6 +83,10 @@ described! {
         PathTooLong,
         /// too many symbolic links: the limit is 40 in a path, and 8 inside each other
         TooManyLinks,
+        /// a union contains itself, or is too large: the limit is 4096 paths to try, and 8 unions and jokers in each
+        UnionLoop,
+        /// union too long: its paths must fit beside the i-node in its sector, and in 4095 bytes
+        UnionTooLong,
         /// no space left on the volume
         NoSpace,
         /// the volume has too few free sectors in a row: defragment or grow it
@@ -169,10 +173,14 @@ described! {
         Encryption,
         /// an unknown cipher
         Cipher,
-        /// a path through a directory union
+        /// changing the names in a union, or looking into one without the `unions` feature
         Union,
         /// replacing content that has checksums with content that has none
         Checksums,
+        /// a union with a relative path
+        RelativeUnion,
+        /// moving a directory to a place that was reached through a union
+        MoveThroughUnion,
         /// changing a file that keeps versions
         Versions,
         /// changing names on a volume with a search index
@@ -290,7 +298,7 @@ impl<E: fmt::Debug> embedded_io::Error for Error<E> {
             BufferTooSmall | NotADirectory | IsADirectory | NotAFile | NotASymlink
             | MoveIntoItself | InvalidName | NameTooLong | PathTooLong | TooManyLinks
             | FileTooLarge | InvalidAccessEntry | InvalidMimeType | InvalidLabelKey
-            | LabelsTooLarge | InvalidInput => Io::InvalidInput,
+            | LabelsTooLarge | UnionLoop | UnionTooLong | InvalidInput => Io::InvalidInput,
         }
     }
 }

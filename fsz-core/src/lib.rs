@@ -33,6 +33,8 @@
 //! - `checksums`: content checksums as a mount's default, and through `replace_content`.
 //! - `data-journal`: atomic writes on a volume that journals data.
 //! - `defmt`: public types implement `defmt::Format`, and mount and recovery log what they do.
+//! - `unions`: paths, lookups and listings go through unions of directories, and `NewNode::Union`
+//!   makes one.
 //! - `encryption`: `Encrypted`, a device that shows an encrypted volume as a plain one.
 
 #![no_std]

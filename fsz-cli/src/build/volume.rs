@@ -208,7 +208,6 @@ impl<'t> Plan<'t> {
 }
 
 fn device(number: &Device, is_block: bool) -> File<'static> {
-    let (major, minor) = (Wide::new(number.major.into()), Wide::new(number.minor.into()));
-    let node = DeviceNode { major, minor, is_block: is_block.into() };
+    let node = DeviceNode::new(number.major.into(), number.minor.into(), is_block);
     File::from_bytes(Vec::from(node.as_bytes()))
 }

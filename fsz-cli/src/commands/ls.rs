@@ -44,7 +44,9 @@ impl Args {
         if !self.long {
             top = volume.metadata(path).unwrap_or(top);
         }
-        if !top.is_dir() {
+        // Like a symbolic link, a union is itself the subject of `-l`, unless a slash follows.
+        let is_entered = top.kind == FileKind::Union && (!self.long || path.ends_with(b"/"));
+        if !top.is_dir() && !is_entered {
             let line = self.line(volume, top.inode, path).at(path)?;
             return Ok(writeln!(out, "{line}").at(STDOUT)?);
         }
@@ -98,7 +100,7 @@ impl Args {
     }
 }
 
-/// A union's name has a slash too, but it has no entries of its own.
+/// A union's name has a slash too, but like a symbolic link it is not followed.
 fn descend(volume: &mut Reader<'_>, walk: &mut Walk<()>, inode: InodeNumber) -> io::Result<()> {
     if volume.stat(inode).io()?.is_dir() { walk.enter(volume, inode, ()) } else { Ok(()) }
 }

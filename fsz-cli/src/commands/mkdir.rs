@@ -34,7 +34,9 @@ impl Args {
                 match volume.create_dir(&prefix) {
                     Err(error)
                         if error.kind() == ErrorKind::AlreadyExists
-                            && volume.metadata(&prefix).is_ok_and(|found| found.is_dir()) => {}
+                            && volume
+                                .metadata(&prefix)
+                                .is_ok_and(|found| found.kind.has_slash()) => {}
                     outcome => outcome.at(&prefix)?,
                 }
             }

@@ -41,6 +41,7 @@ mod ln;
 mod ls;
 mod mkdir;
 mod mkfs;
+mod mknod;
 #[cfg(target_os = "linux")]
 mod mount;
 mod mv;
@@ -49,6 +50,7 @@ mod put;
 mod resize;
 mod rm;
 mod tune;
+mod union;
 
 commands! {
     Mkfs => mkfs,
@@ -62,6 +64,8 @@ commands! {
     Rm => rm,
     Mv => mv,
     Ln => ln,
+    Mknod => mknod,
+    Union => union,
     #[cfg(target_os = "linux")]
     Mount => mount,
     Attr => attr,

@@ -4,9 +4,7 @@ use std::cell::RefCell;
 use std::collections::{BTreeMap, HashMap};
 use std::io;
 
-use fsz_core::disk::zerocopy::FromBytes;
-use fsz_core::disk::{DeviceNode, Wide};
-use fsz_core::{ErrorKind, FileKind, InodeNumber, MAX_PATH_LEN, Metadata};
+use fsz_core::{ErrorKind, FileKind, InodeNumber, MAX_PATH_LEN, Metadata, NewNode};
 use fsz_tree::{Chunk, ChunkSink, Device, Error, File, Kind, Node, NodeId, Tree};
 
 use crate::clock::from_volume;
@@ -111,7 +109,7 @@ fn stream(volume: &mut Reader<'_>, inode: InodeNumber, sink: ChunkSink<'_>) -> i
     Ok(())
 }
 
-/// The content of a link, a union or a device file.
+/// The content of a link or a union.
 pub fn short_content(volume: &mut Reader<'_>, stat: &Metadata) -> io::Result<Vec<u8>> {
     if stat.len > MAX_PATH_LEN as u64 {
         return Err(ErrorKind::PathTooLong).io();
@@ -131,10 +129,9 @@ fn link_target(volume: &mut Reader<'_>, stat: &Metadata) -> io::Result<Vec<u8>> 
 
 /// A device file's number, and whether it is a block device.
 pub fn device(volume: &mut Reader<'_>, stat: &Metadata) -> io::Result<(Device, bool)> {
-    let content = short_content(volume, stat)?;
-    let (node, _) = DeviceNode::read_from_prefix(&content).or(Err("corrupt: device file")).io()?;
-    let narrow = |number: Wide| {
-        number.get().and_then(|it| it.try_into().ok()).ok_or("a device number above 32 bits").io()
+    let NewNode::Device { major, minor, is_block } = volume.special_file(stat.inode).io()? else {
+        return Err("not a device file").io();
     };
-    Ok((Device { major: narrow(node.major)?, minor: narrow(node.minor)? }, node.is_block != 0))
+    let narrow = |number: u64| number.try_into().or(Err("a device number above 32 bits")).io();
+    Ok((Device { major: narrow(major)?, minor: narrow(minor)? }, is_block))
 }

@@ -52,7 +52,7 @@ fn errno_of(kind: ErrorKind) -> Errno {
         Kind::IsADirectory => Errno::EISDIR,
         Kind::DirectoryNotEmpty => Errno::ENOTEMPTY,
         Kind::NameTooLong | Kind::PathTooLong => Errno::ENAMETOOLONG,
-        Kind::TooManyLinks => Errno::ELOOP,
+        Kind::TooManyLinks | Kind::UnionLoop => Errno::ELOOP,
         Kind::NoSpace | Kind::AccessListFull | Kind::LabelsTooLarge | Kind::TooManyLabelKeys => {
             Errno::ENOSPC
         }

@@ -2,7 +2,7 @@
 
 use fsz_core::disk::SectorSize;
 use fsz_core::{
-    DirCursor, DirEntry, ErrorKind, FileExtent, InodeNumber, Metadata, ReadOnly, Space,
+    DirCursor, DirEntry, ErrorKind, FileExtent, InodeNumber, Metadata, NewNode, ReadOnly, Space,
 };
 
 use crate::error::VolumeError;
@@ -58,6 +58,10 @@ impl<'a> Volume<'_, 'a> {
 
     pub fn stat(&mut self, inode: InodeNumber) -> Result<Metadata> {
         either!(self, stat(inode))
+    }
+
+    pub fn special_file(&mut self, inode: InodeNumber) -> Result<NewNode<'static>> {
+        either!(self, special_file(inode))
     }
 
     pub fn next_entry(&mut self, cursor: &mut DirCursor) -> Result<Option<DirEntry>> {

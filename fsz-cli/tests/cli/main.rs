@@ -10,6 +10,7 @@ mod metadata;
 mod mkfs;
 mod reference;
 mod resize;
+mod special;
 mod support;
 mod tune;
 mod usage;

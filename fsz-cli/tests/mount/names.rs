@@ -10,7 +10,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use rustix::fs::{CWD, RenameFlags, renameat_with};
 use rustix::io::Errno;
 
-use crate::rig::{Rig, assert_fails, is_root};
+use crate::rig::{Rig, assert_fails, is_root, run};
 
 #[test]
 fn refusals_have_their_errno() {
@@ -109,4 +109,21 @@ fn a_set_group_id_directory_passes_its_group_on() {
                        mkdir d; touch d/f; ln -s f d/l; stat -c '%a %g' d d/f d/l");
     assert_eq!(made, "2755 50\n644 50\n777 50\n");
     rig.finish();
+}
+
+#[test]
+fn a_union_is_a_directory_whose_names_cannot_change() {
+    let Some(mut rig) = Rig::mounted("4M") else { return };
+    rig.sh("cd mnt; mkdir -p a/sub b; echo a > a/f; echo b > b/f; touch b/g");
+    rig.unmount();
+    run(rig.fsz("union").args(["/u", "/a", "/b"]));
+    run(rig.fsz("union").args(["/loop", "/loop"]));
+    let mut rig = rig.mount(&[]).unwrap();
+    assert_eq!(rig.sh("cd mnt; ls u; echo more >> u/f; cat a/f"), "f\ng\nsub\na\nmore\n");
+    assert_fails(File::open(rig.path("loop/f")), Errno::LOOP);
+    assert_fails(fs::remove_file(rig.path("u/g")), Errno::NOTSUP);
+    assert_fails(fs::rename(rig.path("a"), rig.path("u/sub/a")), Errno::NOTSUP);
+    assert_eq!(rig.sh("cd mnt; rmdir u loop; echo */*"), "a/f a/sub b/f b/g\n");
+    rig.unmount();
+    rig.check();
 }

@@ -1,7 +1,8 @@
 //! What is known about files and volumes, and what can be set.
 
-use crate::ReadOnly;
 use crate::disk::{FileKind, InodeNumber, Layout, Posix, Timestamp};
+use crate::error::Outcome;
+use crate::{ErrorKind, MAX_PATH_LEN, ReadOnly};
 
 /// What an i-node says about its file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -119,6 +120,10 @@ pub enum NewNode<'a> {
     Directory,
     /// A symbolic link to this target.
     Symlink(&'a [u8]),
+    /// A union of the directories at these absolute paths, the first of which wins. In them, the
+    /// name `...` stands for every subdirectory.
+    #[cfg(feature = "unions")]
+    Union(&'a [&'a str]),
     /// A named pipe.
     Pipe,
     /// A socket with this id.
@@ -134,12 +139,29 @@ pub enum NewNode<'a> {
     },
 }
 
-impl NewNode<'_> {
+impl<'a> NewNode<'a> {
+    /// Checks that a volume can hold it. Returns a symbolic link's target, or else nothing.
+    #[cfg_attr(not(feature = "unions"), allow(unused_variables))]
+    pub(crate) fn check(self, layout: &Layout) -> Outcome<&'a [u8]> {
+        match self {
+            Self::Symlink(target) if target.len() > MAX_PATH_LEN => Err(ErrorKind::PathTooLong),
+            Self::Symlink(target) if target.is_empty() || target.contains(&0) => {
+                Err(ErrorKind::InvalidInput)
+            }
+            Self::Symlink(target) => Ok(target),
+            #[cfg(feature = "unions")]
+            Self::Union(paths) => super::union::check(paths, layout).map(|()| &[][..]),
+            _ => Ok(&[]),
+        }
+    }
+
     pub(crate) fn kind(&self) -> FileKind {
         match self {
             Self::File => FileKind::File,
             Self::Directory => FileKind::Directory,
             Self::Symlink(_) => FileKind::Symlink,
+            #[cfg(feature = "unions")]
+            Self::Union(_) => FileKind::Union,
             Self::Pipe => FileKind::Pipe,
             Self::Socket(_) => FileKind::Socket,
             Self::Device { .. } => FileKind::Device,

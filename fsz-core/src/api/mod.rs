@@ -8,6 +8,8 @@ mod metadata;
 mod mime;
 mod options;
 mod problem;
+#[cfg(feature = "unions")]
+pub(crate) mod union;
 
 pub use access::{Access, Action, Identity};
 pub use check::{

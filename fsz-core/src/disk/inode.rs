@@ -211,3 +211,10 @@ on_disk! {
         pub is_block: u8,
     }
 }
+
+impl DeviceNode {
+    /// The content for this device.
+    pub fn new(major: u64, minor: u64, is_block: bool) -> Self {
+        Self { major: Wide::new(major), minor: Wide::new(minor), is_block: is_block.into() }
+    }
+}

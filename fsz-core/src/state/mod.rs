@@ -14,6 +14,6 @@ pub(crate) use handles::Handles;
 pub(crate) use node::{Node, Place, RecentNodes};
 pub(crate) use shadows::Shadows;
 pub(crate) use survey::{Census, Descent, Leads, NameOrder, Owner, Repeats, Scratch, Sighting};
-pub(crate) use trail::Trail;
+pub(crate) use trail::{MAX_LINKS, MAX_NESTED_LINKS, Trail};
 pub(crate) use verified::Verified;
 pub(crate) use volume::{Header, Health, Ledger, Transaction};

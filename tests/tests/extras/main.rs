@@ -5,4 +5,6 @@ mod checksums;
 mod data_journal;
 mod labels;
 mod properties;
+mod special;
 mod support;
+mod unions;

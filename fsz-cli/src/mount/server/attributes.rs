@@ -2,10 +2,8 @@
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use fsz_core::disk::DeviceNode;
-use fsz_core::disk::zerocopy::{FromZeros, IntoBytes};
-use fsz_core::{Attributes, Clock as _, FileKind, InodeNumber, Timestamp};
-use fuser::{FileAttr, FileType, INodeNo, TimeOrNow};
+use fsz_core::{Attributes, Clock as _, FileKind, InodeNumber, NewNode, Timestamp};
+use fuser::{Errno, FileAttr, FileType, INodeNo, TimeOrNow};
 use nix::libc;
 
 use super::{Answer, Server};
@@ -96,13 +94,13 @@ impl Server<'_, '_> {
 
     /// A device whose numbers the kernel cannot hold shows as 0, 0, and not as another device.
     fn device(&mut self, inode: InodeNumber) -> Answer<(FileType, u32)> {
-        let mut device = DeviceNode::new_zeroed();
-        self.volume.read_at(inode, 0, device.as_mut_bytes())?;
-        let fitting = |number: Option<u64>, max| u32::try_from(number?).ok().filter(|&n| n <= max);
-        let numbers =
-            fitting(device.major.get(), MAX_MAJOR).zip(fitting(device.minor.get(), MAX_MINOR));
+        let NewNode::Device { major, minor, is_block } = self.volume.special_file(inode)? else {
+            return Err(Errno::EIO.into());
+        };
+        let fitting = |number: u64, max| u32::try_from(number).ok().filter(|&n| n <= max);
+        let numbers = fitting(major, MAX_MAJOR).zip(fitting(minor, MAX_MINOR));
         let rdev = numbers.map_or(0, |(major, minor)| libc::makedev(major, minor) as u32);
-        Ok((if device.is_block == 0 { FileType::CharDevice } else { FileType::BlockDevice }, rdev))
+        Ok((if is_block { FileType::BlockDevice } else { FileType::CharDevice }, rdev))
     }
 }
 

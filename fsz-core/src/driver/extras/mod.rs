@@ -10,5 +10,6 @@ mod copy;
 mod label_keys;
 mod labels;
 mod properties;
+mod special;
 
 use super::volume::change;

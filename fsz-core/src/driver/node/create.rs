@@ -6,7 +6,7 @@ use super::super::map::field;
 use super::super::{Driver, WriteDevice, bisync};
 use crate::bytes::wide;
 use crate::disk::{
-    AccessEntry, DeviceNode, DirectoryHeader, InodeNumber, Layout, MimeType, Posix, Scheme, Wide,
+    AccessEntry, DeviceNode, DirectoryHeader, InodeNumber, Layout, MimeType, Posix, Scheme,
 };
 use crate::error::Outcome;
 use crate::state::{Node, Status};
@@ -68,17 +68,15 @@ impl<D: WriteDevice> Driver<'_, D> {
                 header.as_bytes()
             }
             NewNode::Device { major, minor, is_block } => {
-                device = DeviceNode {
-                    major: Wide::new(major),
-                    minor: Wide::new(minor),
-                    is_block: is_block.into(),
-                };
+                device = DeviceNode::new(major, minor, is_block);
                 device.as_bytes()
             }
             NewNode::Socket(number) => {
                 id = number.to_le_bytes();
                 id.as_slice()
             }
+            #[cfg(feature = "unions")]
+            NewNode::Union(_) => &[],
             NewNode::Symlink(_) | NewNode::File | NewNode::Pipe => &[],
         };
         let posix = attributes.for_new(new.kind());
@@ -87,6 +85,10 @@ impl<D: WriteDevice> Driver<'_, D> {
         let mut node = self.write_inode(inode, mime, posix, Scheme::Data, cleared).await?;
         self.write_metadata(self.layout.inline_offset(inode), content).await?;
         node.size = wide(content.len());
+        #[cfg(feature = "unions")]
+        if let NewNode::Union(members) = new {
+            node.size = self.write_members(inode, members).await?;
+        }
         self.set_field(inode, field::SIZE, node.size).await?;
         self.set_dates(inode, attributes).await?;
         Ok(node)

@@ -6,6 +6,8 @@ mod exchange;
 mod names;
 mod read;
 mod resize;
+#[cfg(feature = "unions")]
+mod union;
 mod write;
 
 pub(super) use names::Expect;

@@ -6,7 +6,7 @@ use super::directory::{Directory, Found};
 use crate::disk::{DirectoryEntry, FileKind, InodeNumber, Name};
 use crate::error::Outcome;
 use crate::state::Node;
-use crate::{Attributes, ErrorKind, MAX_PATH_LEN, NewNode, Removal, Structure, Unsupported};
+use crate::{Attributes, ErrorKind, NewNode, Removal, Structure, Unsupported};
 
 /// What a removal may remove.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -43,16 +43,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         new: NewNode<'_>,
         attributes: &Attributes,
     ) -> Outcome<InodeNumber> {
-        let content = match new {
-            NewNode::Symlink(target) if target.len() > MAX_PATH_LEN => {
-                return Err(ErrorKind::PathTooLong);
-            }
-            NewNode::Symlink(target) if target.is_empty() || target.contains(&0) => {
-                return Err(ErrorKind::InvalidInput);
-            }
-            NewNode::Symlink(target) => target,
-            _ => &[],
-        };
+        let content = new.check(&self.layout)?;
         self.create_filled(parent, name, new, attributes, content).await
     }
 

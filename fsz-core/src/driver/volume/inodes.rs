@@ -29,7 +29,14 @@ impl<D: ReadDevice> Volume<'_, D> {
         directory: InodeNumber,
         name: impl AsRef<[u8]>,
     ) -> Result<InodeNumber, D> {
-        let found = query!(self.driver, self.driver.lookup(directory, name.as_ref(), false).await)?;
+        let (driver, name) = (&mut self.driver, name.as_ref());
+        #[cfg(feature = "unions")]
+        let found = {
+            let trail = &mut crate::state::Trail::new(directory, None);
+            query!(driver, driver.lookup_merged(trail, name, false).await)?
+        };
+        #[cfg(not(feature = "unions"))]
+        let found = query!(driver, driver.lookup(directory, name, false).await)?;
         Ok(found.ok_or(ErrorKind::NotFound)?.inode)
     }
 
@@ -43,6 +50,9 @@ impl<D: ReadDevice> Volume<'_, D> {
     /// The first listing of a large directory verifies it on the way, so damage to it is reported
     /// in place of the end.
     pub async fn next_entry(&mut self, cursor: &mut DirCursor) -> Result<Option<DirEntry>, D> {
+        #[cfg(feature = "unions")]
+        return query!(self.driver, self.driver.next_merged(cursor).await);
+        #[cfg(not(feature = "unions"))]
         query!(self.driver, self.driver.next_entry(cursor).await)
     }
 }
@@ -91,7 +101,8 @@ impl<D: WriteDevice> Volume<'_, D> {
     /// and is returned. A directory replaces only an empty directory.
     ///
     /// `ancestors` are the directories above the destination's, in any order. They let a move of
-    /// a directory into itself be refused, which would cut it off from the root.
+    /// a directory into itself be refused, which would cut it off from the root. A directory cannot
+    /// move below a union, which hides them.
     pub async fn rename_at(
         &mut self,
         from: (InodeNumber, impl AsRef<[u8]>),
@@ -100,6 +111,8 @@ impl<D: WriteDevice> Volume<'_, D> {
         removal: Removal,
     ) -> Result<Option<InodeNumber>, D> {
         let (from, to) = ((from.0, from.1.as_ref()), (to.0, to.1.as_ref()));
+        #[cfg(feature = "unions")]
+        query!(self.driver, self.driver.check_ancestors(from, ancestors).await)?;
         change!(self.driver, self.driver.rename(from, to, ancestors, removal).await)
     }
 

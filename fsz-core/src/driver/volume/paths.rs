@@ -28,7 +28,12 @@ impl<D: ReadDevice> Volume<'_, D> {
     /// Starts a listing, to be passed to [`next_entry`](Self::next_entry).
     pub async fn read_dir(&mut self, path: impl AsRef<[u8]>) -> Result<DirCursor, D> {
         let inode = self.resolve(path.as_ref(), LastLink::Follow).await?;
-        query!(self.driver, self.driver.directory_node(inode).await).map(|_| DirCursor::new(inode))
+        match query!(self.driver, self.driver.directory_node(inode).await) {
+            #[cfg(feature = "unions")]
+            Err(error) if error.kind() == crate::Unsupported::Union.into() => {}
+            node => _ = node?,
+        }
+        Ok(DirCursor::new(inode))
     }
 
     /// Reads a whole file into `buffer`, and returns the part that it fills.
@@ -166,10 +171,10 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
     }
 
-    async fn create_path(&mut self, path: &[u8], new: NewNode<'_>) -> Outcome {
+    pub(crate) async fn create_path(&mut self, path: &[u8], new: NewNode<'_>) -> Outcome {
         let mut target = Target::new();
         self.walk(path, LastLink::Keep, None, &mut target).await?;
-        let (parent, name) = target.vacancy(new == NewNode::Directory)?;
+        let (parent, name) = target.vacancy(new.kind().has_slash())?;
         self.create(parent, name, new, &Attributes::new()).await.map(drop)
     }
 

@@ -4,11 +4,8 @@ use super::super::{Driver, ReadDevice, bisync};
 use crate::bytes::{copy, head, tail, wide};
 use crate::disk::{FileKind, InodeNumber, Name};
 use crate::error::Outcome;
-use crate::state::Trail;
+use crate::state::{MAX_LINKS, MAX_NESTED_LINKS, Trail};
 use crate::{ErrorKind, MAX_PATH_LEN};
-
-const MAX_LINKS: u8 = 40;
-const MAX_NESTED_LINKS: usize = 8;
 
 /// Whether a symbolic link that ends a path stands for itself or for its target.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -152,9 +149,11 @@ impl<D: ReadDevice> Driver<'_, D> {
                 }
                 (Some(trail.current), 0, true)
             } else {
-                let found = self
-                    .lookup(trail.current, name, target.to_change && rest.path.is_empty())
-                    .await?;
+                let to_change = target.to_change && rest.path.is_empty();
+                #[cfg(feature = "unions")]
+                let found = self.lookup_merged(&mut trail, name, to_change).await?;
+                #[cfg(not(feature = "unions"))]
+                let found = self.lookup(trail.current, name, to_change).await?;
                 (
                     found.map(|found| found.inode),
                     name.len(),
