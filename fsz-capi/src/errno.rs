@@ -102,7 +102,7 @@ impl<E> From<Error<E>> for Errno {
             ReadOnly(_) => FSZ_EROFS,
             NameTooLong | PathTooLong => FSZ_ENAMETOOLONG,
             DirectoryNotEmpty => FSZ_ENOTEMPTY,
-            TooManyLinks => FSZ_ELOOP,
+            TooManyLinks | UnionLoop => FSZ_ELOOP,
             Unsupported(_) | NotContiguous => FSZ_ENOTSUP,
             BufferTooSmall => FSZ_ENOBUFS,
             Corrupt(_) | NeedsRepair => FSZ_EUCLEAN,

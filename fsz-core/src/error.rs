@@ -123,6 +123,8 @@ described! {
         LabelsTooLarge,
         /// too many label keys: the limit is 65535 on a volume
         TooManyLabelKeys,
+        /// a file in a stream was not given the length that its entry declares
+        WrongLength,
         /// invalid argument
         InvalidInput,
     }
@@ -165,6 +167,8 @@ described! {
         Alignment,
         /// a sector number or size above 64 bits
         WideNumber,
+        /// streaming mode in the 2021 dialect
+        Stream2021,
         /// software RAID
         SoftwareRaid,
         /// an unknown feature flag
@@ -298,7 +302,9 @@ impl<E: fmt::Debug> embedded_io::Error for Error<E> {
             BufferTooSmall | NotADirectory | IsADirectory | NotAFile | NotASymlink
             | MoveIntoItself | InvalidName | NameTooLong | PathTooLong | TooManyLinks
             | FileTooLarge | InvalidAccessEntry | InvalidMimeType | InvalidLabelKey
-            | LabelsTooLarge | UnionLoop | UnionTooLong | InvalidInput => Io::InvalidInput,
+            | LabelsTooLarge | WrongLength | UnionLoop | UnionTooLong | InvalidInput => {
+                Io::InvalidInput
+            }
         }
     }
 }

@@ -66,7 +66,8 @@ mod state;
 pub use api::{
     Access, Action, Attributes, Clock, DirCursor, DirEntry, FileExtent, FileHandle, FormatOptions,
     Identity, MAX_ATOMIC_SECTORS, MAX_LABEL_KEY_LEN, MAX_LABEL_VALUE_LEN, MAX_OPEN_FILES,
-    MAX_PATH_LEN, Metadata, Mime, MountOptions, NewNode, OpenOptions, Removal, Space, VolumeInfo,
+    MAX_PATH_LEN, Metadata, Mime, MountOptions, NewNode, OpenOptions, Removal, Space, StreamEntry,
+    VolumeInfo,
 };
 pub use api::{
     CheckSummary, DefragSummary, Finding, MIN_SCRATCH_LEN, Problem, RepairSummary, Severity,

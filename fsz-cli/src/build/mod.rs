@@ -9,6 +9,7 @@ mod labels;
 mod options;
 mod output;
 mod sink;
+mod stream;
 mod volume;
 
 use std::fs;
@@ -47,6 +48,9 @@ pub fn make(
     origin: &[u8],
     sizing: Sizing,
 ) -> Result {
+    if options.stream {
+        return stream::make(image, options, tree, origin);
+    }
     let cipher = options.cipher(image);
     let plan = Plan::new(tree, origin, options, cipher)?;
     let exists = image.path.symlink_metadata().is_ok() || image.partition.is_some();

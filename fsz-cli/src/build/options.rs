@@ -37,6 +37,11 @@ pub struct Options {
     /// Write a GPT, with the volume as its one partition
     #[arg(long, conflicts_with = "partition")]
     pub gpt: bool,
+    /// Write a read-only volume in streaming mode, from start to end, so that IMAGE can be a pipe
+    /// or a tape. `-` is standard output
+    #[arg(long, conflicts_with_all = ["size", "dialect", "initrd", "gpt", "partition"])]
+    #[arg(conflicts_with_all = ["encrypt", "password_file"])]
+    pub stream: bool,
     /// Overwrite whatever IMAGE holds
     #[arg(long)]
     pub force: bool,
@@ -67,7 +72,7 @@ impl Options {
     /// Whether any of them asks for something that only a new volume can give.
     pub fn ask_for_new_volume(&self) -> bool {
         let has_value = self.size.is_some() || self.dialect.is_some() || self.encrypt.is_some();
-        let has_flag = self.no_journal || self.initrd || self.gpt || self.force;
+        let has_flag = self.no_journal || self.initrd || self.gpt || self.stream || self.force;
         has_value || has_flag || self.sector_size != SectorSize::DEFAULT
     }
 }

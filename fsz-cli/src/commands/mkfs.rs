@@ -22,6 +22,7 @@ Examples:
   fsz mkfs root.img --from rootfs
   fsz mkfs initrd.fsz --from boot --initrd --kernel /sys/core
   fsz mkfs secret.img --encrypt aes
+  fsz mkfs --stream - --from logs | gzip > logs.fsz.gz
   fsz mkfs /dev/sdX --gpt --force")]
 pub struct Args {
     #[command(flatten)]

@@ -1,10 +1,10 @@
 //! What of a tree FS/Z can hold.
 
 use fsz_core::disk::{LabelRecord, Posix};
-use fsz_core::{MAX_LABEL_KEY_LEN, MAX_LABEL_VALUE_LEN, MAX_PATH_LEN, Name};
-use fsz_tree::{Dropped, Error, Kind, Loss, Metadata, Tree};
+use fsz_core::{Attributes, MAX_LABEL_KEY_LEN, MAX_LABEL_VALUE_LEN, MAX_PATH_LEN, Name, NewNode};
+use fsz_tree::{Device, Dropped, Error, Kind, Loss, Metadata, Tree};
 
-use crate::clock::{from_volume, to_volume};
+use crate::clock::{Clock, from_volume, to_volume};
 use crate::error::{Cause, Context};
 use crate::path::join;
 
@@ -51,4 +51,28 @@ pub fn labels(meta: &Metadata) -> impl Iterator<Item = (&[u8], &[u8])> {
 
 pub fn posix(meta: &Metadata) -> Posix {
     Posix { uid: meta.uid, gid: meta.gid, mode: (meta.mode & 0o7777) as u16 }
+}
+
+pub fn attributes(meta: &Metadata, clock: Clock) -> Attributes {
+    let Posix { uid, gid, mode } = posix(meta);
+    let attributes = Attributes::new().uid(uid).gid(gid).mode(mode);
+    let attributes = attributes.modified(clock.modified(meta.mtime));
+    clock.incidental(meta.atime).map_or(attributes, |time| attributes.accessed(time))
+}
+
+pub fn new_node<'t>(kind: &'t Kind<'_>) -> NewNode<'t> {
+    let device = |&Device { major, minor }, is_block| NewNode::Device {
+        major: major.into(),
+        minor: minor.into(),
+        is_block,
+    };
+    match kind {
+        Kind::File(_) => NewNode::File,
+        Kind::Directory => NewNode::Directory,
+        Kind::Symlink(target) => NewNode::Symlink(target),
+        Kind::Fifo => NewNode::Pipe,
+        Kind::Socket => NewNode::Socket(0),
+        Kind::CharDevice(number) => device(number, false),
+        Kind::BlockDevice(number) => device(number, true),
+    }
 }

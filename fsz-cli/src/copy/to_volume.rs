@@ -3,10 +3,10 @@
 use std::collections::HashSet;
 use std::io;
 
-use fsz_core::{Attributes, ErrorKind, InodeNumber, Metadata, Mime, NewNode, Removal};
-use fsz_tree::{Chunk, Device, Entry, File, Kind, Node, NodeId, Tree};
+use fsz_core::{Attributes, ErrorKind, InodeNumber, Metadata, Mime, Removal};
+use fsz_tree::{Chunk, Entry, File, Kind, Node, NodeId, Tree};
 
-use super::fit::{labels, posix};
+use super::fit::{attributes, labels, new_node};
 use crate::clock::Clock;
 use crate::error::{Cause, Context, Failure, Result, VolumeError, if_found, is_from_driver};
 use crate::image::Writer;
@@ -67,7 +67,7 @@ pub fn write(volume: &mut Writer<'_>, tree: &Tree<'_>, path: &[u8], options: Opt
     // Directories get their attributes last, as each new entry changes their time.
     for entry in tree.walk().filter(|entry| entry.node.is_directory()) {
         if let Some(inode) = copy.inodes[entry.id.index()] {
-            let attributes = copy.attributes(entry.node);
+            let attributes = attributes(&entry.node.meta, copy.clock);
             let labelled = label(copy.volume, inode, entry.node);
             labelled
                 .and_then(|()| copy.volume.set_attributes(inode, &attributes))
@@ -145,25 +145,13 @@ impl<'b> Copy<'_, 'b> {
         if let Some(inode) = self.inodes[entry.id.index()] {
             return self.link(inode, place).io();
         }
-        let device = |&Device { major, minor }, is_block| NewNode::Device {
-            major: major.into(),
-            minor: minor.into(),
-            is_block,
-        };
-        let new = match &node.kind {
-            Kind::File(file) => {
-                let is_root = entry.id == NodeId::ROOT;
-                let guess = if is_root { self.root_mime } else { mime::guess(entry.name) };
-                return self.file(file, node, guess, place);
-            }
-            Kind::Directory => NewNode::Directory,
-            Kind::Symlink(target) => NewNode::Symlink(target),
-            Kind::Fifo => NewNode::Pipe,
-            Kind::Socket => NewNode::Socket(0),
-            Kind::CharDevice(number) => device(number, false),
-            Kind::BlockDevice(number) => device(number, true),
-        };
-        let attributes = self.attributes(node);
+        if let Kind::File(file) = &node.kind {
+            let is_root = entry.id == NodeId::ROOT;
+            let guess = if is_root { self.root_mime } else { mime::guess(entry.name) };
+            return self.file(file, node, guess, place);
+        }
+        let new = new_node(&node.kind);
+        let attributes = attributes(&node.meta, self.clock);
         let inode = self
             .occupy(place, |volume, name| volume.create_at(place.directory, name, new, &attributes))
             .io()?;
@@ -180,7 +168,7 @@ impl<'b> Copy<'_, 'b> {
         guess: Option<Mime>,
         place: Place<'_>,
     ) -> io::Result<InodeNumber> {
-        let attributes = &self.attributes(node);
+        let attributes = &attributes(&node.meta, self.clock);
         let old = place.occupant.filter(|old| old.is_file() && !self.filled.contains(&old.inode));
         let old = old.map(|old| old.inode);
         let (mime, checksums) = self.properties(old, guess).io()?;
@@ -189,9 +177,7 @@ impl<'b> Copy<'_, 'b> {
             .describe(draft, mime.filter(|_| old.is_none()), checksums)
             .io()
             .and_then(|()| self.fill(draft, file))
-            .and_then(
-                |()| if old.is_none() { label(self.volume, draft, node).io() } else { Ok(()) },
-            )
+            .and_then(|()| old.map_or_else(|| label(self.volume, draft, node).io(), |_| Ok(())))
             .and_then(|()| self.commit(draft, old, attributes, place).io())
             // If this fails too, unmounting frees the draft.
             .inspect_err(|_| _ = self.volume.release(draft))?;
@@ -292,12 +278,5 @@ impl<'b> Copy<'_, 'b> {
             .rename_at((directory, &spare), (directory, name), &[], Removal::Free)
             .inspect_err(|_| _ = self.volume.remove_at(directory, &spare, Removal::Free))?;
         Ok(made)
-    }
-
-    fn attributes(&self, node: &Node<'_>) -> Attributes {
-        let posix = posix(&node.meta);
-        let attributes = Attributes::new().uid(posix.uid).gid(posix.gid).mode(posix.mode);
-        let attributes = attributes.modified(self.clock.modified(node.meta.mtime));
-        self.clock.incidental(node.meta.atime).map_or(attributes, |time| attributes.accessed(time))
     }
 }

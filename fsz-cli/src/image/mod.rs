@@ -2,7 +2,7 @@
 
 mod frame;
 mod gpt;
-mod gzip;
+mod spool;
 mod state;
 mod target;
 mod unlocked;
@@ -22,7 +22,7 @@ pub use target::Target;
 pub use unlocked::{CIPHER_BUFFER_BYTES, Unlocked};
 
 use crate::clock::Clock;
-use crate::error::{Cause, Context, Result};
+use crate::error::{Cause, Context, Failure, Result};
 use crate::password::Password;
 use crate::terminal::warn;
 
@@ -135,6 +135,11 @@ impl Image {
         Ok(())
     }
 
+    /// Whether it is standard input or output.
+    pub fn is_pipe(&self) -> bool {
+        self.path == Path::new("-")
+    }
+
     /// Whether there is an FS/Z volume, sound or not.
     pub fn holds_volume(&self) -> bool {
         FileDevice::open_read_only(&self.path).is_ok_and(|medium| self.find(medium).is_ok())
@@ -152,22 +157,29 @@ impl Image {
     }
 
     fn open_to_read(&self) -> Result<FileDevice<ReadOnly>> {
-        let medium = FileDevice::open_read_only(&self.path).on(&self.path)?;
-        match gzip::is_gzipped(medium.file()) {
-            true => Ok(gzip::unpack(medium.file()).on(&self.path)?),
+        let medium = match self.is_pipe() {
+            true => spool::copy(io::stdin().lock(), "standard input"),
+            false => FileDevice::open_read_only(&self.path),
+        };
+        let medium = medium.on(&self.path)?;
+        match spool::is_gzipped(medium.file()) {
+            true => Ok(spool::gunzip(medium.file()).on(&self.path)?),
             false => Ok(medium),
         }
     }
 
     pub fn open_to_change(&self) -> Result<FileDevice> {
         let medium = self.open_to_write(false)?;
-        if gzip::is_gzipped(medium.file()) {
+        if spool::is_gzipped(medium.file()) {
             return Err("a gzipped image can only be read: unpack it first".on(&self.path).into());
         }
         Ok(medium)
     }
 
     fn open_to_write(&self, create: bool) -> Result<FileDevice> {
+        if self.is_pipe() {
+            return Err(Failure::Usage("a pipe can only be read, or written with --stream"));
+        }
         // A card may be pulled at any moment. A file's writes outlive this process unsynced.
         let is_device = fs::metadata(&self.path).is_ok_and(|stat| !stat.is_file());
         let options = FileOptions::new().sync_on_flush(is_device || self.is_durable).create(create);

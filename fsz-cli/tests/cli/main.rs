@@ -11,6 +11,7 @@ mod mkfs;
 mod reference;
 mod resize;
 mod special;
+mod stream;
 mod support;
 mod tune;
 mod usage;

@@ -84,6 +84,15 @@ fn import_and_export_keep_them() {
 }
 
 #[test]
+fn a_stream_says_that_it_drops_them() {
+    let scratch = Scratch::new();
+    write_tar(&scratch, &system());
+    let notes = scratch.shell("$FSZ import img --tar in.tar --stream 2>&1");
+    assert_eq!(notes, "fsz: not kept: extended attributes (5)\n");
+    assert_checked(&scratch);
+}
+
+#[test]
 fn the_size_that_a_volume_needs_includes_its_labels() {
     let scratch = Scratch::new();
     write_tar(&scratch, &system());

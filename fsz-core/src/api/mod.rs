@@ -8,6 +8,7 @@ mod metadata;
 mod mime;
 mod options;
 mod problem;
+pub(crate) mod stream;
 #[cfg(feature = "unions")]
 pub(crate) mod union;
 
@@ -22,6 +23,7 @@ pub use metadata::{Attributes, Metadata, NewNode, Removal, Space, VolumeInfo};
 pub use mime::Mime;
 pub use options::{Clock, FormatOptions, MountOptions};
 pub use problem::{Problem, Severity};
+pub use stream::StreamEntry;
 
 /// How many files can be open by path at once. Access by i-node number has no limit.
 pub const MAX_OPEN_FILES: usize = 8;

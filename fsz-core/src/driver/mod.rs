@@ -37,6 +37,7 @@ mod upkeep;
 
 #[cfg(feature = "encryption")]
 pub use encrypted::Encrypted;
+pub use extras::StreamWriter;
 pub use volume::{File, Volume, format};
 
 struct Driver<'a, D: Device> {

@@ -6,5 +6,6 @@ mod data_journal;
 mod labels;
 mod properties;
 mod special;
+mod stream;
 mod support;
 mod unions;

@@ -11,5 +11,8 @@ mod label_keys;
 mod labels;
 mod properties;
 mod special;
+mod stream;
+
+pub use stream::StreamWriter;
 
 use super::volume::change;

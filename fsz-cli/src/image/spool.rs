@@ -1,4 +1,4 @@
-//! Reading a gzipped image.
+//! Images that cannot be read in place: gzipped, or piped in.
 
 use std::fs::File;
 use std::io::{self, Read, Seek};
@@ -18,15 +18,19 @@ pub fn is_gzipped(file: &File) -> bool {
     file.read_exact_at(&mut start, 0).is_ok() && start == MAGIC
 }
 
-/// Unpacks it to a sparse, nameless file in `TMPDIR`.
-pub fn unpack(mut file: &File) -> io::Result<FileDevice<ReadOnly>> {
+pub fn gunzip(mut file: &File) -> io::Result<FileDevice<ReadOnly>> {
+    file.rewind()?;
+    copy(MultiGzDecoder::new(file), "gzip")
+}
+
+/// Copies `input` to a sparse, nameless file in `TMPDIR`. Errors in reading it name `source`.
+pub fn copy(mut input: impl Read, source: &str) -> io::Result<FileDevice<ReadOnly>> {
     let about = |subject| move |cause| io::Error::other(format!("{subject}: {cause}"));
     let in_copy = about("temporary file");
     let copy = tempfile::NamedTempFile::new().map_err(in_copy)?;
     let bar = Bar::open_ended("unpacking");
-    file.rewind()?;
-    let (mut input, mut chunk, mut size) = (MultiGzDecoder::new(file), Vec::new(), 0);
-    while input.by_ref().take(CHUNK).read_to_end(&mut chunk).map_err(about("gzip"))? != 0 {
+    let (mut chunk, mut size) = (Vec::new(), 0);
+    while input.by_ref().take(CHUNK).read_to_end(&mut chunk).map_err(about(source))? != 0 {
         if !is_zero(&chunk) {
             copy.as_file().write_all_at(&chunk, size).map_err(in_copy)?;
         }
