@@ -136,7 +136,9 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Undoes [`Self::doom`] or [`Self::hold`].
     pub(crate) async fn reprieve(&mut self, inode: InodeNumber) -> Outcome {
         self.begin().await?;
-        if let Some(stray) = self.ledger.strays.iter_mut().find(|stray| **stray == inode) {
+        // An unused place holds 0, and so may an entry of a damaged list.
+        let stray = self.ledger.strays.iter_mut().find(|stray| **stray == inode && inode.0 != 0);
+        if let Some(stray) = stray {
             *stray = InodeNumber(0);
         } else if !self.set_fate(inode, None).await? {
             self.ledger.unlisted = self.ledger.unlisted.saturating_sub(1);

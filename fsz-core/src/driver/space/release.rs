@@ -155,7 +155,8 @@ impl<D: WriteDevice> Driver<'_, D> {
     async fn trim_orphan(&mut self, inode: InodeNumber) -> Outcome {
         let mut node = self.node(inode).await?;
         node.unlinked = false;
-        self.trim_surplus(&mut node).await.map(drop)
+        let keep = self.sector_size().sectors_for(node.size);
+        self.trim(&mut node, keep).await
     }
 
     /// Puts the list in the order of its sectors, so that freeing them works through the free

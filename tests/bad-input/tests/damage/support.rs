@@ -4,8 +4,10 @@ use fsz_bad_input::{Fenced, Volume};
 use fsz_blockdev::RangeError;
 use fsz_core::blocking::format;
 use fsz_core::disk::zerocopy::IntoBytes;
-use fsz_core::disk::{Crc32c, Mapping, Scheme, SectorNumber, SectorPointer, SectorSize, Wide};
-use fsz_core::{Dialect, Error, ErrorKind, FormatOptions, InodeNumber, MountOptions};
+use fsz_core::disk::{
+    Crc32c, Mapping, Orphan, OrphanFate, Scheme, SectorNumber, SectorPointer, SectorSize, Wide,
+};
+use fsz_core::{Dialect, Error, ErrorKind, FormatOptions, InodeNumber, MountOptions, Timestamp};
 use fsz_tests::{RawImage, pattern};
 
 pub const SECTOR: usize = 2048;
@@ -62,6 +64,19 @@ impl Victim {
     /// Has the superblock claim far more sectors than the medium has, which loosens bounds.
     pub fn inflate(&mut self) {
         self.image.edit_superblock(|superblock| superblock.end = Wide::new(1 << 50));
+    }
+
+    /// Leaves the volume unclean, with this orphan list.
+    pub fn set_orphans(&mut self, orphans: &[(InodeNumber, OrphanFate)]) {
+        self.image.edit_superblock(|superblock| superblock.unmounted.set(0));
+        let superblock = self.image.superblock();
+        let mounted = Timestamp(superblock.mounted.get());
+        let list: Vec<_> = orphans
+            .iter()
+            .map(|&(inode, fate)| Orphan::new(inode, fate, mounted, Crc32c::DEFAULT))
+            .collect();
+        let inline = self.image.inline(InodeNumber(superblock.journal.low.get()));
+        list.write_to_prefix(&mut inline[Orphan::LIST_OFFSET..]).unwrap();
     }
 
     pub fn set_size(&mut self, inode: InodeNumber, size: u64) {
