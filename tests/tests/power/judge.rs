@@ -48,12 +48,22 @@ impl Window<'_> {
 
     /// Whether `found` has the names of the last moment, and content that writes which a cut may
     /// divide could have left: those since the last step that it may not.
+    ///
+    /// A change of names waits for all earlier writes. A change of content waits only for its file's.
     fn is_blend(&self, found: &Snapshot, moments: &[Moment]) -> bool {
-        let moments = &moments[moments.iter().rposition(|it| !it.is_divisible).unwrap_or(0)..];
+        let start = moments.iter().rposition(|it| !it.is_divisible && !it.is_exposed);
         let expected = &moments[moments.len() - 1].state.0;
-        let versions = |inode: InodeNumber| -> Vec<&[u8]> {
-            let entries = moments.iter().flat_map(|moment| moment.state.0.values());
-            entries.filter(|entry| entry.inode == inode).map(|entry| &entry.content[..]).collect()
+        let versions = |inode: InodeNumber| {
+            let mut versions = Vec::<&[u8]>::new();
+            for moment in &moments[start.unwrap_or(0)..] {
+                if let Some(entry) = moment.state.0.values().find(|entry| entry.inode == inode) {
+                    if !moment.is_divisible && versions.last() != Some(&&entry.content[..]) {
+                        versions.clear();
+                    }
+                    versions.push(&entry.content);
+                }
+            }
+            versions
         };
         let fits = |(found, expected): (&Entry, &Entry)| {
             (found.kind, found.links, found.mode) == (expected.kind, expected.links, expected.mode)
