@@ -1,9 +1,15 @@
 //! Reading a fuzzer's bytes as damage to a sample.
 
+use std::sync::LazyLock;
+
 use crate::fence::BLOCK;
 
 /// The byte that samples fill their files with. Damage is not wasted on it.
 pub const FILLER: u8 = 0x55;
+
+/// Helps to understand a finding.
+static SHOWS_DAMAGE: LazyLock<bool> =
+    LazyLock::new(|| std::env::var_os("FSZ_SHOW_DAMAGE").is_some());
 
 const WORD: usize = size_of::<u64>();
 
@@ -41,6 +47,13 @@ impl Sample {
     pub fn damaged<'r>(&self, edits: impl IntoIterator<Item = &'r Record>) -> Vec<u8> {
         let mut bytes = self.bytes.clone();
         edits.into_iter().for_each(|edit| self.apply(&mut bytes, *edit));
+        if *SHOWS_DAMAGE {
+            let words = self.bytes.as_chunks::<WORD>().0.iter().zip(bytes.as_chunks().0);
+            for (index, (old, new)) in words.enumerate().filter(|(_, (old, new))| old != new) {
+                let [old, new] = [*old, *new].map(u64::from_le_bytes);
+                eprintln!("byte {:#x}: {old:#x} became {new:#x}", index * WORD);
+            }
+        }
         bytes
     }
 

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use fsz_blockdev::blocking::{ReadDevice, WriteDevice};
 use fsz_blockdev::{BlockNumber, BlockSize, Device, RangeError};
+use fsz_core::Problem;
 use fsz_core::disk::zerocopy::FromBytes;
 use fsz_core::disk::{Crc32c, SectorNumber, Superblock};
 
@@ -35,6 +36,16 @@ impl Fenced {
         let mut device = Self::new(vec![0; length], Crc32c::DEFAULT);
         device.writable.push(0..length);
         device
+    }
+
+    /// A repair may restore a damaged backup. With no superblock, it takes the whole medium.
+    pub(crate) fn allow_repair(&mut self, problems: &[Problem]) {
+        if problems.contains(&Problem::NoSuperblock) {
+            self.writable.push(SUPERBLOCK.start..self.bytes.len());
+        } else if problems.contains(&Problem::Backup) {
+            let end = self.writable[1].end;
+            self.writable.push(end + SUPERBLOCK.start..end + SUPERBLOCK.end);
+        }
     }
 
     fn admit(&mut self, first: BlockNumber, length: usize) -> Range<usize> {

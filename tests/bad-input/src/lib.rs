@@ -9,6 +9,7 @@ mod composefs;
 mod damage;
 mod fence;
 mod partitions;
+mod repair;
 mod samples;
 mod views;
 mod walk;
@@ -17,6 +18,7 @@ pub use changes::changes;
 pub use composefs::composefs;
 pub use fence::Fenced;
 pub use partitions::partitions;
+pub use repair::repair;
 pub use views::views;
 pub use walk::walk;
 

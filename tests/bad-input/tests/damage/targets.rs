@@ -35,3 +35,8 @@ fn changes() {
 fn composefs() {
     run(fsz_bad_input::composefs);
 }
+
+#[test]
+fn repair() {
+    run(fsz_bad_input::repair);
+}
