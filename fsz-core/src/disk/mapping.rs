@@ -145,11 +145,11 @@ impl Extent {
         }
     }
 
-    /// Its sectors, or `None` if a number is above 64 bits.
+    /// Its sectors, or `None` if a number is above 64 bits. At the list's end, the start means nothing.
     #[inline]
     pub fn run(&self) -> Option<Run> {
-        let start = SectorNumber(self.start.get()?);
-        (self.count_high.get() == 0).then_some(Run::new(start, self.count.get()))
+        let start = if self.count.get() == 0 { 0 } else { self.start.get()? };
+        (self.count_high.get() == 0).then_some(Run::new(SectorNumber(start), self.count.get()))
     }
 }
 
