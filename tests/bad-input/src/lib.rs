@@ -18,7 +18,7 @@ pub use changes::changes;
 pub use composefs::composefs;
 pub use fence::Fenced;
 pub use partitions::partitions;
-pub use repair::repair;
+pub use repair::{assert_clean, repair};
 pub use views::views;
 pub use walk::walk;
 

@@ -38,7 +38,8 @@ fn assert_undamaged(error: Option<ErrorKind>, what: &[u8]) {
     assert!(!matches!(error, Some(ErrorKind::Corrupt(_))), "{}: {error:?}", what.escape_ascii());
 }
 
-fn assert_clean(volume: &mut Volume<'_>, when: &str) {
+/// Panics if the checker finds damage.
+pub fn assert_clean(volume: &mut Volume<'_>, when: &str) {
     let report =
         |finding: &Finding<'_>| assert!(finding.severity() < Severity::Damage, "{when}: {finding}");
     volume.check(&mut [0; 8192], report).unwrap();

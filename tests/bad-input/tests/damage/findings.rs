@@ -1,7 +1,9 @@
 //! What the fuzz targets have found, each reduced to its cause.
 
-use fsz_core::disk::{OrphanFate, Wide};
-use fsz_core::{Dialect, InodeNumber, Structure};
+use fsz_bad_input::assert_clean;
+use fsz_core::disk::zerocopy::FromBytes;
+use fsz_core::disk::{Extent, MimeType, OrphanFate, Wide};
+use fsz_core::{Dialect, FileKind, InodeNumber, Structure, Timestamp};
 
 use crate::support::Victim;
 
@@ -26,4 +28,30 @@ fn an_orphan_list_that_names_no_inode() {
         victim.set_orphans(&[(InodeNumber(0), fate)]);
         victim.run(|it| it.create_dir("/new")).0.unwrap();
     }
+}
+
+/// The checker took it for the end of the list, and the driver for damage.
+#[test]
+fn an_extent_with_no_count_and_a_wide_start() {
+    let mut victim = Victim::new(Dialect::V2023);
+    let extents = <[Extent]>::mut_from_bytes(victim.image.inline(victim.file)).unwrap();
+    extents[1].start.high.set(1);
+    victim
+        .run(|it| it.write("/file", b"new").map(|()| assert_clean(it, "after a change")))
+        .0
+        .unwrap();
+}
+
+/// Repair called the volume clean, and then lost the orphan's sectors in failing to free it.
+#[test]
+fn an_orphan_with_damaged_labels() {
+    let mut victim = Victim::new(Dialect::V2023);
+    let orphan = InodeNumber(victim.image.allocate(1).0);
+    victim.image.edit_inode(orphan, |head| {
+        head.init(MimeType::of(FileKind::File), Timestamp(0));
+        head.labels.high.set(1);
+    });
+    victim.image.set_extents(orphan, &[]);
+    victim.set_orphans(&[(orphan, OrphanFate::Doomed)]);
+    victim.assert_repairable();
 }

@@ -1,6 +1,6 @@
 //! A small volume to damage.
 
-use fsz_bad_input::{Fenced, Volume};
+use fsz_bad_input::{Fenced, Volume, assert_clean};
 use fsz_blockdev::RangeError;
 use fsz_core::blocking::format;
 use fsz_core::disk::zerocopy::IntoBytes;
@@ -59,6 +59,18 @@ impl Victim {
         let mut volume = Volume::new(&mut device, &mut buffer, MountOptions::new());
         let outcome = volume.remount().and_then(|()| work(&mut volume));
         (outcome, device.bytes != medium)
+    }
+
+    /// A repair must find damage and leave none, and the volume must then take a change.
+    #[track_caller]
+    pub fn assert_repairable(&self) {
+        let (mut device, mut buffer) =
+            (Fenced::new(self.image.bytes.clone(), Crc32c::DEFAULT), [0; 2048]);
+        let mut volume = Volume::new(&mut device, &mut buffer, MountOptions::new());
+        let summary = volume.repair(&mut [0; 4096], |_| {}).unwrap();
+        assert!(!summary.found.is_clean() && summary.remaining.is_clean(), "{summary:?}");
+        volume.write("/new", &pattern(2, 2 * SECTOR)).unwrap();
+        assert_clean(&mut volume, "after the repair");
     }
 
     /// Has the superblock claim far more sectors than the medium has, which loosens bounds.

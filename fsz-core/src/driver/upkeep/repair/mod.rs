@@ -59,11 +59,13 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         let mut found = self.check_volume(audit, loss).await?;
         found.damage = found.damage.wrapping_add(earlier);
+        if found.is_clean() && !self.record_clean_check().await? {
+            loss = self.open_damaged(2).await?;
+            found = self.check_volume(audit, loss).await?;
+        }
         let mut summary = RepairSummary { found, remaining: found, recovered: 0 };
         audit.is_muted = true;
-        if found.is_clean() {
-            self.record_clean_check().await?;
-        } else {
+        if !found.is_clean() {
             self.begin_repair(audit).await?;
             summary.recovered = self.mend_in_rounds(audit).await?;
             summary.remaining = self.check_volume(audit, Loss::Nothing).await?;

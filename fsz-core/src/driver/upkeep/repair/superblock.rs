@@ -172,15 +172,18 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     /// A sound volume is written to only if it is unclean, or counts its mounts.
-    pub(super) async fn record_clean_check(&mut self) -> Outcome {
+    /// Returns false if an orphan could not be freed, so that its sectors are lost now.
+    pub(super) async fn record_clean_check(&mut self) -> Outcome<bool> {
         self.mount_writable().await?;
         self.health = Health::Closed;
         let has_mounts = self.superblock().await?.mounts.get() != 0;
         if self.read_only.is_none() && (has_mounts || !self.header.was_clean) {
+            self.header.needs_check = false;
             self.activate().await?;
-            self.record_check(true).await?;
+            let is_clean = !self.header.needs_check;
+            return self.record_check(is_clean).await.map(|()| is_clean);
         }
-        Ok(())
+        Ok(true)
     }
 
     pub(super) async fn record_check(&mut self, is_clean: bool) -> Outcome {
