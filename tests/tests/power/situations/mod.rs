@@ -4,6 +4,7 @@ mod limits;
 mod operations;
 mod recovery;
 mod shapes;
+mod unjournaled;
 
 use fsz_blockdev::testing::{Cut, Survivors};
 use fsz_core::InodeNumber;

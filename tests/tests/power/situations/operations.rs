@@ -5,7 +5,7 @@ use fsz_tests::{Operation, pattern};
 use super::*;
 use crate::steps::*;
 
-fn every_name_operation() -> Script {
+pub fn every_name_operation() -> Script {
     let before = vec![mkdir("/d"), replace("/d/old", 3000), replace("/small", 100)];
     let steps = vec![
         create("/new"),
@@ -26,7 +26,7 @@ fn every_name_operation() -> Script {
     script("names", 30, before, steps)
 }
 
-fn every_content_operation() -> Script {
+pub fn every_content_operation() -> Script {
     let steps = vec![
         append("/f", 500),
         write("/f", 10, 600),
