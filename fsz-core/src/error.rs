@@ -115,6 +115,10 @@ described! {
         InvalidMimeType,
         /// a boot file's sectors must not move
         Pinned,
+        /// no such version: a file keeps at most five, ';-1' to ';-5'
+        NoSuchVersion,
+        /// an old version can only be read
+        OldVersion,
         /// no such label
         NoSuchLabel,
         /// invalid label key: it must be 1 to 255 bytes of UTF-8 without NUL
@@ -287,9 +291,9 @@ impl<E: fmt::Debug> embedded_io::Error for Error<E> {
         use ErrorKind::*;
         use embedded_io::ErrorKind as Io;
         match self.kind {
-            NotFound | NoSuchLabel | StaleHandle => Io::NotFound,
+            NotFound | NoSuchLabel | NoSuchVersion | StaleHandle => Io::NotFound,
             AlreadyExists => Io::AlreadyExists,
-            ReadOnly(_) | WrongMode | Pinned => Io::PermissionDenied,
+            ReadOnly(_) | WrongMode | Pinned | OldVersion => Io::PermissionDenied,
             Corrupt(_) | NotFsz => Io::InvalidData,
             WrongPassword => Io::PermissionDenied,
             InvalidPassword | NotEncrypted => Io::InvalidInput,

@@ -32,6 +32,7 @@
 //! - `crc32c`: checksums with the processor's instructions. It needs `std`.
 //! - `checksums`: content checksums as a mount's default, and through `replace_content`.
 //! - `data-journal`: atomic writes on a volume that journals data.
+//! - `versions`: reading and making old versions of files.
 //! - `defmt`: public types implement `defmt::Format`, and mount and recovery log what they do.
 //! - `unions`: paths, lookups and listings go through unions of directories, and `NewNode::Union`
 //!   makes one.
@@ -66,8 +67,8 @@ mod state;
 pub use api::{
     Access, Action, Attributes, Clock, DirCursor, DirEntry, FileExtent, FileHandle, FormatOptions,
     Identity, MAX_ATOMIC_SECTORS, MAX_LABEL_KEY_LEN, MAX_LABEL_VALUE_LEN, MAX_OPEN_FILES,
-    MAX_PATH_LEN, Metadata, Mime, MountOptions, NewNode, OpenOptions, Removal, Space, StreamEntry,
-    VolumeInfo,
+    MAX_PATH_LEN, MAX_VERSIONS, Metadata, Mime, MountOptions, NewNode, OpenOptions, Removal, Space,
+    StreamEntry, VolumeInfo,
 };
 pub use api::{
     CheckSummary, DefragSummary, Finding, MIN_SCRATCH_LEN, Problem, RepairSummary, Severity,

@@ -59,8 +59,9 @@ impl Args {
             let stat = volume.stat(inode)?;
             let mut text = format!("type       {}\n", volume.mime_type(inode)?);
             if stat.is_file() {
-                let state = if volume.has_checksums(inode)? { "on" } else { "off" };
-                text += &format!("checksums  {state}\n");
+                let state = |on| if on { "on" } else { "off" };
+                text += &format!("checksums  {}\n", state(volume.has_checksums(inode)?));
+                text += &format!("history    {}\n", state(volume.has_history(inode)?));
             }
             if stat.accessed.0 != 0 {
                 text += &format!("accessed   {}\n", clock::show(stat.accessed));

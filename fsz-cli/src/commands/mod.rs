@@ -51,6 +51,7 @@ mod resize;
 mod rm;
 mod tune;
 mod union;
+mod versions;
 
 commands! {
     Mkfs => mkfs,
@@ -71,6 +72,7 @@ commands! {
     Attr => attr,
     Label => label,
     Acl => acl,
+    Versions => versions,
     Import => import,
     Export => export,
     Tune => tune,

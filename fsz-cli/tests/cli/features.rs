@@ -96,3 +96,38 @@ fn checksums_catch_a_changed_bit() {
         scratch.fails(&format!("cat img {path}"), &[path, "corrupt: file content"]);
     }
 }
+
+#[test]
+fn put_makes_versions_that_are_listed_read_restored_and_purged() {
+    let scratch = prepared();
+    scratch.ok("versions on img /plain");
+    for number in 1..=7 {
+        scratch.write("new", number.to_string().repeat(number));
+        scratch.ok("put img new /plain");
+    }
+    let sizes = |scratch: &Scratch| {
+        let list = scratch.ok("versions list img /plain");
+        let line = |line: &str| line.split_whitespace().take(2).collect::<Vec<_>>().join("=");
+        list.lines().map(line).collect::<Vec<_>>().join(" ")
+    };
+    assert_eq!(sizes(&scratch), ";0=7 ;-1=6 ;-2=5 ;-3=4 ;-4=3 ;-5=2");
+    assert_eq!(scratch.ok("cat img /plain;-2"), "55555");
+    scratch.ok("get img /plain;-5 old");
+    assert_eq!(scratch.read("old"), b"22");
+    for line in ["put img new /plain;-1", "rm img /plain;-1", "mv img /plain;-1 /other"] {
+        scratch.fails(line, &["old version can only be read"]);
+    }
+    scratch.refuses("cat img /plain;-6", &["no such version"]);
+    scratch.refuses("versions restore img /plain", &["';-1'"]);
+    scratch.ok("versions restore img /plain;-4");
+    assert_eq!(sizes(&scratch), ";0=3 ;-1=7 ;-2=6 ;-3=5 ;-4=4 ;-5=3");
+    scratch.write("src/plain", "333");
+    scratch.assert_sound("src");
+    scratch.ok("check img");
+    scratch.ok("versions purge img /plain");
+    assert_eq!(sizes(&scratch), ";0=3");
+    assert!(scratch.ok("attr img /plain").contains("history    on"));
+    scratch.ok("versions off img /plain");
+    scratch.ok("put img new /plain");
+    assert_eq!(sizes(&scratch), ";0=7");
+}

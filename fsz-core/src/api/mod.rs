@@ -40,3 +40,6 @@ pub const MAX_LABEL_VALUE_LEN: usize = 65_499;
 
 /// The most bytes in a path, and in the target of a symbolic link.
 pub const MAX_PATH_LEN: usize = 4095;
+
+/// The most old versions that a file keeps.
+pub const MAX_VERSIONS: usize = 5;

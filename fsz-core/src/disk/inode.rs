@@ -109,6 +109,13 @@ on_disk! {
     }
 }
 
+impl Version {
+    /// Whether it is unused, or a discarded version whose sectors are still to be freed.
+    pub fn is_void(&self) -> bool {
+        *self == Self { sector: self.sector, flags: self.flags, ..Self::new_zeroed() }
+    }
+}
+
 on_disk! {
     512,
     /// The first block of an i-node: all of it but the access list.
@@ -162,6 +169,11 @@ impl InodeHead {
     /// One of the older versions, or for any higher number the current one.
     pub(crate) fn version_mut(&mut self, number: usize) -> &mut Version {
         self.history.get_mut(number).unwrap_or(&mut self.current)
+    }
+
+    /// The record of version `;-age`. That of the current one has age 0.
+    pub(crate) fn version_aged(&self, age: u8) -> &Version {
+        self.history.get(self.history.len().wrapping_sub(age.into())).unwrap_or(&self.current)
     }
 
     /// The recorded type.

@@ -91,6 +91,31 @@ impl InodeNumber {
     }
 }
 
+/// An old version's number is its file's, with a mark and its age in bits that no sector reaches.
+impl InodeNumber {
+    const OLD_MARK: u8 = b';';
+
+    #[cfg(feature = "versions")]
+    pub(crate) fn aged(self, age: u8) -> Self {
+        let mut bytes = self.0.to_be_bytes();
+        [bytes[0], bytes[1]] = [Self::OLD_MARK, age];
+        Self(u64::from_be_bytes(bytes))
+    }
+
+    /// 0 unless it stands for an old version.
+    pub(crate) fn age(self) -> u8 {
+        match self.0.to_be_bytes() {
+            [Self::OLD_MARK, age, ..] if cfg!(feature = "versions") => age,
+            _ => 0,
+        }
+    }
+
+    /// The file's own number.
+    pub(crate) fn current(self) -> Self {
+        if self.age() == 0 { self } else { Self(self.0 & u64::MAX >> 16) }
+    }
+}
+
 /// Consecutive sectors, or a hole of that length.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]

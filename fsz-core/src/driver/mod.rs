@@ -60,6 +60,8 @@ struct Driver<'a, D: Device> {
     verified: Verified<'a>,
     recent: RecentNodes,
     handles: Handles,
+    #[cfg(feature = "versions")]
+    edits: crate::state::Edits,
     /// The details of the error that is on its way up.
     device_error: Option<D::Error>,
     damaged: SectorNumber,
@@ -85,6 +87,8 @@ impl<'a, D: Device> Driver<'a, D> {
             verified,
             recent: RecentNodes::default(),
             handles: Handles::default(),
+            #[cfg(feature = "versions")]
+            edits: Default::default(),
             device_error: None,
             damaged: SectorNumber(0),
         }

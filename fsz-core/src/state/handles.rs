@@ -46,7 +46,13 @@ impl Handles {
         }
     }
 
+    /// Makes the handles of a file stale, and those of its old versions.
     pub fn revoke(&mut self, inode: InodeNumber) {
+        #[cfg(feature = "versions")]
+        self.open
+            .iter_mut()
+            .filter(|open| open.current() == inode)
+            .for_each(|open| *open = REMOVED);
         self.open.iter_mut().filter(|open| **open == inode).for_each(|open| *open = REMOVED);
     }
 }

@@ -1,6 +1,8 @@
 //! What a mounted volume keeps in memory. Nothing here does I/O, so both APIs share it.
 
 mod cache;
+#[cfg(feature = "versions")]
+mod edits;
 mod handles;
 mod node;
 mod shadows;
@@ -10,6 +12,8 @@ mod verified;
 mod volume;
 
 pub(crate) use cache::{Cache, Slots, Status};
+#[cfg(feature = "versions")]
+pub(crate) use edits::Edits;
 pub(crate) use handles::Handles;
 pub(crate) use node::{Node, Place, RecentNodes};
 pub(crate) use shadows::Shadows;

@@ -21,9 +21,27 @@ pub(crate) struct Node {
     /// In a file, where the last read ended: one that starts there is worth reading ahead for.
     /// In a directory, the slot where the last search ended.
     pub bookmark: u64,
+    /// Which version it is: 0 for the current one.
+    #[cfg(feature = "versions")]
+    pub age: u8,
+    /// Sectors that no other version holds.
+    #[cfg(feature = "versions")]
+    pub unshared: Run,
 }
 
 impl Node {
+    pub fn age(&self) -> u8 {
+        #[cfg(feature = "versions")]
+        return self.age;
+        #[cfg(not(feature = "versions"))]
+        0
+    }
+
+    /// Whether this build has to look out for sectors that other versions hold.
+    pub fn may_share(&self) -> bool {
+        cfg!(feature = "versions") && self.versioned
+    }
+
     pub fn has_inline_root(&self) -> bool {
         self.mapping.root == self.inode.sector()
     }
@@ -87,7 +105,14 @@ pub(crate) struct RecentNodes([Option<Node>; 2]);
 
 impl RecentNodes {
     pub fn take(&mut self, inode: InodeNumber) -> Option<Node> {
-        self.0.iter_mut().find_map(|kept| kept.take_if(|node| node.inode == inode))
+        self.0
+            .iter_mut()
+            .find_map(|kept| kept.take_if(|node| node.inode == inode && node.age() == 0))
+    }
+
+    #[cfg(feature = "versions")]
+    pub fn take_version(&mut self, number: InodeNumber) -> Option<Node> {
+        self.0.iter_mut().find_map(|kept| kept.take_if(|node| node.inode.aged(node.age) == number))
     }
 
     pub fn put(&mut self, node: &Node) {

@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 
 use fsz_blockdev::BlockSize;
-use fsz_blockdev::testing::{Recorder, SparseDisk};
+use fsz_blockdev::testing::{Recorder, Recording, SparseDisk};
 use fsz_core::blocking::format;
 use fsz_core::disk::zerocopy::FromBytes;
 use fsz_core::disk::{Crc32c, Superblock};
@@ -79,10 +79,18 @@ pub fn assert_sound(disk: &mut SparseDisk) {
     reference::assert_accepted(&disk.to_vec().unwrap(), &[], &manifest);
 }
 
-fn assert_checks(volume: &mut Volume<'_>, when: &str) {
+pub fn assert_checks(volume: &mut Volume<'_>, when: &str) {
     let mut findings = Vec::new();
     let summary = volume.check(&mut [0; 16384], |it| findings.push(it.to_string())).unwrap();
     assert!(summary.is_clean(), "{when}: {findings:?}");
+}
+
+/// The writes of a mount in which `work` is done.
+pub fn record(disk: &mut SparseDisk, work: impl FnOnce(&mut Volume<'_>)) -> Recording {
+    let mut buffer = [0; 2048];
+    let mut volume = Volume::mount(Recorder::new(disk.fork()), &mut buffer).unwrap();
+    work(&mut volume);
+    volume.into_device().finish()
 }
 
 /// Cuts the power at every step of `change`. What `observe` sees must be as before or as after,

@@ -18,7 +18,7 @@ use crate::{Access, Attributes, ErrorKind, NewNode};
 impl<D: ReadDevice> Volume<'_, D> {
     /// An i-node's owner and access list.
     pub async fn access(&mut self, inode: InodeNumber) -> Result<Access, D> {
-        query!(self.driver, self.driver.access(inode).await)
+        query!(self.driver, self.driver.access(inode.current()).await)
     }
 }
 

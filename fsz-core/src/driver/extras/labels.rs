@@ -54,7 +54,7 @@ impl<D: ReadDevice> Volume<'_, D> {
         key: impl AsRef<[u8]>,
         buffer: &'b mut [u8],
     ) -> Result<&'b [u8], D> {
-        query!(self.driver, self.driver.read_label(inode, key.as_ref(), buffer).await)
+        query!(self.driver, self.driver.read_label(inode.current(), key.as_ref(), buffer).await)
     }
 
     /// The length of a label's value.
@@ -63,7 +63,8 @@ impl<D: ReadDevice> Volume<'_, D> {
         inode: InodeNumber,
         key: impl AsRef<[u8]>,
     ) -> Result<usize, D> {
-        let (_, label) = query!(self.driver, self.driver.label(inode, key.as_ref()).await)?;
+        let (_, label) =
+            query!(self.driver, self.driver.label(inode.current(), key.as_ref()).await)?;
         Ok(label.value_len())
     }
 
@@ -73,7 +74,7 @@ impl<D: ReadDevice> Volume<'_, D> {
         inode: InodeNumber,
         mut visit: impl FnMut(&[u8], usize),
     ) -> Result<(), D> {
-        query!(self.driver, self.driver.list_labels(inode, &mut visit).await)
+        query!(self.driver, self.driver.list_labels(inode.current(), &mut visit).await)
     }
 }
 

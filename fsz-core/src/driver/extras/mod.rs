@@ -12,6 +12,8 @@ mod labels;
 mod properties;
 mod special;
 mod stream;
+#[cfg(feature = "versions")]
+mod versions;
 
 pub use stream::StreamWriter;
 

@@ -13,7 +13,7 @@ use crate::{ErrorKind, Mime};
 impl<D: ReadDevice> Volume<'_, D> {
     /// The type that an i-node records. A new file's is `application/octet-stream`.
     pub async fn mime_type(&mut self, inode: InodeNumber) -> Result<Mime, D> {
-        query!(self.driver, self.driver.mime_type(inode).await)
+        query!(self.driver, self.driver.mime_type(inode.current()).await)
     }
 }
 
@@ -34,7 +34,7 @@ impl<D: WriteDevice> Volume<'_, D> {
         if !is_recorded || driver.read_only.is_some() || driver.options.clock.is_none() {
             return Ok(());
         }
-        change!(driver, driver.mark_accessed(inode).await)
+        change!(driver, driver.mark_accessed(inode.current()).await)
     }
 }
 

@@ -18,7 +18,7 @@ use crate::{Structure, Unsupported};
 pub(crate) mod field {
     use core::mem::offset_of;
 
-    use crate::disk::InodeHead;
+    use crate::disk::{InodeHead, Version};
 
     pub const CHECKSUM: usize = offset_of!(InodeHead, checksum);
     pub const TYPE: usize = offset_of!(InodeHead, main_type);
@@ -33,6 +33,11 @@ pub(crate) mod field {
     pub const FLAGS: usize = offset_of!(InodeHead, current.flags);
     /// The access list follows it.
     pub const OWNER: usize = offset_of!(InodeHead, current.owner);
+
+    /// Where a field of the current version lies in the record of an older one.
+    pub fn aged(field: usize, age: u8) -> usize {
+        field.wrapping_sub(size_of::<Version>().wrapping_mul(age.into()))
+    }
 }
 
 #[bisync]
@@ -43,6 +48,9 @@ impl<D: ReadDevice> Driver<'_, D> {
 
     /// The first block of an i-node, unverified.
     pub(crate) async fn inode_head(&mut self, inode: InodeNumber) -> Outcome<&InodeHead> {
+        if inode.age() != 0 {
+            return Err(crate::ErrorKind::OldVersion);
+        }
         if inode.0 == 0 || inode.sector() >= self.header.end {
             return Err(self.corrupt(Structure::Inode, inode.sector()));
         }
@@ -77,6 +85,10 @@ impl<D: ReadDevice> Driver<'_, D> {
             unlinked: head.links.get() == 0,
             place: Place::default(),
             bookmark: 0,
+            #[cfg(feature = "versions")]
+            age: 0,
+            #[cfg(feature = "versions")]
+            unshared: Run::default(),
         });
         // mkbootimg leaves the checksum of an empty root stale. Its header has one of its own.
         let is_excused = is_root && size == Some(crate::bytes::size::<DirectoryHeader>());
@@ -90,6 +102,15 @@ impl<D: ReadDevice> Driver<'_, D> {
             Some(node) if self.is_sound(&node) => Ok(node),
             _ => Err(self.corrupt(Structure::Mapping, inode.sector())),
         }
+    }
+
+    /// Like [`Self::node`], but the number may be an old version's. That is only to be read.
+    pub(crate) async fn node_to_read(&mut self, number: InodeNumber) -> Outcome<Node> {
+        #[cfg(feature = "versions")]
+        if number.age() != 0 {
+            return self.numbered_version(number).await;
+        }
+        self.node(number).await
     }
 
     /// The sectors of an i-node's labels.
@@ -111,7 +132,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         Ok(Run::new(start, self.sector_size().sectors_for(length).max(1)))
     }
 
-    fn is_sound(&self, node: &Node) -> bool {
+    pub(crate) fn is_sound(&self, node: &Node) -> bool {
         let is_inline = node.has_inline_root();
         let room =
             if is_inline { self.layout.inline_capacity() } else { self.sector_size().bytes() };
@@ -215,10 +236,10 @@ impl<D: WriteDevice> Driver<'_, D> {
     pub(crate) async fn save_node(&mut self, node: &Node) -> Outcome {
         const _: () = assert!(wide(field::SIZE - field::ROOT) == size::<Wide>());
         let root_and_size = [Wide::new(node.mapping.root.0), Wide::new(node.size)];
-        self.patch_inode(node.inode, field::ROOT, root_and_size.as_bytes(), Status::JOURNALED)
-            .await?;
+        let at = field::aged(field::ROOT, node.age());
+        self.patch_inode(node.inode, at, root_and_size.as_bytes(), Status::JOURNALED).await?;
         let flags = node.mapping.encode(self.layout.dialect, node.inode);
-        self.set_field(node.inode, field::FLAGS, flags).await?;
+        self.set_field(node.inode, field::aged(field::FLAGS, node.age()), flags).await?;
         self.set_field(node.inode, field::SECTORS, node.sectors).await
     }
 

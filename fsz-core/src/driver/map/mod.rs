@@ -6,9 +6,13 @@
 
 mod inode;
 mod leaves;
+#[cfg(feature = "versions")]
+mod relocate;
 mod reshape;
 mod rewrite;
 mod seek;
 mod tables;
 
 pub(super) use inode::field;
+#[cfg(feature = "versions")]
+pub(super) use relocate::{TableSpot, TableWalk};

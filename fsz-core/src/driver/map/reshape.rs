@@ -185,7 +185,8 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Drops the root of an extent tree if it has one child, or if it fits well in the i-node.
     async fn prune_root(&mut self, node: &mut Node) -> Outcome<Option<SectorNumber>> {
-        let is_movable = node.mapping.scheme == Scheme::Extents && !node.has_inline_root();
+        let is_movable =
+            node.mapping.scheme == Scheme::Extents && !node.has_inline_root() && node.age() == 0;
         let Some(root) = self.root_table(node).filter(|_| is_movable) else { return Ok(None) };
         let (old, used) = (node.mapping.root, self.used(node, root).await?);
         let (inline, room) = (self.layout.inline_offset(node.inode), self.layout.inline_capacity());

@@ -212,7 +212,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     /// Verifies the tables from the root to `leaf`, if the file has content checksums.
-    pub(super) async fn verify_path(&mut self, node: &Node, leaf: u64) -> Outcome {
+    pub(crate) async fn verify_path(&mut self, node: &Node, leaf: u64) -> Outcome {
         for height in (0..node.height()).rev().filter(|_| node.mapping.checksums) {
             if let Some((at, checksum)) = self.table_checksum(node, leaf, height).await?
                 && !self.bytes_at(at, 1).await?.starts_with(&checksum.to_le_bytes())

@@ -11,6 +11,10 @@ use crate::state::{Node, Place, Status};
 impl<D: WriteDevice> Driver<'_, D> {
     /// Gives a file the content of `spent`, which has no name and no fate, and dooms that.
     pub(crate) async fn take_content(&mut self, file: &mut Node, spent: &mut Node) -> Outcome {
+        #[cfg(feature = "versions")]
+        if file.versioned {
+            return self.supersede(file, spent).await;
+        }
         self.exchange(file, spent).await?;
         // Any surplus went with the old content.
         if !file.unlinked {
@@ -50,7 +54,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     /// The bytes of the inline area that are in use.
-    fn inline_length(&self, node: &Node) -> usize {
+    pub(crate) fn inline_length(&self, node: &Node) -> usize {
         match (node.has_inline_root(), node.mapping.scheme) {
             (false, _) => 0,
             (true, Scheme::Data) => narrow(node.size),

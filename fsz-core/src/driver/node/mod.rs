@@ -10,4 +10,6 @@ mod resize;
 mod union;
 mod write;
 
+#[cfg(feature = "versions")]
+pub(super) use directory::Found;
 pub(super) use names::Expect;

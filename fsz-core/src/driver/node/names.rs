@@ -131,7 +131,9 @@ impl<D: WriteDevice> Driver<'_, D> {
                     return Err(ErrorKind::DirectoryNotEmpty);
                 }
             }
-            (false, _) if node.versioned && links <= 1 => return Err(Unsupported::Versions.into()),
+            (false, _) if node.versioned && !node.may_share() && links <= 1 => {
+                return Err(Unsupported::Versions.into());
+            }
             (false, _) => {}
         }
         Ok((node, links))

@@ -11,7 +11,7 @@ use crate::{ErrorKind, FileExtent, Metadata, Structure};
 impl<D: ReadDevice> Driver<'_, D> {
     /// Loads a regular file.
     pub(crate) async fn file_node(&mut self, inode: InodeNumber) -> Outcome<Node> {
-        let node = self.node(inode).await?;
+        let node = self.node_to_read(inode).await?;
         match node.kind {
             FileKind::File => Ok(node),
             FileKind::Directory => Err(ErrorKind::IsADirectory),
@@ -93,11 +93,12 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     pub(crate) async fn metadata(&mut self, inode: InodeNumber) -> Outcome<Metadata> {
-        let node = self.node(inode).await?;
+        let node = self.node_to_read(inode).await?;
         self.recent.put(&node);
-        let owner = self.inode_head(inode).await?.current.owner;
-        let Posix { uid, gid, mode } = Posix::from_access(&owner, self.access_list(inode).await?);
-        let head = self.inode_head(inode).await?;
+        let file = inode.current();
+        let owner = self.inode_head(file).await?.version_aged(node.age()).owner;
+        let Posix { uid, gid, mode } = Posix::from_access(&owner, self.access_list(file).await?);
+        let head = self.inode_head(file).await?;
         Ok(Metadata {
             inode,
             kind: node.kind,
@@ -108,7 +109,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             gid,
             mode,
             created: Timestamp(head.created.get()),
-            modified: Timestamp(head.current.modified.get()),
+            modified: Timestamp(head.version_aged(node.age()).modified.get()),
             changed: Timestamp(head.changed.get()),
             accessed: Timestamp(head.accessed.get()),
         })

@@ -24,8 +24,11 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Loads a regular file whose content may be changed, to reach `end` bytes.
     pub(crate) async fn changeable(&mut self, inode: InodeNumber, end: u64) -> Outcome<Node> {
         let node = self.file_node(inode).await?;
-        if node.versioned {
+        if node.versioned && !node.may_share() {
             return Err(Unsupported::Versions.into());
+        }
+        if node.age() != 0 {
+            return Err(ErrorKind::OldVersion);
         }
         if end > MAX_FILE_LEN { Err(ErrorKind::FileTooLarge) } else { Ok(node) }
     }

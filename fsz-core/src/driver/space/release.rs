@@ -15,25 +15,13 @@ use crate::{ErrorKind, Structure};
 impl<D: WriteDevice> Driver<'_, D> {
     /// Frees what the node maps from file sector `keep` on. With 0 it becomes empty and inline.
     pub(crate) async fn trim(&mut self, node: &mut Node, keep: u64) -> Outcome {
-        // One without a name is listed already, to be freed entirely.
-        let is_unclaimed = !node.unlinked;
-        if node.mapping.scheme != Scheme::Data && node.mapping.root != SectorNumber::HOLE {
-            // An extent tree does not know its length. With nothing to keep, it is not needed.
-            let mut end = u64::MAX;
-            if node.mapping.scheme == Scheme::Extents && keep != 0 {
-                self.seek(node, u64::MAX).await?;
-                end = node.place.base;
-            }
-            while self.trim_last(node, keep, &mut end).await? {
-                if self.is_nearly_full() {
-                    if is_unclaimed {
-                        self.set_fate(node.inode, Some(OrphanFate::Trim)).await?;
-                    }
-                    self.commit().await?;
-                }
-            }
-            node.place = Place::default();
+        if node.versioned {
+            #[cfg(feature = "versions")]
+            return self.trim_versioned(node, keep).await;
+            #[cfg(not(feature = "versions"))]
+            return Err(crate::Unsupported::Versions.into());
         }
+        self.trim_runs(node, keep).await?;
         if keep == 0 && !node.has_inline_data() {
             let root = Run::new(node.mapping.root, u64::from(!node.has_inline_root()));
             node.map_inline(Scheme::Data);
@@ -41,8 +29,37 @@ impl<D: WriteDevice> Driver<'_, D> {
             self.save_node(node).await?;
             self.free(root).await?;
         }
-        if is_unclaimed {
+        if !node.unlinked {
             self.set_fate(node.inode, None).await?;
+        }
+        Ok(())
+    }
+
+    /// Frees the runs from file sector `keep` on, and the tables below the root that this empties.
+    pub(crate) async fn trim_runs(&mut self, node: &mut Node, keep: u64) -> Outcome {
+        if node.mapping.scheme != Scheme::Data && node.mapping.root != SectorNumber::HOLE {
+            // An extent tree does not know its length. With nothing to keep, it is not needed.
+            let mut end = u64::MAX;
+            if node.mapping.scheme == Scheme::Extents && (keep != 0 || node.may_share()) {
+                self.seek(node, u64::MAX).await?;
+                end = node.place.base;
+            }
+            while self.trim_last(node, keep, &mut end).await? {
+                self.pace_trim(node).await?;
+            }
+            node.place = Place::default();
+        }
+        Ok(())
+    }
+
+    /// Like [`Self::pace`], and has the trimming finished if the power goes.
+    pub(crate) async fn pace_trim(&mut self, node: &Node) -> Outcome {
+        if self.is_nearly_full() {
+            // One without a name is listed already, to be freed entirely.
+            if !node.unlinked {
+                self.set_fate(node.inode, Some(OrphanFate::Trim)).await?;
+            }
+            self.commit().await?;
         }
         Ok(())
     }
@@ -59,10 +76,21 @@ impl<D: WriteDevice> Driver<'_, D> {
             let Some(table) = self.prune(node, leaf).await? else { return Ok(false) };
             self.free(Run::new(table, 1)).await?;
         } else {
+            #[cfg(feature = "versions")]
+            let (cut, is_shared) =
+                self.tail_of(node, *end, run.skip(run.count.wrapping_sub(cut))).await?;
+            #[cfg(not(feature = "versions"))]
+            let is_shared = false;
             let kept = run.count.wrapping_sub(cut);
+            if is_shared {
+                // It stays counted, for the version that still holds it.
+                node.sectors = node.sectors.saturating_add(cut);
+            }
             self.rewrite(node, kept, cut, Run::default()).await?;
-            self.free(run.skip(kept)).await?;
-            if keep != 0 {
+            if !is_shared {
+                self.free(run.skip(kept)).await?;
+            }
+            if keep != 0 || node.may_share() {
                 *end = end.wrapping_sub(cut);
             }
         }
@@ -94,9 +122,14 @@ impl<D: WriteDevice> Driver<'_, D> {
         let mapping = Mapping::decode(&head.current, dialect, inode, FileKind::File);
         let is_bare =
             mapping == Some(Mapping::inline(Scheme::Data, inode)) && head.labels.get() == Some(0);
+        #[cfg(feature = "versions")]
+        let is_bare =
+            is_bare && crate::bytes::is_zero(zerocopy::IntoBytes::as_bytes(&head.history));
         if is_inode && !is_bare {
             let mut node = self.node(inode).await?;
             (node.size, node.unlinked) = (0, true);
+            #[cfg(feature = "versions")]
+            self.void_history(inode).await?;
             self.trim(&mut node, 0).await?;
             let labels = self.label_run(inode).await?;
             if labels.count != 0 {

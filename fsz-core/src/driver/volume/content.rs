@@ -89,7 +89,7 @@ impl<D: WriteDevice> Volume<'_, D> {
     /// Says that an i-node is no longer in use, as a kernel does on the last close.
     /// One with no name is freed. Another gives back what it mapped ahead while it grew.
     pub async fn release(&mut self, inode: InodeNumber) -> Result<(), D> {
-        if self.driver.read_only.is_some() {
+        if self.driver.read_only.is_some() || inode.age() != 0 {
             return Ok(());
         }
         change!(self.driver, self.driver.release(inode).await)
@@ -99,7 +99,7 @@ impl<D: WriteDevice> Volume<'_, D> {
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
     async fn readable(&mut self, inode: InodeNumber) -> Outcome<Node> {
-        let node = self.node(inode).await?;
+        let node = self.node_to_read(inode).await?;
         if node.kind == FileKind::Directory { Err(ErrorKind::IsADirectory) } else { Ok(node) }
     }
 
@@ -131,6 +131,10 @@ impl<D: WriteDevice> Driver<'_, D> {
             return Ok(0);
         }
         self.activate().await?;
+        #[cfg(feature = "versions")]
+        if node.versioned {
+            self.before_write(&mut node, offset, wide(data.len())).await?;
+        }
         #[cfg(feature = "data-journal")]
         if self.write_atomically(&mut node, offset, data).await? {
             self.recent.put(&node);
@@ -144,6 +148,10 @@ impl<D: WriteDevice> Driver<'_, D> {
     pub(super) async fn resize(&mut self, inode: InodeNumber, length: u64) -> Outcome {
         let mut node = self.changeable(inode, length).await?;
         self.activate().await?;
+        #[cfg(feature = "versions")]
+        if node.versioned && !self.before_resize(&mut node, length).await? {
+            return Ok(());
+        }
         self.set_len(&mut node, length).await?;
         self.commit().await?;
         self.sync().await
@@ -152,6 +160,11 @@ impl<D: WriteDevice> Driver<'_, D> {
     async fn reserve(&mut self, inode: InodeNumber, length: u64) -> Outcome {
         let mut node = self.changeable(inode, length).await?;
         self.activate().await?;
+        #[cfg(feature = "versions")]
+        if let (true, Some(added @ 1..)) = (node.versioned, length.checked_sub(node.size)) {
+            let end = node.size;
+            self.before_write(&mut node, end, added).await?;
+        }
         self.preallocate(&mut node, length).await
     }
 
@@ -168,7 +181,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     async fn replace_content(&mut self, target: InodeNumber, source: InodeNumber) -> Outcome {
         let mut kept = self.changeable(target, 0).await?;
         let mut spent = self.changeable(source, 0).await?;
-        if !spent.unlinked || target == source {
+        if !spent.unlinked || target == source || spent.may_share() {
             return Err(ErrorKind::InvalidInput);
         }
         if kept.mapping.checksums && !spent.mapping.checksums {
@@ -185,6 +198,8 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     async fn release(&mut self, inode: InodeNumber) -> Outcome {
+        #[cfg(feature = "versions")]
+        self.end_edit(inode).await?;
         let node = self.node(inode).await?;
         if !node.unlinked || !self.header.active {
             self.recent.put(&node);

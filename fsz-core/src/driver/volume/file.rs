@@ -84,7 +84,7 @@ impl<D: ReadDevice> File<'_, '_, D> {
 
     async fn len(&mut self, inode: InodeNumber) -> Result<u64, D> {
         let driver = &mut self.volume.driver;
-        let node = query!(driver, driver.node(inode).await)?;
+        let node = query!(driver, driver.node_to_read(inode).await)?;
         driver.recent.put(&node);
         Ok(node.size)
     }
@@ -111,6 +111,11 @@ impl<D: WriteDevice> File<'_, '_, D> {
         self.volume.driver.handles.close(handle);
         handle.slot = usize::MAX;
         let (options, inode) = (handle.options, live?);
+        #[cfg(feature = "versions")]
+        if options.writes() && self.volume.driver.edits.contains(inode) {
+            let driver = &mut self.volume.driver;
+            change!(driver, driver.end_edit(inode).await)?;
+        }
         // A log that is opened for each record keeps what it mapped ahead, and stays in few pieces.
         if options.write && !options.append {
             let driver = &mut self.volume.driver;

@@ -122,6 +122,8 @@ impl<D: ReadDevice> Driver<'_, D> {
         self.cache.clear();
         self.verified.clear();
         self.handles.reset();
+        #[cfg(feature = "versions")]
+        core::mem::take(&mut self.edits);
         let block = self.cache.block_bytes();
         self.device_end =
             ByteOffset(self.device.block_count().saturating_mul(crate::bytes::wide(block)));

@@ -76,6 +76,9 @@ impl<D: WriteDevice> Driver<'_, D> {
             return self.create(parent, name, NewNode::File, &Attributes::new()).await;
         }
         let inode = target.inode.ok_or(crate::ErrorKind::NotFound)?;
+        // A file that was dropped, and not closed, is still being edited.
+        #[cfg(feature = "versions")]
+        self.end_edit(inode).await?;
         if options.truncate {
             self.resize(inode, 0).await?;
         } else {

@@ -7,6 +7,10 @@ use crate::error::Outcome;
 use crate::state::{MAX_LINKS, MAX_NESTED_LINKS, Trail};
 use crate::{ErrorKind, MAX_PATH_LEN};
 
+/// One byte more than a name and a version's suffix can have, to tell one that is too long.
+const NAME_BUFFER: usize =
+    Name::MAX_LEN + if cfg!(feature = "versions") { ";-1".len() } else { 0 } + 1;
+
 /// Whether a symbolic link that ends a path stands for itself or for its target.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum LastLink {
@@ -20,8 +24,7 @@ pub(super) struct Target {
     pub parent: InodeNumber,
     /// `None` if that name is not there.
     pub inode: Option<InodeNumber>,
-    /// One byte more than a name can have, to tell one that is too long.
-    name: [u8; Name::MAX_LEN + 1],
+    name: [u8; NAME_BUFFER],
     /// 0 if the path ends in `.` or `..`, or is the root.
     name_length: usize,
     /// The path ends in a slash.
@@ -36,7 +39,7 @@ impl Target {
         Self {
             parent: InodeNumber(0),
             inode: None,
-            name: [0; Name::MAX_LEN + 1],
+            name: [0; NAME_BUFFER],
             name_length: 0,
             wants_directory: false,
             is_inside_watched: false,
@@ -61,6 +64,8 @@ impl Target {
     pub fn entry(&self) -> Outcome<(InodeNumber, &[u8])> {
         if self.name_length == 0 {
             Err(ErrorKind::InvalidInput)
+        } else if self.inode.is_some_and(|inode| inode.age() != 0) {
+            Err(ErrorKind::OldVersion)
         } else {
             Ok((self.parent, self.name()))
         }
@@ -149,11 +154,15 @@ impl<D: ReadDevice> Driver<'_, D> {
                 }
                 (Some(trail.current), 0, true)
             } else {
+                #[cfg(feature = "versions")]
+                let (name, age) = self.split_version(trail.current, name).await?;
                 let to_change = target.to_change && rest.path.is_empty();
                 #[cfg(feature = "unions")]
                 let found = self.lookup_merged(&mut trail, name, to_change).await?;
                 #[cfg(not(feature = "unions"))]
                 let found = self.lookup(trail.current, name, to_change).await?;
+                #[cfg(feature = "versions")]
+                let found = self.found_version(found, age).await?;
                 (
                     found.map(|found| found.inode),
                     name.len(),
@@ -164,7 +173,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     async fn is_symlink(&mut self, inode: InodeNumber) -> Outcome<bool> {
-        let node = self.node(inode).await?;
+        let node = self.node_to_read(inode).await?;
         self.recent.put(&node);
         match node.kind {
             FileKind::Symlink if node.size > wide(MAX_PATH_LEN) => Err(ErrorKind::PathTooLong),

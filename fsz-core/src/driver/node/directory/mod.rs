@@ -12,7 +12,7 @@ mod search;
 
 use core::ops::Range;
 
-pub(super) use search::Found;
+pub(crate) use search::Found;
 
 use super::super::{Driver, ReadDevice, bisync};
 use crate::bytes::{size, view, wide};
