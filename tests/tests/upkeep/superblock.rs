@@ -1,7 +1,7 @@
 //! What a mount makes of the superblock's state, and how a repair changes that.
 
 use fsz_blockdev::testing::SparseDisk;
-use fsz_core::disk::{Run, SectorNumber};
+use fsz_core::disk::{Run, SectorNumber, Wide};
 use fsz_core::{ErrorKind, Problem, ReadOnly, Structure, VolumeInfo};
 use fsz_tests::pattern;
 
@@ -62,6 +62,20 @@ fn a_stale_backup_is_read_only_until_a_repair() {
     assert_eq!((info(&repaired).read_only, info(&repaired).was_clean), (None, true));
     assert_eq!(contents(&repaired).0["/late"].content, pattern(1, 200_000));
     assert_accepted(&repaired, &[]);
+}
+
+#[test]
+fn a_stale_backup_is_not_believed_about_the_journal() {
+    // As if another driver had removed the journal, and files had then filled its sectors.
+    let mut image = SAMPLES[1].image.clone();
+    image.edit_superblock(|superblock| {
+        (superblock.journal, superblock.journal_sectors) = (Wide::new(2), 32.into());
+        superblock.unmounted.set(0);
+    });
+    image.refresh_backup();
+    image.bytes[512..1024].fill(0);
+    let repaired = repair(&disk(&image.bytes), AMPLE).0.end();
+    assert_eq!(contents(&repaired).difference(&SAMPLES[1].files), None);
 }
 
 #[test]

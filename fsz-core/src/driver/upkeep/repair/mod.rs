@@ -9,6 +9,7 @@ mod inode;
 mod links;
 mod remap;
 mod revive;
+mod scan;
 mod space;
 mod strays;
 mod superblock;

@@ -1,97 +1,19 @@
-//! The superblock: writing it anew, and marking the start and the end of a repair in it.
+//! What a repair changes in the superblock: at its start, on the way, and at its end.
 
 use zerocopy::FromZeros;
 
 use super::super::check::{Audit, Report};
-use super::super::survey::{CURRENT, Record, Role};
+use super::super::survey::{Role, unless_damaged};
 use super::super::{Driver, WriteDevice, bisync};
-use crate::bytes::view_mut;
-use crate::disk::{
-    ByteOffset, Features, InodeNumber, OrphanFate, Run, SectorNumber, Superblock, Wide,
-};
+use crate::ErrorKind;
+use crate::disk::{ByteOffset, InodeNumber, OrphanFate, Run, Superblock, Wide};
 use crate::error::Outcome;
 use crate::state::Health;
-use crate::{ErrorKind, ReadOnly};
 
-const PRIMARY: ByteOffset = ByteOffset(Superblock::OFFSET);
-
-/// Where every known tool puts the root.
-const USUAL_ROOT: InodeNumber = InodeNumber(1);
-
-/// What a scan of every sector finds.
-#[derive(Default)]
-struct Scan {
-    root: Option<InodeNumber>,
-    /// The sector after the highest that any i-node holds.
-    used_end: SectorNumber,
-    is_usual_root_taken: bool,
-}
+pub(super) const PRIMARY: ByteOffset = ByteOffset(Superblock::OFFSET);
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
-    /// Writes a superblock for the i-nodes that the device holds, whose layout is known.
-    pub(super) async fn rebuild_superblock(&mut self) -> Outcome {
-        if self.layout.inline_capacity() == 0 {
-            return Err(ErrorKind::ReadOnly(ReadOnly::NoInlineSpace));
-        }
-        let (mut scan, sectors) = (Scan::default(), self.header.end.0);
-        for inode in (1..sectors).map(InodeNumber) {
-            if let Some(record) = self.record(inode).await? {
-                self.note_inode(&mut scan, &record).await?;
-            }
-        }
-        let spare =
-            if scan.is_usual_root_taken { InodeNumber(scan.used_end.0) } else { USUAL_ROOT };
-        let root = scan.root.unwrap_or(spare);
-        let first_free = scan.used_end.max(root.sector() + 1).0;
-        if first_free > sectors {
-            return Err(ErrorKind::NoSpace);
-        }
-        let (layout, journal, crc, now) =
-            (self.layout, self.header.journal, self.crc(), self.now());
-        let old = *self.superblock_at(PRIMARY).await?;
-        let was_superblock = [old.magic, old.closing_magic].contains(&Superblock::MAGIC);
-        // Nothing is allocated according to the ledger, so this is written in place.
-        self.header.active = true;
-        self.shadows.reset(0);
-        let superblock: &mut Superblock = view_mut(self.edit_metadata(PRIMARY).await?)?;
-        let uuid = if was_superblock { old.uuid } else { [0; 16] };
-        superblock.init(&layout, sectors, uuid, now.unwrap_or_default());
-        superblock.end = Wide::new(superblock.end.low.get().max(first_free));
-        (superblock.first_free, superblock.root) = (Wide::new(first_free), Wide::new(root.0));
-        superblock.journal = Wide::new(journal.start.0.saturating_sub(1));
-        superblock.journal_sectors.set(journal.count);
-        superblock.unmounted.set(0);
-        superblock.seal(crc);
-        self.commit_blocks().await
-    }
-
-    async fn note_inode(&mut self, scan: &mut Scan, record: &Record) -> Outcome {
-        if !self.is_genuine(record).await? {
-            return Ok(());
-        }
-        match record.purpose {
-            Some(Role::Root) if scan.root.is_none() => scan.root = Some(record.inode),
-            Some(Role::Journal) if self.header.journal.count == 0 => {
-                let mut pieces = self.pieces(record.inode, CURRENT).await?;
-                let run = self.next_piece(&mut pieces).await?.unwrap_or_default().run;
-                if record.names_itself && run.start == record.inode.sector() + 1 {
-                    self.header.journal = run;
-                    let has_data = self.inode_head(record.inode).await?.mime_type().sub;
-                    let has_data = has_data.ends_with(b"-data");
-                    self.layout.features.set(Features::JOURNAL_DATA, has_data);
-                }
-            }
-            _ => {}
-        }
-        let mut belongings = self.belongings(record).await?;
-        while let Some(run) = self.next_belonging(&mut belongings).await? {
-            scan.used_end = scan.used_end.max(run.end());
-            scan.is_usual_root_taken |= run.contains(USUAL_ROOT.sector());
-        }
-        Ok(())
-    }
-
     /// Leaves both superblocks sound and marked as being changed, and the journal empty.
     pub(super) async fn begin_repair(&mut self, audit: &Audit<'_, impl Report>) -> Outcome {
         if let Some(reason) = self.lasting_restriction() {
@@ -106,6 +28,11 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.ledger.first_free = self.ledger.first_free.max(audit.used_end);
         if is_stale {
             self.ledger.free_list = InodeNumber(0);
+            // The journal may have moved since, and files have taken its place.
+            if unless_damaged(self.check_journal_file().await)?.is_none() {
+                self.header.journal = Run::default();
+                self.shadows.reset(0);
+            }
             // Only the tree says how much is in use. If that is damaged, a file may be anywhere.
             if audit.leads.concern_files() {
                 self.ledger.first_free = self.header.end;
@@ -114,7 +41,11 @@ impl<D: WriteDevice> Driver<'_, D> {
         // The index may list what the repair moves or removes.
         let keeps_index = !audit.leads.concern_files();
         self.header.has_search_index &= keeps_index;
+        let has_journal = self.header.journal.count != 0;
         let edit = |superblock: &mut Superblock| {
+            if !has_journal {
+                (superblock.journal, superblock.journal_sectors) = (Wide::new(0), 0.into());
+            }
             if !keeps_index {
                 superblock.search_index.zero();
             }
@@ -122,7 +53,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.write_commit_record(0, &edit).await?;
         self.header.source = PRIMARY;
         if !was_clean {
-            self.unlink_orphans(audit.orphans).await?;
+            self.unlink_orphans(if has_journal { audit.orphans } else { 0 }).await?;
             self.mark_active().await?;
         }
         self.header.has_backup |= self.had_backup().await?;
