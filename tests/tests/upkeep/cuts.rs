@@ -9,7 +9,7 @@ use fsz_tests::{Operation, RawImage, pattern};
 use crate::cases::CASES;
 use crate::random::damaged;
 use crate::sample::{SAMPLES, Sample};
-use crate::support::{AMPLE, disk, effort, mount, named, repair};
+use crate::support::{AMPLE, disk, effort, mount, named, repair, seeds};
 
 /// At most `count` cuts, picked from those at every step.
 pub fn some_cuts(recording: &Recording, count: u64) -> Vec<Cut> {
@@ -45,7 +45,7 @@ fn the_repair_of_each_case_can_be_cut_and_run_again() {
 
 #[test]
 fn the_repair_of_seeded_damage_can_be_cut_and_run_again() {
-    for seed in 0..45 * effort() {
+    for seed in seeds(45) {
         let sample = &SAMPLES[seed as usize % SAMPLES.len()];
         named(format!("seed {seed}"), || cut_and_repeat(sample, &damaged(sample, seed), 8));
     }

@@ -7,7 +7,7 @@ use fsz_core::{MIN_SCRATCH_LEN, Problem};
 use crate::random::harm;
 use crate::sample::Sample;
 use crate::support::{
-    AMPLE, assert_accepted, contents, damage, disk, effort, named, reference_volumes, repair,
+    AMPLE, assert_accepted, contents, damage, disk, named, reference_volumes, repair, seeds,
 };
 
 #[test]
@@ -64,7 +64,7 @@ fn seeded_damage_costs_no_other_file() {
         let inodes: Vec<_> = sample.files.0.values().map(|entry| entry.inode.0).collect();
         let top = sample.files.0.iter().filter(|(path, _)| path.matches('/').count() == 1);
         let top: Vec<_> = top.map(|(_, entry)| entry.inode.0).collect();
-        for seed in 0..12 * effort() {
+        for seed in seeds(12) {
             named(format!("seed {seed} of {name}"), || {
                 let (mut image, rng) = (sample.image.clone(), &mut Rng::with_seed(seed));
                 for among in [&inodes, &top, &top] {

@@ -9,7 +9,7 @@ use fsz_tests::RawImage;
 
 use crate::sample::{SAMPLES, Sample};
 use crate::support::{
-    AMPLE, assert_accepted, contents, damage, disk, effort, mount, named, repair, unmount,
+    AMPLE, assert_accepted, contents, damage, disk, effort, mount, named, repair, seeds, unmount,
 };
 
 /// A copy of `sample` with one to four faults, most of them in what holds the volume together.
@@ -69,7 +69,7 @@ fn assert_usable(repaired: &SparseDisk) {
 
 #[test]
 fn no_undamaged_file_is_lost() {
-    for seed in 0..450 * effort() {
+    for seed in seeds(450) {
         named(format!("seed {seed}"), || {
             let sample = &SAMPLES[seed as usize % SAMPLES.len()];
             let image = damaged(sample, seed);
@@ -90,7 +90,7 @@ fn no_undamaged_file_is_lost() {
 
 #[test]
 fn one_pass_and_several_agree() {
-    for seed in 0..150 * effort() {
+    for seed in seeds(150) {
         let medium = disk(&damaged(&SAMPLES[seed as usize % SAMPLES.len()], seed).bytes);
         let [one, several] = [AMPLE, MIN_SCRATCH_LEN].map(|scratch| damage(&medium, scratch));
         assert_eq!(one.is_empty(), several.is_empty(), "seed {seed}: {one:?}, {several:?}");

@@ -88,6 +88,14 @@ pub fn named(case: impl std::fmt::Display, test: impl FnOnce()) {
     assert!(outcome.is_ok(), "in {case}");
 }
 
+/// `count` seeds at the usual effort, or only the one in `FSZ_REPAIR_SEED`.
+pub fn seeds(count: u64) -> std::ops::Range<u64> {
+    match std::env::var("FSZ_REPAIR_SEED").map(|text| text.parse().unwrap()) {
+        Ok(seed) => seed..seed + 1,
+        Err(_) => 0..count * effort(),
+    }
+}
+
 /// How many times as much as usual the seeded tests try.
 pub fn effort() -> u64 {
     std::env::var("FSZ_REPAIR_EFFORT").map_or(1, |text| text.parse().unwrap())
