@@ -37,6 +37,8 @@ described! {
         InodeChecksum,
         /// the i-node's type does not fit its place
         WrongKind,
+        /// the root's flags are those of the other dialect
+        Dialect,
         /// the mapping is invalid
         Mapping,
         /// the mapping ends before the content does

@@ -64,6 +64,10 @@ pub const CASES: &[Case] = cases! {
     "the root's first block", NoInode, "/", [], |_, image| {
         garble(&mut image.sector(SectorNumber(1))[..512]);
     };
+    "the root's dialect", Dialect, "/", [], |_, image| {
+        let flags = if image.layout.dialect.has_backup() { 0x80 } else { 0x10 };
+        image.edit_inode(InodeNumber(1), |head| head.current.flags.set(flags));
+    };
     "the root's sector", NoInode, "/", ["/"], |_, image| garble(image.sector(SectorNumber(1)));
     "the free list's i-node", NoInode, "", [], |_, image| {
         garble(image.sector(free_list(image).sector()));

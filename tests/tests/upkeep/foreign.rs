@@ -1,11 +1,11 @@
 //! Volumes that other tools wrote, with mappings and features that the driver does not make.
 
 use fastrand::Rng;
-use fsz_core::disk::SectorNumber;
+use fsz_core::disk::{Mapping, Scheme, SectorNumber};
 use fsz_core::{MIN_SCRATCH_LEN, Problem};
 
 use crate::random::harm;
-use crate::sample::Sample;
+use crate::sample::{SAMPLES, Sample};
 use crate::support::{
     AMPLE, assert_accepted, contents, damage, disk, named, reference_volumes, repair, seeds,
 };
@@ -49,6 +49,18 @@ fn each_gets_its_superblock_back() {
             assert_eq!(contents(&repaired.end()).difference(&contents(&sound)), None);
         });
     }
+}
+
+#[test]
+fn a_root_that_fits_both_dialects_is_not_believed() {
+    let mut image = SAMPLES[0].image.clone();
+    let (root, outside) = (SAMPLES[0].inode("/"), image.allocate(1));
+    let entries = image.inline(root).to_vec();
+    image.sector(outside)[..entries.len()].copy_from_slice(&entries);
+    image.set_mapping(root, Mapping { root: outside, ..Mapping::inline(Scheme::Data, root) });
+    image.edit_inode(root, |head| head.sectors.set(1));
+    image.at(SectorNumber(image.superblock().end.low.get())).fill(0);
+    assert_eq!(contents(&repair(&disk(&image.bytes), AMPLE).0.end()), SAMPLES[0].files);
 }
 
 #[test]

@@ -28,6 +28,9 @@ impl<D: ReadDevice> Driver<'_, D> {
                 if is_excused { Problem::StaleRootChecksum } else { Problem::InodeChecksum };
             self.found_here(audit, problem, own).await?;
         }
+        if self.misleads_mounts(record.inode).await? {
+            self.found_here(audit, Problem::Dialect, own).await?;
+        }
         let mut is_countable = true;
         for version in record.versions() {
             if let Some((sector, problem)) =

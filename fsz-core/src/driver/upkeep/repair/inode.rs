@@ -42,6 +42,11 @@ impl<D: WriteDevice> Driver<'_, D> {
                 self.end_step(repair, mended).await?;
             }
         }
+        if self.misleads_mounts(inode).await? {
+            let pieces = self.pieces(inode, CURRENT).await?;
+            let plain = Mapping { history: false, ..pieces.mapping };
+            self.store_version(inode, CURRENT, plain, pieces.size).await?;
+        }
         let record = self.present(inode).await?;
         if !self.has_sound_labels(&record).await? {
             repair.has_changed = true;

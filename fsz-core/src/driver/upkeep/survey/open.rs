@@ -59,10 +59,12 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     /// A mount tells the dialect from the root, which cannot be believed if it is damaged.
+    /// A repair in the wrong dialect would take every file for damaged.
     async fn confirm_dialect(&mut self) -> Outcome {
         let (header, layout) = (self.header, self.layout);
-        let is_sound = self.record(header.root).await?.is_some();
-        if self.options.dialect.is_some() || (is_sound && self.is_sealed(header.root).await?) {
+        if self.options.dialect.is_some()
+            || (self.reads_well(header.root).await? && self.root_dialect().await?.is_some())
+        {
             return Ok(());
         }
         let dialect = if self.has_backup().await? {
@@ -76,6 +78,18 @@ impl<D: ReadDevice> Driver<'_, D> {
         let features = self.superblock().await?.features(dialect)?;
         self.layout = Layout { dialect, features, ..layout };
         Ok(())
+    }
+
+    async fn root_dialect(&mut self) -> Outcome<Option<Dialect>> {
+        let root = self.header.root;
+        Ok(Dialect::of_root(self.inode_head(root).await?, root))
+    }
+
+    /// Whether this is the root, and its flags would make a mount choose the wrong dialect.
+    pub(crate) async fn misleads_mounts(&mut self, inode: InodeNumber) -> Outcome<bool> {
+        Ok(inode == self.header.root
+            && self.options.dialect.is_none()
+            && self.root_dialect().await?.is_some_and(|dialect| dialect != self.layout.dialect))
     }
 
     /// Takes the layout from the first i-node that names its own sector, which gives away the
@@ -96,7 +110,9 @@ impl<D: ReadDevice> Driver<'_, D> {
                 {
                     for features in [Features::empty(), Features::BIG_INODES] {
                         self.layout = Layout { dialect, sector_size, features };
-                        if self.is_sound_and_inline(inode).await? {
+                        if self.reads_well(inode).await?
+                            && self.pieces(inode, CURRENT).await?.is_inline()
+                        {
                             return Ok(true);
                         }
                     }
@@ -107,10 +123,11 @@ impl<D: ReadDevice> Driver<'_, D> {
         Ok(false)
     }
 
-    async fn is_sound_and_inline(&mut self, inode: InodeNumber) -> Outcome<bool> {
+    /// Whether an i-node makes sense in the present layout.
+    async fn reads_well(&mut self, inode: InodeNumber) -> Outcome<bool> {
         let Some(record) = self.record(inode).await? else { return Ok(false) };
         Ok(self.is_sealed(inode).await?
-            && self.pieces(inode, CURRENT).await?.is_inline()
-            && self.is_consistent(&record).await?)
+            && self.is_consistent(&record).await?
+            && (!record.is_directory() || self.own_header(inode).await?.is_some()))
     }
 }
