@@ -14,7 +14,7 @@ pub fn concerns(info: &VolumeInfo) -> impl Iterator<Item = &'static str> {
             info.from_backup,
             "the superblock is damaged, and its backup was used: run fsz check --repair",
         ),
-        (info.check_due, "a check is due, after its limit of mounts: run fsz check --repair"),
+        (info.check_due, "a check is due: run fsz check --repair"),
     ];
     concerns.into_iter().filter_map(|(applies, text)| applies.then_some(text))
 }

@@ -212,7 +212,7 @@ pub struct VolumeInfo {
     pub mounts: u16,
     /// The limit for those, or 0 if there is none.
     pub max_mounts: u16,
-    /// Whether they have reached it.
+    /// Whether they have reached it, or a repair was cut short.
     pub check_due: bool,
     /// Whether it had been cleanly unmounted. With a journal, the opposite needs no repair.
     pub was_clean: bool,

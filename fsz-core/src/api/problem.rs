@@ -25,6 +25,8 @@ described! {
         NoSuperblock,
         /// the backup superblock is damaged or differs
         Backup,
+        /// a repair was begun and not finished
+        UnfinishedRepair,
         /// the volume is larger than its device
         Truncated,
         /// the journal is damaged

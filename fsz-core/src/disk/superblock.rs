@@ -164,6 +164,9 @@ impl Superblock {
     /// Where it lies in the volume's first sector, and its backup in the last.
     pub const OFFSET: u64 = 512;
 
+    /// What [`Self::checked`] holds from the start of a repair to its end.
+    pub(crate) const REPAIRING: u64 = 1;
+
     /// Describes a clean volume of `sectors` sectors whose root is sector 1.
     ///
     /// Set [`Self::first_free`] and the rest, then [`Self::seal`] it.

@@ -126,6 +126,11 @@ pub const CASES: &[Case] = cases! {
     "a directory's sector", NoInode, "/docs", ["/docs", "/second", LOST], |sample, image| {
         garble(image.sector(sample.inode("/docs").sector()));
     };
+    "a directory under a copy of its file", TrailingSlash, "/docs", ["/docs", "/second", LOST],
+    |sample, image| {
+        let file = image.sector(sample.inode("/docs/inline").sector()).to_vec();
+        image.sector(sample.inode("/docs").sector()).copy_from_slice(&file);
+    };
     "a sector of entries", DirectoryHeader, "/many", ["/many/", LOST], |sample, image| {
         garble(image.sector(sample.start("/many")));
     };

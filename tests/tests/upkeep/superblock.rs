@@ -134,6 +134,18 @@ fn a_check_falls_due_and_a_repair_resets_the_count() {
 }
 
 #[test]
+fn a_repair_that_was_cut_leaves_a_check_due() {
+    let mut image = SAMPLES[0].image.clone();
+    image.edit_inode(SAMPLES[0].inode("/first"), |head| head.links.set(2));
+    let (recording, _) = repair(&disk(&image.bytes), AMPLE);
+    let states = recording.cuts(0).map(|cut| recording.crash(cut));
+    let mut found: Vec<_> = states.map(|disk| (problems(&disk), info(&disk).check_due)).collect();
+    found.dedup();
+    assert!(found.contains(&(vec![Problem::UnfinishedRepair], true)), "{found:?}");
+    assert_eq!(found.last(), Some(&(vec![], false)));
+}
+
+#[test]
 fn a_truncated_volume_is_reported_and_left_alone() {
     let truncated = disk(&SAMPLES[0].image.bytes[..1 << 20]);
     assert!(info(&truncated).truncated);

@@ -5,7 +5,7 @@ use fsz_blockdev::Device;
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use super::{Result, Volume};
 use crate::disk::OrphanFate;
-use crate::disk::{ByteOffset, Dialect, Layout, Timestamp};
+use crate::disk::{ByteOffset, Dialect, Layout, Superblock, Timestamp};
 use crate::error::Outcome;
 use crate::state::{Health, RecentNodes};
 use crate::{ErrorKind, MountOptions, ReadOnly, Space, Unsupported, VolumeInfo};
@@ -200,7 +200,8 @@ impl<D: ReadDevice> Driver<'_, D> {
             checked: Timestamp(superblock.checked.get()),
             mounts,
             max_mounts,
-            check_due: max_mounts != 0 && mounts >= max_mounts,
+            check_due: (max_mounts != 0 && mounts >= max_mounts)
+                || superblock.checked.get() == Superblock::REPAIRING,
             was_clean: header.was_clean,
             truncated,
             from_backup,

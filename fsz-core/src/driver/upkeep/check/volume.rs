@@ -21,6 +21,9 @@ impl<D: ReadDevice> Driver<'_, D> {
         if !self.header.was_clean {
             audit.found(Problem::Unclean, SUPERBLOCK);
         }
+        if self.superblock().await?.checked.get() == Superblock::REPAIRING {
+            audit.found(Problem::UnfinishedRepair, SUPERBLOCK);
+        }
         let end = self.readable_end();
         if self.is_truncated() {
             audit.found(Problem::Truncated, Run::new(end, self.header.end - end));

@@ -69,16 +69,18 @@ impl<D: WriteDevice> Driver<'_, D> {
         if !found.is_clean() {
             self.begin_repair(audit).await?;
             summary.recovered = self.mend_in_rounds(audit).await?;
+            self.record_check().await?;
             summary.remaining = self.check_volume(audit, Loss::Nothing).await?;
-            self.record_check(summary.remaining.is_clean()).await?;
+            self.mark_checked(summary.remaining.is_clean()).await?;
         }
         self.mount_writable().await.map(|()| summary)
     }
 
     /// Returns how many i-nodes got a new name.
     async fn mend_in_rounds(&mut self, audit: &mut Audit<'_, impl Report>) -> Outcome<u64> {
-        let searches_content =
-            audit.leads.has(Problem::CrossLinked) || audit.leads.has(Problem::SectorCount);
+        // An unfinished repair may have mended the only sign of that.
+        let signs = [Problem::CrossLinked, Problem::SectorCount, Problem::UnfinishedRepair];
+        let searches_content = signs.into_iter().any(|problem| audit.leads.has(problem));
         let repair = &mut Repair {
             audit,
             strays: 0..0,

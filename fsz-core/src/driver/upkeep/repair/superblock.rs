@@ -38,15 +38,16 @@ impl<D: WriteDevice> Driver<'_, D> {
                 self.ledger.first_free = self.header.end;
             }
         }
-        // The index may list what the repair moves or removes.
-        let keeps_index = !audit.leads.concern_files();
-        self.header.has_search_index &= keeps_index;
+        let changes_files = audit.leads.concern_files();
+        self.header.has_search_index &= !changes_files;
         let has_journal = self.header.journal.count != 0;
         let edit = |superblock: &mut Superblock| {
             if !has_journal {
                 (superblock.journal, superblock.journal_sectors) = (Wide::new(0), 0.into());
             }
-            if !keeps_index {
+            if changes_files {
+                superblock.checked.set(Superblock::REPAIRING);
+                // It may list what the repair moves or removes.
                 superblock.search_index.zero();
             }
         };
@@ -57,8 +58,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             self.mark_active().await?;
         }
         self.header.has_backup |= self.had_backup().await?;
-        self.header.needs_check = true;
-        self.mark_unmounted().await
+        self.mark_checked(false).await
     }
 
     /// The orphan list is about to become void. What was removed must not pass for a lost file.
@@ -112,20 +112,24 @@ impl<D: WriteDevice> Driver<'_, D> {
             self.header.needs_check = false;
             self.activate().await?;
             let is_clean = !self.header.needs_check;
-            return self.record_check(is_clean).await.map(|()| is_clean);
+            self.record_check().await?;
+            return self.mark_checked(is_clean).await.map(|()| is_clean);
         }
         Ok(true)
     }
 
-    pub(super) async fn record_check(&mut self, is_clean: bool) -> Outcome {
+    /// Dates the check, which also says that no repair is under way, and starts counting mounts anew.
+    pub(super) async fn record_check(&mut self) -> Outcome {
+        let now = self.now().unwrap_or(self.header.mounted).0.max(Superblock::REPAIRING + 1);
+        let edit = |superblock: &mut Superblock| {
+            (superblock.checked, superblock.mounts) = (now.into(), 0.into());
+        };
         self.sync().await?;
-        if is_clean {
-            let now = self.now().unwrap_or(self.header.mounted);
-            let edit = |superblock: &mut Superblock| {
-                (superblock.checked, superblock.mounts) = (now.0.into(), 0.into());
-            };
-            self.write_commit_record(0, &edit).await?;
-        }
+        self.write_commit_record(0, &edit).await
+    }
+
+    /// A volume that is still damaged stays marked as unclean.
+    pub(super) async fn mark_checked(&mut self, is_clean: bool) -> Outcome {
         self.header.needs_check = !is_clean;
         self.mark_unmounted().await
     }
