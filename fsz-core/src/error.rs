@@ -89,7 +89,7 @@ described! {
         UnionTooLong,
         /// no space left on the volume
         NoSpace,
-        /// the volume has too few free sectors in a row: defragment or grow it
+        /// the volume has too few free sectors in a row
         NoContiguousSpace,
         /// too full to shrink that far, or a boot file is in the way
         TooFullToShrink,

@@ -46,7 +46,7 @@ pub fn explain(error: VolumeError) -> io::Error {
     let remedy = match error.kind() {
         ErrorKind::NeedsRepair => "run fsz check --repair",
         ErrorKind::Unsupported(Unsupported::JournalTooSmall) => "run fsz tune --journal-sectors 32",
-        ErrorKind::NoContiguousSpace => "a journal takes 18 or more",
+        ErrorKind::NoSpace | ErrorKind::NoContiguousSpace => "grow it first, with fsz resize",
         ErrorKind::BufferTooSmall => "its directories are nested too deep",
         _ => return error.into_io(),
     };

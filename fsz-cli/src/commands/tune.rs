@@ -2,6 +2,7 @@ use clap::ArgGroup;
 use fsz_blockdev::Guid;
 use fsz_core::FormatOptions;
 
+use super::defrag::explain;
 use crate::error::{Context, Result, VolumeError};
 use crate::image::{Image, Writer};
 use crate::terminal::warn;
@@ -38,7 +39,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
-        self.image.change(|volume| Ok(self.apply(volume).on(&self.image.path)?))
+        self.image.change(|volume| Ok(self.apply(volume).map_err(explain).on(&self.image.path)?))
     }
 
     /// What can fail for lack of space comes first, so that it changes nothing else.

@@ -69,7 +69,7 @@ pub(crate) struct Transaction {
     pub freed: bool,
     /// It lowered the first free sector, which the free list's last run may now touch.
     pub lowered: bool,
-    /// Without a journal: it has written metadata in place, so it cannot be rolled back.
+    /// It cannot be rolled back: it has written metadata in place, or changed the [`Header`].
     pub spilled: bool,
 }
 

@@ -51,15 +51,9 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Makes the free sectors `place` the journal, and frees the old one. There are no orphans.
     pub(crate) async fn replace_journal(&mut self, place: Run) -> Outcome {
-        let (header, old) = (self.header, self.journal_place());
-        let mut outcome = self.start_journal(place).await;
-        if outcome.is_ok() {
-            outcome = self.commit_journal(old).await;
-        }
-        if outcome.is_err() {
-            self.header = header;
-        }
-        outcome
+        let old = self.journal_place();
+        self.start_journal(place).await?;
+        self.commit_journal(old).await
     }
 
     /// Opens the transaction that makes the free sectors `place` the journal.
@@ -69,12 +63,13 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.write_journal_file(place.skip(1)).await
     }
 
-    /// Sends the next transaction through `journal`.
+    /// Opens a transaction that goes through `journal`. If that fails, the volume stays closed.
     pub(crate) async fn switch_journal(&mut self, journal: Run) -> Outcome {
         self.sync().await?;
         self.cache.clear();
         self.header.journal = journal;
         self.shadows.reset(journal.count);
+        self.begin().await?.spilled = true;
         Ok(())
     }
 

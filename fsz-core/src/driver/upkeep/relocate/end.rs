@@ -86,6 +86,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             self.write_backup_at(end).await?;
         }
         let emptied = self.forget_bad_sectors(end).await?;
+        self.begin().await?.spilled = true;
         (self.header.end, self.header.has_backup) = (end, has_backup);
         let none = InodeNumber(0);
         self.commit_move(emptied, none).await?;
