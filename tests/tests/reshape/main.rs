@@ -6,3 +6,4 @@ mod resize;
 mod state;
 mod support;
 mod tune;
+mod versions;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use fsz_blockdev::testing::{Recording, SparseDisk, Survivors};
 use fsz_core::disk::zerocopy::FromBytes;
 use fsz_core::disk::{SectorSize, Superblock};
-use fsz_core::{FileExtent, FormatOptions, InodeNumber, Timestamp};
+use fsz_core::{FileExtent, FormatOptions, InodeNumber, Metadata, Timestamp};
 use fsz_tests::{Snapshot, pattern};
 
 use crate::support::*;
@@ -28,6 +28,8 @@ struct Details {
     first_name: String,
     labels: Vec<(Vec<u8>, Vec<u8>)>,
     dates: [Timestamp; 2],
+    /// The content of each old version, and the sectors that all versions hold together.
+    versions: Option<(Vec<Vec<u8>>, u64)>,
     /// Where a `boot` file lies.
     place: Option<(InodeNumber, Option<FileExtent>)>,
 }
@@ -58,7 +60,7 @@ impl State {
     pub fn assert_same(&self, expected: &Self, context: impl std::fmt::Display) {
         assert_eq!(self.tree.difference(&expected.tree), None, "{context}");
         for (found, wanted) in self.details.iter().zip(&expected.details) {
-            assert_eq!(found, wanted, "{context}");
+            assert!(found == wanted, "{context}: {} has changed", found.0);
         }
     }
 }
@@ -72,7 +74,14 @@ fn details(volume: &mut Mounted<'_>, inode: InodeNumber, first_name: String) -> 
     let is_boot = volume.mime_type(inode).unwrap().as_stored().is_pinned();
     let place = is_boot.then(|| (inode, volume.extent_at(inode, 0).unwrap()));
     let stat = volume.stat(inode).unwrap();
-    Details { first_name, labels, dates: [stat.modified, stat.changed], place }
+    let old: Vec<_> = volume.versions(inode).unwrap().into_iter().flatten().collect();
+    let read = |version: &Metadata| {
+        let mut content = vec![0; version.len as usize];
+        assert_eq!(volume.read_at(version.inode, 0, &mut content).unwrap(), content.len());
+        content
+    };
+    let versions = (!old.is_empty()).then(|| (old.iter().map(read).collect(), stat.sectors));
+    Details { first_name, labels, versions, dates: [stat.modified, stat.changed], place }
 }
 
 pub fn superblock(disk: &SparseDisk) -> Superblock {

@@ -46,6 +46,8 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Lets go of all that is open or held, and leaves nothing to be written.
     pub(crate) async fn release_all(&mut self) -> Outcome {
         self.handles.reset();
+        #[cfg(feature = "versions")]
+        core::mem::take(&mut self.edits);
         self.settle_space().await
     }
 
