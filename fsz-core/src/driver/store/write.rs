@@ -167,8 +167,9 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Decides how a change at `at` really reaches the disk.
     async fn classify(&mut self, at: ByteOffset, wanted: Status) -> Outcome<Status> {
         self.require_active()?;
-        // With data journaling nothing in use is written in place, not even a size or a date.
-        let journals_all = self.layout.features.contains(Features::JOURNAL_DATA);
+        // Under AES one block cannot be written alone, so even a size or a date needs the journal.
+        let journals_all =
+            cfg!(feature = "encryption") && self.layout.features.contains(Features::JOURNAL_DATA);
         if wanted == Status::JOURNALED || (wanted == Status::ORDERED && journals_all) {
             self.begin().await?;
         }
