@@ -5,6 +5,7 @@ mod cross;
 mod emulator;
 mod host;
 mod lint;
+mod mkfs_race;
 mod qemu;
 mod size;
 mod targets;
@@ -28,7 +29,8 @@ Usage: cargo xtask TASK
       --json         Print only the four figures
       --symbols [N]  List the N largest symbols of each firmware (40 by default)
       --record       Make the present figures the budgets
-  bench [ARGS]     Run the benchmarks";
+  bench [ARGS]     Run the benchmarks
+  bench-mkfs DIR   Time fsz mkfs and mke2fs on a tree of up to 3 GiB";
 
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
@@ -51,6 +53,7 @@ fn run(arguments: &[&str]) -> Result<()> {
         ["bench", rest @ ..] => {
             cargo("run --release --package fsz-bench --features peers --").args(rest).run()
         }
+        ["bench-mkfs", tree] => mkfs_race::run(tree),
         [] | ["help" | "--help" | "-h"] => {
             println!("{USAGE}");
             Ok(())
