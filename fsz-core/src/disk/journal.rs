@@ -88,6 +88,7 @@ impl Orphan {
     }
 
     /// The i-node.
+    #[inline]
     pub fn inode(&self) -> InodeNumber {
         InodeNumber(self.inode.get())
     }

@@ -192,6 +192,9 @@ impl<D: WriteDevice> Driver<'_, D> {
     ) -> Outcome {
         self.recent.take(inode);
         let (start, length) = (self.inode_offset(inode), wide(bytes.len()));
+        if self.bytes_at(start + wide(field), 1).await?.starts_with(bytes) {
+            return Ok(());
+        }
         let change = self.checksum(0, start + wide(field), length).await? ^ self.crc().of(bytes);
         self.write(start + wide(field), Source::Bytes(bytes), status, false).await?;
         if change != 0 {

@@ -1,6 +1,6 @@
 //! The orphan list: the i-nodes whose sectors must be freed if the power goes.
 
-use zerocopy::{FromZeros, IntoBytes};
+use zerocopy::{FromBytes, FromZeros, IntoBytes};
 
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use crate::ErrorKind;
@@ -40,6 +40,23 @@ impl<D: ReadDevice> Driver<'_, D> {
     #[inline]
     pub(crate) async fn orphan(&mut self, index: u16) -> Outcome<Orphan> {
         view(self.bytes_at(self.orphan_offset(index), 1).await?).copied()
+    }
+
+    /// The entry with the lowest i-node from `index` on, and where it is.
+    pub(super) async fn least_orphan(&mut self, mut index: u16) -> Outcome<(u16, Orphan)> {
+        let (mut least, end) = ((index, self.orphan(index).await?), self.ledger.orphans);
+        while index < end {
+            let mut bytes = self.bytes_at(self.orphan_offset(index), 1).await?;
+            while index < end
+                && let Ok((orphan, later)) = Orphan::ref_from_prefix(bytes)
+            {
+                if orphan.inode() < least.1.inode() {
+                    least = (index, *orphan);
+                }
+                (bytes, index) = (later, index.wrapping_add(1));
+            }
+        }
+        Ok(least)
     }
 
     async fn find_orphan(&mut self, inode: InodeNumber) -> Outcome<Option<(u16, Orphan)>> {

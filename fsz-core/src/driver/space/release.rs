@@ -197,14 +197,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     async fn sort_orphans(&mut self) -> Outcome {
         // A selection sort, because reading an entry is much cheaper than writing one.
         for next in 0..self.ledger.orphans {
-            let first = self.orphan(next).await?;
-            let mut least = (next, first);
-            for index in next..self.ledger.orphans {
-                let other = self.orphan(index).await?;
-                if other.inode() < least.1.inode() {
-                    least = (index, other);
-                }
-            }
+            let (first, least) = (self.orphan(next).await?, self.least_orphan(next).await?);
             self.write_orphan(least.0, first).await?;
             self.write_orphan(next, least.1).await?;
         }

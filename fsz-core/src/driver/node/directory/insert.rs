@@ -124,14 +124,16 @@ impl<D: WriteDevice> Driver<'_, D> {
         slots: Range<u64>,
         next: u64,
     ) -> Outcome<Option<u64>> {
-        let mut nearest = None::<u64>;
-        for slot in slots {
-            let is_nearer = nearest.is_none_or(|gap| slot.abs_diff(next) < gap.abs_diff(next));
-            if is_nearer && self.entry(&mut directory.node, slot, false).await?.is_gap() {
-                nearest = Some(slot);
+        for distance in 0..=slots.end.saturating_sub(slots.start) {
+            for slot in [next.wrapping_sub(distance), next.wrapping_add(distance)] {
+                if slots.contains(&slot)
+                    && self.entry(&mut directory.node, slot, false).await?.is_gap()
+                {
+                    return Ok(Some(slot));
+                }
             }
         }
-        Ok(nearest)
+        Ok(None)
     }
 
     /// In an unsorted directory: the gap that has this name, or else the first.

@@ -1,89 +1,25 @@
 //! Which device blocks the caller's buffer holds.
 
+mod rows;
+mod tag;
+
 use core::ops::Range;
 
 use fsz_blockdev::BlockSize;
 use zerocopy::native_endian::{U32, U64};
-use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout, Unaligned};
+use zerocopy::{FromBytes, FromZeros};
 
+pub(crate) use self::tag::Status;
+use self::tag::{REUSE_BONUS, Tag};
 use super::Verified;
 use crate::bytes::{copy, head_mut, low_bits, narrow, tail, tail_mut, wide};
 use crate::disk::ByteOffset;
 
-/// Slots are searched one by one, so more of them would cost more time than they save.
+/// Every miss looks at all slots, so more of them would cost more time than they save.
 const MAX_SLOTS: usize = 64;
 
 /// Neighbouring slots, which one command can transfer.
 pub(crate) type Slots = Range<usize>;
-
-/// What has to happen to a cached block before its slot can be used again.
-#[derive(
-    Clone,
-    Copy,
-    Debug,
-    PartialEq,
-    Eq,
-    PartialOrd,
-    Ord,
-    FromBytes,
-    IntoBytes,
-    KnownLayout,
-    Immutable,
-    Unaligned,
-)]
-#[repr(transparent)]
-pub(crate) struct Status(u8);
-
-impl Status {
-    const EMPTY: Self = Self(0);
-    /// Nothing.
-    pub const CLEAN: Self = Self(1);
-    /// It is written in place, at any time: file content, or metadata that nothing points at yet.
-    pub const DIRECT: Self = Self(2);
-    /// It is written to the journal, and in place once the transaction is committed.
-    pub const JOURNALED: Self = Self(3);
-    /// It is written in place, after every direct block is durable.
-    pub const ORDERED: Self = Self(4);
-
-    pub fn is_dirty(self) -> bool {
-        self > Self::CLEAN
-    }
-}
-
-#[derive(Clone, Copy, FromBytes, IntoBytes, KnownLayout, Immutable, Unaligned)]
-#[repr(C)]
-struct Tag {
-    /// The block's offset plus one, so that an empty tag matches none.
-    key: U64,
-    /// When it was last used, or later if it is to outlive others.
-    used: U32,
-    status: Status,
-    /// The call that loaded it, modulo 256.
-    call: u8,
-    /// Part of a hash table of where blocks were last found. It has nothing to do with this slot.
-    hints: [u8; 2],
-}
-
-/// Blocks that several calls have used outlive those that one call swept through, by this many uses.
-const REUSE_BONUS: u32 = 48;
-
-impl Tag {
-    fn offset(&self) -> ByteOffset {
-        ByteOffset(self.key.get()) - 1
-    }
-
-    fn lies_in(&self, at: ByteOffset, length: u64) -> bool {
-        self.offset() - at < length
-    }
-
-    fn age(&self, clock: u32) -> u32 {
-        clock.wrapping_add(REUSE_BONUS).wrapping_sub(self.used.get()).min(0x1FFF)
-    }
-
-    fn empty(&mut self) {
-        *self = Self { hints: self.hints, ..Self::new_zeroed() };
-    }
-}
 
 /// Blocks and their tags, both in the caller's buffer.
 pub(crate) struct Cache<'a> {
@@ -232,49 +168,6 @@ impl<'a> Cache<'a> {
         narrow(distance.unwrap_or(length)).wrapping_shr(self.block_shift())
     }
 
-    /// Empties the least recently used clean slots: `wanted` in a row, or as many as it can.
-    pub fn vacate(&mut self, wanted: usize) -> Slots {
-        // A row's weight is its length, above the sum of its ages. Its last slot goes below that.
-        const LENGTH_SHIFT: u32 = 19;
-        let weight = |tag: &Tag| tag.age(self.clock) | 1 << LENGTH_SHIFT;
-        // Ties go to opposite ends, so that single blocks do not break up the room for rows.
-        let flip = if wanted > 4 { 0 } else { 63 };
-        let (mut best, mut sum, mut length) = (0, 0u32, 0);
-        for (slot, tag) in self.tags.iter().enumerate() {
-            if tag.status.is_dirty() {
-                (sum, length) = (0, 0);
-                continue;
-            }
-            sum = sum.wrapping_add(weight(tag));
-            if length < wanted {
-                length = length.wrapping_add(1);
-            } else {
-                sum = sum.wrapping_sub(self.tags.get(slot.wrapping_sub(wanted)).map_or(0, weight));
-            }
-            best = best.max(narrow(sum.into()) << 6 | slot ^ flip);
-        }
-        let end = (best & 63 ^ flip).wrapping_add(1).min(self.slots());
-        let row = end.saturating_sub(best >> LENGTH_SHIFT >> 6)..end;
-        self.tags.get_mut(row.clone()).unwrap_or_default().iter_mut().for_each(Tag::empty);
-        row
-    }
-
-    /// Empties a slot for a block that is about to be written. It follows the slot of the block
-    /// before it where it can, or else starts a row of `wanted`, so that one command writes all.
-    pub fn vacate_for(&mut self, block: ByteOffset, wanted: usize) -> Slots {
-        let is_latest = self.holds(self.latest, self.block_start(block - 1));
-        let before = if is_latest { Some(self.latest) } else { self.position(block - 1) };
-        let before = before.filter(|&slot| self.status(slot).is_dirty());
-        let next = before.map(|slot| slot.wrapping_add(1));
-        match next.filter(|&next| next < self.slots() && !self.status(next).is_dirty()) {
-            Some(next) => next..next.wrapping_add(1),
-            None => {
-                let row = self.vacate(wanted);
-                row.start..row.end.min(row.start.wrapping_add(1))
-            }
-        }
-    }
-
     /// Records that `slots` hold the blocks from `block` on, as the device has them.
     pub fn assign(&mut self, slots: Slots, mut block: ByteOffset) {
         (self.latest, self.clock) = (slots.start, self.clock.wrapping_add(1));
@@ -295,48 +188,12 @@ impl<'a> Cache<'a> {
         }
     }
 
-    /// The slots from `slot` on that hold consecutive blocks with its status, `limit` at most.
-    pub fn row_from(&self, slot: usize, limit: usize) -> Slots {
-        let mut end = slot.wrapping_add(1);
-        while end.wrapping_sub(slot) < limit && self.continues(end) {
-            end = end.wrapping_add(1);
-        }
-        slot..end
-    }
-
-    /// Where the row that holds `slot` starts, going back `limit` slots at most.
-    pub fn row_start(&self, slot: usize, limit: usize) -> usize {
-        let mut start = slot;
-        while slot.wrapping_sub(start) < limit && self.continues(start) {
-            start = start.wrapping_sub(1);
-        }
-        start
-    }
-
-    fn continues(&self, slot: usize) -> bool {
-        let before = slot.wrapping_sub(1);
-        self.status(before) == self.status(slot)
-            && self.holds(slot, self.offset(before) + wide(self.block_bytes()))
-    }
-
     /// The first dirty slot with this status.
     pub fn first_with(&self, status: Status) -> Option<usize> {
         if self.dirty == 0 {
             return None;
         }
         self.tags.iter().position(|tag| tag.status == status)
-    }
-
-    /// A dirty block to write back, if one more would leave reading too few slots.
-    /// Reading never writes, which is what lets it work on a read-only device.
-    pub fn overflow(&self) -> Option<usize> {
-        if usize::from(self.dirty) < self.share().min(self.slots().saturating_sub(1)) {
-            return None;
-        }
-        let dirty = self.tags.iter().enumerate().filter(|(_, tag)| tag.status.is_dirty());
-        let oldest =
-            dirty.max_by_key(|(_, tag)| (tag.status != Status::ORDERED, tag.age(self.clock)));
-        oldest.map(|(slot, _)| slot)
     }
 
     /// Forgets the blocks that start in a range, written or not.
