@@ -41,7 +41,7 @@ fn call(volume: &mut Volume<'_>, names: &[Named], record: Record) -> Option<()> 
     let below = [path, name.as_bytes()].concat();
     let offset = (u64::from(a) << (b % 57)).saturating_add(u64::from(second % 3));
     let data = &CONTENT[..usize::from(c) * 75];
-    seen(match kind % 21 {
+    seen(match kind % 24 {
         0 => volume.write_at(inode, offset, data).map(drop),
         1 => volume.write_at(inode, offset, &vec![0; data.len()]).map(drop),
         2 => volume.stat(inode).and_then(|it| volume.write_at(inode, it.len, data)).map(drop),
@@ -66,6 +66,9 @@ fn call(volume: &mut Volume<'_>, names: &[Named], record: Record) -> Option<()> 
         17 => volume.remove_label(inode, ["colour", "long", &name][usize::from(b % 3)]),
         18 => volume.set_checksums(inode, a % 2 == 0),
         19 => volume.access(other.inode).and_then(|access| volume.set_access(inode, &access)),
+        20 => volume.set_history(inode, a % 2 == 0),
+        21 => volume.restore_version(inode, a % 4),
+        22 => volume.purge_versions(inode),
         _ if a % 2 == 0 => volume.flush(),
         _ => volume.remount(),
     })

@@ -114,6 +114,11 @@ fn fill(volume: &mut Volume<'_>, sector: usize) -> Outcome {
     (0..34).try_for_each(|index| dot(volume, tree, 2 * index))?;
     volume.set_label(tree, "colour", b"green")?;
     volume.set_label(volume.root(), "long", &CONTENT[..sector])?;
+    let versioned = new_file(volume, "versioned")?;
+    volume.set_history(versioned, true)?;
+    volume.write("/versioned", &CONTENT[..2 * sector])?;
+    volume.write_at(versioned, 0, b"one sector is shared")?;
+    volume.create_node("/union", NewNode::Union(&["/d/e", "/.../e"]))?;
     // A directory in several sectors, with gaps.
     (0..20).try_for_each(|index| volume.hard_link("/d/small", format!("/d/{}", index * 7 % 20)))?;
     ["/d/3", "/d/12", "/gone", "/gone too"]

@@ -81,6 +81,9 @@ fn read(volume: &mut Volume<'_>, &Named { ref path, inode }: &Named) {
         assert!(extent.len > 0 && extent.len <= metadata.len - offset, "{extent:?}");
         offset += extent.len;
     }
+    for old in seen(volume.versions(inode)).into_iter().flatten().flatten() {
+        seen(volume.read_at(old.inode, 0, &mut buffer));
+    }
     seen(volume.access(inode));
     seen(volume.mime_type(inode).map(|mime| assert!(!mime.to_string().contains(char::is_control))));
     seen(volume.read_link(path, &mut buffer));
