@@ -25,6 +25,10 @@ pub enum Loss {
     HardLink,
     /// A socket, which was left out.
     Socket,
+    /// Entries of an access list that an owner, a group and a mode do not express.
+    AccessList,
+    /// Earlier contents of a file.
+    Versions,
 }
 
 impl fmt::Display for Loss {
@@ -39,6 +43,8 @@ impl fmt::Display for Loss {
             Self::Xattrs => "extended attributes",
             Self::HardLink => "hard links, now copies",
             Self::Socket => "sockets",
+            Self::AccessList => "access lists",
+            Self::Versions => "old versions",
         })
     }
 }

@@ -4,12 +4,14 @@ use std::cell::RefCell;
 use std::collections::{BTreeMap, HashMap};
 use std::io;
 
+use fsz_core::disk::{AccessEntry, Permissions, Principal};
 use fsz_core::{ErrorKind, FileKind, InodeNumber, MAX_PATH_LEN, Metadata, NewNode};
-use fsz_tree::{Chunk, ChunkSink, Device, Error, File, Kind, Node, NodeId, Tree};
+use fsz_tree::{Chunk, ChunkSink, Device, Dropped, Error, File, Kind, Loss, Node, NodeId, Tree};
 
 use crate::clock::from_volume;
 use crate::error::{Context, Result, VolumeError};
 use crate::image::Reader;
+use crate::terminal::warn_dropped;
 use crate::walk::Walk;
 
 const CHUNK: u64 = 256 << 10;
@@ -19,6 +21,7 @@ pub type Shared<'v, 'b> = RefCell<&'v mut Reader<'b>>;
 
 /// Reads the names and metadata at `path`, following no link at its end.
 /// Entries that are damaged, or that a tree cannot hold, are left out and returned as errors.
+/// It warns of metadata that a tree has no place for.
 pub fn read<'t>(volume: &'t Shared<'_, '_>, path: &[u8]) -> Result<(Tree<'t>, Vec<Error>)> {
     let root = volume.borrow_mut().symlink_metadata(path).at(path)?;
     let mut tree = Tree::new(node(volume, &root).at(path)?);
@@ -26,11 +29,14 @@ pub fn read<'t>(volume: &'t Shared<'_, '_>, path: &[u8]) -> Result<(Tree<'t>, Ve
     if root.is_dir() {
         walk.enter(&mut volume.borrow_mut(), root.inode, NodeId::ROOT).at(path)?;
     }
-    let label = |tree: &mut Tree<'_>, id, inode| {
-        labels(&mut volume.borrow_mut(), inode).map(|labels| tree.meta_mut(id).xattrs = labels)
+    let mut dropped = Dropped::default();
+    let mut annotate = |tree: &mut Tree<'_>, id, stat: &Metadata| {
+        let volume = &mut volume.borrow_mut();
+        note_losses(volume, stat, &mut dropped);
+        labels(volume, stat.inode).map(|labels| tree.meta_mut(id).xattrs = labels)
     };
     let mut files = HashMap::new();
-    let mut failures = Vec::from_iter(label(&mut tree, NodeId::ROOT, root.inode).at(path).err());
+    let mut failures = Vec::from_iter(annotate(&mut tree, NodeId::ROOT, &root).at(path).err());
     while let Some((parent, entry)) = walk.next() {
         let name = entry.name.as_bytes();
         // The tree knows only the part of a path below its root.
@@ -48,11 +54,23 @@ pub fn read<'t>(volume: &'t Shared<'_, '_>, path: &[u8]) -> Result<(Tree<'t>, Ve
                 files.insert(entry.inode, id);
             }
             // Last, so that damaged labels do not cost the file.
-            label(&mut tree, id, entry.inode).io()
+            annotate(&mut tree, id, &stat).io()
         };
         failures.extend(add().at(walk.path()).err());
     }
+    warn_dropped(&dropped);
     Ok((tree, failures))
+}
+
+fn note_losses(volume: &mut Reader<'_>, stat: &Metadata, dropped: &mut Dropped) {
+    let is_in_mode = |entry: &AccessEntry| {
+        let is_group = entry.permissions().contains(Permissions::GROUP);
+        entry.principal == Principal::EVERYONE || is_group && entry.principal.to_posix() == stat.gid
+    };
+    let access = volume.access(stat.inode);
+    dropped.note(Loss::AccessList, access.is_ok_and(|it| !it.entries().iter().all(is_in_mode)));
+    let versions = volume.versions(stat.inode);
+    dropped.note(Loss::Versions, versions.is_ok_and(|it| it.iter().any(Option::is_some)));
 }
 
 fn node<'t>(volume: &'t Shared<'_, '_>, stat: &Metadata) -> io::Result<Node<'t>> {

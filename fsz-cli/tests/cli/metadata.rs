@@ -129,6 +129,21 @@ fn what_does_not_fit_is_dropped_and_counted() {
 }
 
 #[test]
+fn what_only_a_volume_can_hold_is_counted_on_the_way_out() {
+    let scratch = Scratch::new();
+    write_tar(&scratch, &system());
+    scratch.ok("mkfs img --size 1M");
+    scratch.ok("import img --tar in.tar");
+    let export = || scratch.shell("$FSZ export img --tar out.tar 2>&1");
+    scratch.ok("versions on img /program");
+    assert_eq!(export(), "");
+    scratch.ok("acl set img /pipe user:500:r");
+    scratch.ok("acl set img /tty group:99:r");
+    scratch.ok("put img in.tar /program");
+    assert_eq!(export(), "fsz: not kept: access lists (2); old versions (1)\n");
+}
+
+#[test]
 fn put_mkfs_and_get_keep_attributes() {
     let scratch = Scratch::new();
     scratch.write("src/d/file", "content");

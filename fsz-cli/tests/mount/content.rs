@@ -8,7 +8,7 @@ use fsz_tests::pattern;
 use rustix::fs::{FallocateFlags, SeekFrom, fallocate, seek, statvfs};
 use rustix::io::Errno;
 
-use crate::rig::{Rig, assert_fails, eventually};
+use crate::rig::{FSZ, Rig, assert_fails, eventually, run};
 
 const MIB: u64 = 1 << 20;
 
@@ -116,4 +116,20 @@ fn a_punched_hole_reads_as_zeros() {
     let rig = rig.remount();
     assert!(fs::read(rig.path("file")).unwrap() == expected);
     rig.finish();
+}
+
+#[test]
+fn each_open_change_and_close_makes_one_version() {
+    let Some(mut rig) = Rig::mounted("4M") else { return };
+    fs::write(rig.path("file"), "first").unwrap();
+    rig.unmount();
+    rig.sh(&format!("'{FSZ}' versions on image /file"));
+    for content in ["second", "third"] {
+        rig = rig.mount(&[]).unwrap();
+        rig.sh(&format!("{{ printf {content}; printf ' edit'; }} > mnt/file"));
+        rig.unmount();
+    }
+    rig.check();
+    let read = |age| run(rig.fsz("cat").arg(format!("/file;{age}")));
+    assert_eq!([0, -1, -2].map(read), ["third edit", "second edit", "first"]);
 }

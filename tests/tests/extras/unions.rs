@@ -127,6 +127,11 @@ fn a_path_goes_on_from_the_member() {
         |volume| {
             assert_leads(volume, "/d/u/sh", "/x/y/lib/real");
             assert_leads(volume, "/d/u/../near", "/d/near");
+            let real = inode(volume, "/d/u/sh");
+            volume.set_history(real, true).unwrap();
+            volume.hard_link("/x/y/lib/real", "/x/y/bin/hard").unwrap();
+            volume.write("/d/u/hard", b"new").unwrap();
+            assert_leads(volume, "/d/u/hard;-1", "/x/y/lib/real");
         },
     );
 }
