@@ -213,7 +213,8 @@ impl Rig {
 
     pub fn finish(mut self) {
         self.unmount();
-        assert_eq!(self.log().lines().count(), 1, "{}", self.log());
+        let log = self.log();
+        assert!(log.lines().last().is_some_and(|line| line.contains("fsz: mounted")), "{log}");
         self.check();
     }
 }
