@@ -2,12 +2,13 @@
 
 use fastrand::Rng;
 use fsz_core::disk::{Mapping, Scheme, SectorNumber};
-use fsz_core::{MIN_SCRATCH_LEN, Problem};
+use fsz_core::{Dialect, InodeNumber, MIN_SCRATCH_LEN, Problem};
 
 use crate::random::harm;
 use crate::sample::{SAMPLES, Sample};
 use crate::support::{
-    AMPLE, assert_accepted, contents, damage, disk, named, reference_volumes, repair, seeds,
+    AMPLE, assert_accepted, contents, damage, disk, mount, named, reference_volumes, repair, seeds,
+    unmount,
 };
 
 #[test]
@@ -61,6 +62,17 @@ fn a_root_that_fits_both_dialects_is_not_believed() {
     image.edit_inode(root, |head| head.sectors.set(1));
     image.at(SectorNumber(image.superblock().end.low.get())).fill(0);
     assert_eq!(contents(&repair(&disk(&image.bytes), AMPLE).0.end()), SAMPLES[0].files);
+}
+
+#[test]
+fn a_backup_outweighs_a_root_of_the_other_dialect() {
+    let mut buffer = [0; 2048];
+    let mut volume = mount(&disk(&SAMPLES[0].image.bytes), &mut buffer);
+    volume.write("/too-many-for-the-inode", b"").unwrap();
+    let Sample { mut image, files } = Sample::of(&unmount(volume));
+    image.layout.dialect = Dialect::V2021;
+    image.set_mapping(InodeNumber(1), Mapping::inline(Scheme::Extents, InodeNumber(1)));
+    assert_eq!(contents(&repair(&disk(&image.bytes), AMPLE).0.end()), files);
 }
 
 #[test]

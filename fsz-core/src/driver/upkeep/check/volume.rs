@@ -46,11 +46,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             return Ok(false);
         }
         // On a larger device it may belong to something else, even to another volume.
-        let own = self.superblock().await?;
-        let identity = (own.uuid, own.created);
-        let other = self.superblock_at(self.backup_offset()).await?;
-        let has_magic = [other.magic, other.closing_magic].contains(&Superblock::MAGIC);
-        Ok(after == 1 || (has_magic && (other.uuid, other.created) == identity))
+        Ok(after == 1 || self.is_own_backup().await?)
     }
 
     async fn backup_agrees(&mut self) -> Outcome<bool> {

@@ -5,6 +5,7 @@ use super::CURRENT;
 use crate::bytes::{view, wide};
 use crate::disk::{
     ByteOffset, Dialect, Features, InodeHead, InodeNumber, Layout, SectorNumber, SectorSize,
+    Superblock,
 };
 use crate::error::Outcome;
 use crate::state::{Header, Ledger};
@@ -62,13 +63,13 @@ impl<D: ReadDevice> Driver<'_, D> {
     /// A repair in the wrong dialect would take every file for damaged.
     async fn confirm_dialect(&mut self) -> Outcome {
         let (header, layout) = (self.header, self.layout);
-        if self.options.dialect.is_some()
-            || (self.reads_well(header.root).await? && self.root_dialect().await?.is_some())
-        {
+        if self.options.dialect.is_some() {
             return Ok(());
         }
-        let dialect = if self.has_backup().await? {
+        let dialect = if self.has_backup().await? && self.is_own_backup().await? {
             Dialect::V2023
+        } else if self.reads_well(header.root).await? && self.root_dialect().await?.is_some() {
+            layout.dialect
         } else if self.guess_layout(Some(layout.sector_size)).await? {
             self.layout.dialect
         } else {
@@ -78,6 +79,15 @@ impl<D: ReadDevice> Driver<'_, D> {
         let features = self.superblock().await?.features(dialect)?;
         self.layout = Layout { dialect, features, ..layout };
         Ok(())
+    }
+
+    /// Whether what lies in the backup's place names this volume.
+    pub(crate) async fn is_own_backup(&mut self) -> Outcome<bool> {
+        let own = self.superblock().await?;
+        let identity = (own.uuid, own.created);
+        let other = self.superblock_at(self.backup_offset()).await?;
+        let has_magic = [other.magic, other.closing_magic].contains(&Superblock::MAGIC);
+        Ok(has_magic && (other.uuid, other.created) == identity)
     }
 
     async fn root_dialect(&mut self) -> Outcome<Option<Dialect>> {
