@@ -5,8 +5,8 @@ use fsz_core::disk::{DirectoryEntry, Name, Run, SectorNumber, Wide};
 use fsz_core::{InodeNumber, MIN_SCRATCH_LEN, Problem};
 use fsz_tests::{RawImage, pattern};
 
-use crate::sample::{SAMPLES, Sample};
-use crate::support::{AMPLE, assert_accepted, contents, damage, disk, named, repair};
+use crate::sample::{SAMPLES, Sample, version};
+use crate::support::{AMPLE, assert_accepted, contents, damage, disk, mount, named, repair};
 
 pub struct Case {
     pub name: &'static str,
@@ -115,6 +115,15 @@ pub const CASES: &[Case] = cases! {
     "a file over i-nodes", CrossLinked, "/first", ["/first"], |sample, image| {
         image.set_extents(sample.inode("/first"), &[Run::new(sample.inode("/docs").sector(), 5)]);
     };
+    "content", ContentChecksum, "/tail/summed", ["/tail/summed"], |sample, image| {
+        image.sector(sample.start("/tail/summed"))[9] ^= 1;
+    };
+    "an old version", Mapping, "/tail/versions", [], |sample, image| {
+        image.edit_inode(sample.inode("/tail/versions"), |head| head.history[4].sector.low += 1 << 40);
+    };
+    "a file over versions", CrossLinked, "/tail/versions", ["/first"], |sample, image| {
+        image.set_extents(sample.inode("/first"), &[Run::new(sample.start("/tail/versions"), 5)]);
+    };
     "labels", Labels, "/first", [], |sample, image| {
         let inode = image.sector(sample.inode("/first").sector());
         let labels = SectorNumber(u64::from_le_bytes(inode[112..120].try_into().unwrap()));
@@ -194,6 +203,24 @@ fn each_is_found_and_mended_and_spares_the_rest() {
                     }
                 }
             });
+        }
+    }
+}
+
+#[test]
+fn only_a_damaged_version_is_given_up() {
+    for (name, kept) in [("an old version", [false, true]), ("a file over versions", [true, true])]
+    {
+        for sample in &*SAMPLES {
+            let image = CASES.iter().find(|case| case.name == name).unwrap().damaged(sample);
+            let (size, mut buffer) = (image.layout.sector_size.bytes(), [0; 2048]);
+            let mut volume = mount(&repair(&disk(&image.bytes), AMPLE).0.end(), &mut buffer);
+            let found = [1, 2].map(|age| {
+                let mut content = vec![0; 4 * size];
+                let read = volume.read(format!("/tail/versions;-{age}"), &mut content);
+                read.is_ok_and(|content| content == version(2 - age, size))
+            });
+            assert_eq!(found, kept, "{name}");
         }
     }
 }

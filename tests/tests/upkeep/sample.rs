@@ -21,9 +21,14 @@ pub static SAMPLES: LazyLock<[Sample; 3]> = LazyLock::new(|| {
     [small, bare, bare.dialect(Dialect::V2021).sector_size(SectorSize::DEFAULT)].map(Sample::new)
 });
 
+/// The content of `/tail/versions`, whose first two sectors never change.
+pub fn version(number: u64, sector: usize) -> Vec<u8> {
+    [pattern(10, 2 * sector), pattern(11 + number, sector)].concat()
+}
+
 fn fill(volume: &mut Volume<'_>) {
     let size = volume.layout().sector_size.bytes();
-    for path in ["/docs", "/docs/deep", "/docs/deep/er", "/empty", "/many"] {
+    for path in ["/docs", "/docs/deep", "/docs/deep/er", "/empty", "/many", "/tail"] {
         volume.create_dir(path).unwrap();
     }
     let lengths = [("/docs/inline", 700), ("/docs/deep/er/file", 3 * size), ("/first", 5 * size)];
@@ -35,6 +40,13 @@ fn fill(volume: &mut Volume<'_>) {
     volume.symlink("../first", "/docs/symlink").unwrap();
     let labelled = volume.metadata("/first").unwrap().inode;
     volume.set_label(labelled, "user.note", b"kept").unwrap();
+    volume.write("/tail/summed", &pattern(9, 3 * size)).unwrap();
+    let summed = volume.metadata("/tail/summed").unwrap().inode;
+    volume.set_checksums(summed, true).unwrap();
+    volume.write("/tail/versions", &version(0, size)).unwrap();
+    let versioned = volume.metadata("/tail/versions").unwrap().inode;
+    volume.set_history(versioned, true).unwrap();
+    (1..3).for_each(|number| volume.write("/tail/versions", &version(number, size)).unwrap());
     // More extents than an i-node holds.
     let sparse = [pattern(8, size), vec![0; size]].concat().repeat(size / 64);
     volume.write("/sparse", &sparse).unwrap();
@@ -76,7 +88,12 @@ impl Sample {
     /// The first sector of a file's or directory's content.
     pub fn start(&self, path: &str) -> SectorNumber {
         let mut image = self.image.clone();
-        SectorNumber(u64::from_le_bytes(image.inline(self.inode(path))[..8].try_into().unwrap()))
+        let number =
+            |bytes: &[u8]| SectorNumber(u64::from_le_bytes(bytes[..8].try_into().unwrap()));
+        match number(&image.sector(self.inode(path).sector())[448..]) {
+            root if root == self.inode(path).sector() => number(image.inline(self.inode(path))),
+            root => number(image.sector(root)),
+        }
     }
 
     /// The paths of the files that `damaged` still holds as they were, and whether each directory
