@@ -153,6 +153,8 @@ described! {
         Journal,
         /// labels
         Labels,
+        /// search index
+        SearchIndex,
         /// the volume ends early
         Truncated,
     }
@@ -191,7 +193,7 @@ described! {
         MoveThroughUnion,
         /// changing a file that keeps versions
         Versions,
-        /// changing names on a volume with a search index
+        /// changing names or types on a volume with a search index
         SearchIndex,
         /// an operation that does not fit the volume's journal
         JournalTooSmall,

@@ -32,6 +32,7 @@
 //! - `crc32c`: checksums with the processor's instructions. It needs `std`.
 //! - `checksums`: content checksums as a mount's default, and through `replace_content`.
 //! - `data-journal`: atomic writes on a volume that journals data.
+//! - `search-index`: building the search index, and changing names on a volume that has one.
 //! - `versions`: reading and making old versions of files.
 //! - `defmt`: public types implement `defmt::Format`, and mount and recovery log what they do.
 //! - `unions`: paths, lookups and listings go through unions of directories, and `NewNode::Union`

@@ -50,6 +50,7 @@ fn describe(volume: &Reader<'_>, info: &VolumeInfo) -> Facts {
         ("sector_size", json!(layout.sector_size.bytes())),
         ("features", features.collect()),
         ("journal_sectors", json!(info.journal_sectors)),
+        ("search_index", json!(volume.has_search_index())),
         ("cipher", json!(cipher)),
         ("partition", json!(location.number)),
         ("offset", json!(location.start.0 << volume.device().block_size().shift())),

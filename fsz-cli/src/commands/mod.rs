@@ -33,6 +33,7 @@ mod check;
 mod completions;
 mod defrag;
 mod export;
+mod find;
 mod get;
 mod import;
 mod info;
@@ -58,6 +59,7 @@ commands! {
     Info => info,
     Check => check,
     Ls => ls,
+    Find => find,
     Cat => cat,
     Get => get,
     Put => put,

@@ -1,4 +1,5 @@
 use clap::ArgGroup;
+use clap::builder::BoolishValueParser;
 use fsz_blockdev::Guid;
 use fsz_core::FormatOptions;
 
@@ -14,6 +15,7 @@ use crate::terminal::warn;
 Examples:
   fsz tune disk.img --journal
   fsz tune /dev/sdX --max-mounts 30
+  fsz tune photos.img --search-index on
   fsz tune clone.img --uuid $(uuidgen)")]
 #[command(group(ArgGroup::new("option").required(true).multiple(true)))]
 pub struct Args {
@@ -29,6 +31,16 @@ pub struct Args {
     /// Remove the journal: a power cut may then need a repair
     #[arg(long, group = "option", conflicts_with_all = ["journal", "journal_sectors"])]
     no_journal: bool,
+    /// Send file content through the journal too, which makes small writes atomic
+    #[arg(long, group = "option", value_name = "on|off", value_parser = BoolishValueParser::new())]
+    #[arg(conflicts_with = "no_journal")]
+    data_journal: Option<bool>,
+    /// Let i-nodes record when they were last read
+    #[arg(long, group = "option", value_name = "on|off", value_parser = BoolishValueParser::new())]
+    access_dates: Option<bool>,
+    /// Build the search index that `fsz find` uses, anew if there is one, or remove it
+    #[arg(long, group = "option", value_name = "on|off", value_parser = BoolishValueParser::new())]
+    search_index: Option<bool>,
     /// Make a check due after this many mounts that change the volume, or with 0 never
     #[arg(long, group = "option", value_name = "N")]
     max_mounts: Option<u16>,
@@ -48,6 +60,15 @@ impl Args {
         let usual = is_missing.then_some(FormatOptions::DEFAULT_JOURNAL_SECTORS);
         if let Some(sectors) = self.journal_sectors.or(usual).or(self.no_journal.then_some(0)) {
             volume.set_journal_sectors(sectors)?;
+        }
+        if let Some(on) = self.search_index {
+            volume.set_search_index(on)?;
+        }
+        if let Some(on) = self.data_journal {
+            volume.set_data_journaling(on)?;
+        }
+        if let Some(on) = self.access_dates {
+            volume.set_access_dates(on)?;
         }
         if let Some(max_mounts) = self.max_mounts {
             volume.set_max_mounts(max_mounts)?;

@@ -131,3 +131,34 @@ fn put_makes_versions_that_are_listed_read_restored_and_purged() {
     scratch.ok("put img new /plain");
     assert_eq!(sizes(&scratch), ";0=7");
 }
+
+#[test]
+fn find_prints_the_same_with_and_without_an_index() {
+    let scratch = prepared();
+    assert_eq!(scratch.ok("find img --type image/jpeg"), "/photo.JPG\n");
+    scratch.ok("tune img --search-index on");
+    assert_eq!(scratch.info("img")["search_index"], true);
+    scratch.shell(
+        "$FSZ put img src /copy; $FSZ mv img /copy /a; $FSZ ln img /photo.JPG \"$(printf '/b\\nc')\"
+         $FSZ rm img /photo.JPG; $FSZ attr img /plain --type image/jpeg",
+    );
+    let expected = "/a/photo.JPG\n/b\\nc\n/plain\n";
+    assert_eq!(scratch.ok("find img --type image/jpeg"), expected);
+    assert_eq!(scratch.ok("find img --type video/mp4"), "");
+    assert!(!scratch.ok("check img").contains("index"));
+    scratch.ok("tune img --search-index off");
+    assert_eq!(scratch.ok("find img --type image/jpeg"), expected);
+}
+
+#[test]
+fn tune_switches_data_journaling_and_access_dates() {
+    let scratch = prepared();
+    scratch.ok("tune img --data-journal on --access-dates on");
+    assert_eq!(
+        scratch.info("img")["features"],
+        serde_json::json!(["journal_data", "access_dates"])
+    );
+    scratch.shell("SOURCE_DATE_EPOCH=86400 $FSZ attr img /plain --accessed");
+    assert!(scratch.ok("attr img /plain").ends_with("accessed   1970-01-02T00:00:00Z\n"));
+    scratch.assert_sound("src");
+}

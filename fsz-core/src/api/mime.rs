@@ -4,8 +4,8 @@ use core::fmt;
 use core::str::FromStr;
 
 use crate::ErrorKind;
-use crate::bytes::{copy, until_nul};
-use crate::disk::MimeType;
+use crate::bytes::{copy, tail_mut, until_nul};
+use crate::disk::{FileKind, MimeType, Name};
 
 /// The registered main types that are longer than the four bytes that are stored.
 const LONG_MAIN_TYPES: [&str; 9] = [
@@ -40,6 +40,17 @@ impl Mime {
     /// Its two parts.
     pub fn as_stored(&self) -> MimeType<'_> {
         MimeType { main: self.main, sub: until_nul(&self.sub) }
+    }
+
+    /// The name of its list in the search index, such as `imagjpeg/`, if it can have one.
+    pub(crate) fn list_name(&self) -> Option<Name> {
+        if matches!(self.as_stored().kind(), FileKind::Directory | FileKind::Internal) {
+            return None;
+        }
+        let mut name = [0; size_of::<Self>()];
+        let length = copy(&mut name, until_nul(&self.main));
+        copy(tail_mut(&mut name, length), &self.sub);
+        Name::new(until_nul(&name), true).ok()
     }
 }
 

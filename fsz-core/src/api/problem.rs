@@ -19,6 +19,8 @@ described! {
         StaleRootChecksum,
         /// an unused sector follows a file of zeros, as mkbootimg leaves it
         SpareSector,
+        /// the search index is out of date, so it is not used until a change rebuilds it
+        StaleSearchIndex,
         /// the superblock is damaged
         Superblock,
         /// there is no usable superblock, so nothing else could be checked
@@ -71,6 +73,8 @@ described! {
         TrailingSlash,
         /// the directory has another name, or lies inside itself
         SecondName,
+        /// the search index does not agree with the files
+        SearchIndex,
         /// in use twice
         CrossLinked,
         /// both in use and free
@@ -100,6 +104,7 @@ impl Problem {
             | Self::PendingJournal
             | Self::PendingOrphans
             | Self::NoBackup
+            | Self::StaleSearchIndex
             | Self::StaleRootChecksum
             | Self::SpareSector => Severity::Note,
             _ => Severity::Damage,

@@ -65,6 +65,10 @@ impl MimeType<'static> {
     pub const BAD_LIST: Self = Self { main: *b"int:", sub: b"fs-bad-sectors" };
     /// The list of label keys.
     pub const LABEL_KEYS: Self = Self { main: *b"int:", sub: b"fs-meta-labels" };
+    /// The search index.
+    pub const INDEX: Self = Self { main: *b"dir:", sub: b"fs-search-index" };
+    /// The search index's list of the files of one type.
+    pub const INDEX_LIST: Self = Self { main: *b"int:", sub: b"fs-search-index" };
     /// A journal of metadata.
     pub const JOURNAL: Self = Self { main: *b"int:", sub: b"fs-journal" };
     /// A journal of metadata and file content.

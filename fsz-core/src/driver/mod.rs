@@ -60,6 +60,8 @@ struct Driver<'a, D: Device> {
     verified: Verified<'a>,
     recent: RecentNodes,
     handles: Handles,
+    #[cfg(feature = "search-index")]
+    indexing: crate::state::Indexing,
     #[cfg(feature = "versions")]
     edits: crate::state::Edits,
     /// The details of the error that is on its way up.
@@ -87,6 +89,8 @@ impl<'a, D: Device> Driver<'a, D> {
             verified,
             recent: RecentNodes::default(),
             handles: Handles::default(),
+            #[cfg(feature = "search-index")]
+            indexing: Default::default(),
             #[cfg(feature = "versions")]
             edits: Default::default(),
             device_error: None,

@@ -4,7 +4,10 @@ mod cache;
 #[cfg(feature = "versions")]
 mod edits;
 mod handles;
+#[cfg(feature = "search-index")]
+mod indexing;
 mod node;
+mod path;
 mod shadows;
 mod survey;
 mod trail;
@@ -15,7 +18,10 @@ pub(crate) use cache::{Cache, Slots, Status};
 #[cfg(feature = "versions")]
 pub(crate) use edits::Edits;
 pub(crate) use handles::Handles;
+#[cfg(feature = "search-index")]
+pub(crate) use indexing::{IndexChange, Indexing};
 pub(crate) use node::{Node, Place, RecentNodes};
+pub(crate) use path::PathBuffer;
 pub(crate) use shadows::Shadows;
 pub(crate) use survey::{Census, Descent, Leads, NameOrder, Owner, Repeats, Scratch, Sighting};
 pub(crate) use trail::{MAX_LINKS, MAX_NESTED_LINKS, Trail};

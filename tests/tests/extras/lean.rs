@@ -6,6 +6,7 @@ use fsz_core::{FormatOptions, MountOptions};
 use fsz_lean::{Attributes, ErrorKind, InodeNumber, Unsupported};
 use fsz_tests::pattern;
 
+use crate::search::album;
 use crate::support::*;
 use crate::versions::{history, scattered, with_history};
 
@@ -79,6 +80,29 @@ fn recovering_from_a_cut_frees_nothing_that_a_version_holds() {
         });
     }
     assert!(left_for_repair > 0, "no cut fell in the middle of the truncation");
+}
+
+#[test]
+fn the_search_index_is_used_and_never_outdated() {
+    let mut disk = album(blank(), true);
+    lean_session(&mut disk, |volume| {
+        let (file, jpeg) =
+            (volume.metadata("/a/notes").unwrap().inode, "image/jpeg".parse().unwrap());
+        for refused in [
+            refusal(volume.write("/new", b"")),
+            refusal(volume.create_dir("/new")),
+            refusal(volume.hard_link("/a/2", "/new")),
+            refusal(volume.rename("/a", "/new")),
+            refusal(volume.remove_file("/a/2")),
+            refusal(volume.set_mime_type(file, &jpeg)),
+        ] {
+            assert_eq!(refused, Some(Unsupported::SearchIndex));
+        }
+        volume.write("/a/2", &pattern(1, 9000)).unwrap();
+        let mut count = 0;
+        volume.find(&jpeg, &mut [0; 64], |_, _| count += 1).unwrap();
+        assert_eq!(count, 3);
+    });
 }
 
 #[test]

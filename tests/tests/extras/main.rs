@@ -6,6 +6,7 @@ mod data_journal;
 mod labels;
 mod lean;
 mod properties;
+mod search;
 mod special;
 mod stream;
 mod support;

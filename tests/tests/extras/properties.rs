@@ -1,7 +1,9 @@
 //! Mime types and access dates.
 
 use fsz_core::disk::{Features, MimeType};
-use fsz_core::{ErrorKind, FormatOptions, Mime, MountOptions, Timestamp};
+use fsz_core::{
+    Dialect, ErrorKind, FormatOptions, InodeNumber, Mime, MountOptions, Timestamp, Unsupported,
+};
 
 use crate::support::*;
 
@@ -64,4 +66,24 @@ fn dating_an_access_survives_a_power_cut() {
         volume.flush().unwrap();
     };
     assert_atomic(&mut disk, mark, |volume| volume.stat(file).unwrap().accessed);
+}
+
+#[test]
+fn switching_a_feature_is_atomic_and_renames_the_journal() {
+    for dialect in [Dialect::V2021, Dialect::V2023] {
+        let mut disk = formatted(64, FormatOptions::new().dialect(dialect));
+        let observe = |volume: &mut Volume<'_>| {
+            (volume.layout().features, volume.mime_type(InodeNumber(2)).unwrap())
+        };
+        assert_atomic(&mut disk, |volume| volume.set_data_journaling(true).unwrap(), observe);
+        assert_atomic(&mut disk, |volume| volume.set_access_dates(true).unwrap(), observe);
+        let both = Features::JOURNAL_DATA | Features::ACCESS_DATES;
+        assert_eq!(session(&mut disk, observe), (both, MimeType::DATA_JOURNAL.into()));
+        session(&mut disk, |volume| volume.set_data_journaling(false).unwrap());
+        assert_eq!(session(&mut disk, observe), (Features::ACCESS_DATES, MimeType::JOURNAL.into()));
+    }
+    session(&mut formatted(64, FormatOptions::new().journal_sectors(0)), |volume| {
+        let refused = volume.set_data_journaling(true).unwrap_err();
+        assert_eq!(refused.kind(), Unsupported::JournalTooSmall.into());
+    });
 }

@@ -9,18 +9,21 @@ use crate::error::Outcome;
 #[derive(Clone, Copy)]
 pub(super) enum Anchor {
     LabelKeys,
+    SearchIndex,
 }
 
 impl Anchor {
     fn get(self, superblock: &Superblock) -> Wide {
         match self {
             Self::LabelKeys => superblock.label_keys,
+            Self::SearchIndex => superblock.search_index,
         }
     }
 
     fn set(self, superblock: &mut Superblock, inode: InodeNumber) {
         *match self {
             Self::LabelKeys => &mut superblock.label_keys,
+            Self::SearchIndex => &mut superblock.search_index,
         } = Wide::new(inode.0);
     }
 }

@@ -10,6 +10,7 @@ mod copy;
 mod label_keys;
 mod labels;
 mod properties;
+mod search;
 mod special;
 mod stream;
 #[cfg(feature = "versions")]

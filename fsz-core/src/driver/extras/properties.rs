@@ -6,7 +6,7 @@ use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use crate::disk::{Features, FileKind, InodeNumber};
 use crate::error::Outcome;
 use crate::state::Status;
-use crate::{ErrorKind, Mime};
+use crate::{ErrorKind, Mime, Unsupported};
 
 /// # Mime types and access dates
 #[bisync]
@@ -49,18 +49,31 @@ impl<D: ReadDevice> Driver<'_, D> {
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
     async fn set_mime_type(&mut self, inode: InodeNumber, mime: &Mime) -> Outcome {
-        self.file_node(inode).await?;
+        let is_named = !self.file_node(inode).await?.unlinked;
         if mime.as_stored().kind() != FileKind::File || mime.main.ends_with(b":") {
             return Err(ErrorKind::InvalidMimeType);
         }
-        if self.mime_type(inode).await? == *mime {
+        let old = self.mime_type(inode).await?;
+        if old == *mime {
             return Ok(());
         }
+        let is_indexed = self.header.has_search_index && is_named;
+        if is_indexed && !cfg!(feature = "search-index") {
+            return Err(Unsupported::SearchIndex.into());
+        }
         self.activate().await?;
+        #[cfg(feature = "search-index")]
+        if is_indexed {
+            self.tell_index(crate::state::IndexChange::Retyped { inode, old }).await?;
+        }
+        self.write_type(inode, mime).await?;
+        self.stamp(inode, field::CHANGED).await
+    }
+
+    pub(crate) async fn write_type(&mut self, inode: InodeNumber, mime: &Mime) -> Outcome {
         let sub = field::TYPE.wrapping_add(mime.main.len());
         self.patch_inode(inode, field::TYPE, &mime.main, Status::JOURNALED).await?;
-        self.patch_inode(inode, sub, &mime.sub, Status::JOURNALED).await?;
-        self.stamp(inode, field::CHANGED).await
+        self.patch_inode(inode, sub, &mime.sub, Status::JOURNALED).await
     }
 
     async fn mark_accessed(&mut self, inode: InodeNumber) -> Outcome {

@@ -49,7 +49,7 @@ impl<D: ReadDevice> Driver<'_, D> {
                 && (pointer.is_some() || !node.has_inline_root())
             {
                 walk.visited = walk.visited.wrapping_add(1);
-                if walk.visited > self.header.end.0 {
+                if walk.visited > self.readable_end().0 {
                     return Err(self.corrupt(Structure::Mapping, node.inode.sector()));
                 }
                 let sector = self.sector_of(table.start);

@@ -20,7 +20,7 @@ pub(crate) enum Expect {
 impl<D: WriteDevice> Driver<'_, D> {
     /// Opens a directory whose entries are to change.
     async fn parent(&mut self, inode: InodeNumber) -> Outcome<Directory> {
-        if self.header.has_search_index {
+        if self.header.has_search_index && !cfg!(feature = "search-index") {
             return Err(Unsupported::SearchIndex.into());
         }
         let directory = self.directory(inode).await?;

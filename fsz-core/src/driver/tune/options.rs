@@ -2,8 +2,9 @@
 
 use super::super::volume::{Result, Volume};
 use super::super::{Driver, WriteDevice, bisync};
-use crate::disk::Superblock;
+use crate::disk::{Features, InodeNumber, MimeType, Superblock};
 use crate::error::Outcome;
+use crate::{FormatOptions, Unsupported};
 
 /// # Tuning
 #[bisync]
@@ -31,6 +32,17 @@ impl<D: WriteDevice> Volume<'_, D> {
         change!(self.driver, self.driver.tune(&edit).await)
     }
 
+    /// Switches [`Features::JOURNAL_DATA`] on or off. It needs a journal of at least
+    /// [`MIN_JOURNAL_SECTORS`](crate::FormatOptions::MIN_JOURNAL_SECTORS).
+    pub async fn set_data_journaling(&mut self, on: bool) -> Result<(), D> {
+        change!(self.driver, self.driver.set_feature(Features::JOURNAL_DATA, on).await)
+    }
+
+    /// Switches [`Features::ACCESS_DATES`] on or off.
+    pub async fn set_access_dates(&mut self, on: bool) -> Result<(), D> {
+        change!(self.driver, self.driver.set_feature(Features::ACCESS_DATES, on).await)
+    }
+
     /// Sets the volume's identifier. In a GPT partition it should be the partition's.
     pub async fn set_uuid(&mut self, uuid: [u8; 16]) -> Result<(), D> {
         change!(self.driver, self.driver.tune(&|superblock| superblock.uuid = uuid).await)
@@ -39,6 +51,30 @@ impl<D: WriteDevice> Volume<'_, D> {
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
+    async fn set_feature(&mut self, feature: Features, on: bool) -> Outcome {
+        let mut layout = self.layout;
+        layout.features.set(feature, on);
+        if layout == self.layout {
+            return Ok(());
+        }
+        let (is_journaling, journal) = (feature == Features::JOURNAL_DATA, self.header.journal);
+        if is_journaling && on && journal.count < FormatOptions::MIN_JOURNAL_SECTORS {
+            return Err(Unsupported::JournalTooSmall.into());
+        }
+        self.activate().await?;
+        let edit =
+            |superblock: &mut Superblock| superblock.set_features(layout.dialect, layout.features);
+        if is_journaling && journal.count != 0 {
+            // The journal's type says the same as the superblock, and changes with it.
+            let mime = if on { MimeType::DATA_JOURNAL } else { MimeType::JOURNAL };
+            self.write_type(InodeNumber((journal.start - 1).0), &mime.into()).await?;
+            self.commit_blocks_with(edit).await?;
+        }
+        self.tune(&edit).await?;
+        self.layout = layout;
+        Ok(())
+    }
+
     /// Atomically changes the superblock. The backup follows on unmount.
     async fn tune(&mut self, edit: &impl Fn(&mut Superblock)) -> Outcome {
         self.activate().await?;

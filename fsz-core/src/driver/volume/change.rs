@@ -83,6 +83,8 @@ impl<D: WriteDevice> Driver<'_, D> {
                 self.commit().await?;
             }
         }
+        #[cfg(feature = "search-index")]
+        self.update_index(failure.is_none()).await?;
         if failure == Some(ErrorKind::NoSpace) && self.ledger.trims != 0 {
             self.drain(OrphanFate::Trim).await?;
             verdict = Ok(Next::Retry);

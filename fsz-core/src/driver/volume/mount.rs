@@ -122,6 +122,8 @@ impl<D: ReadDevice> Driver<'_, D> {
         self.cache.clear();
         self.verified.clear();
         self.handles.reset();
+        #[cfg(feature = "search-index")]
+        core::mem::take(&mut self.indexing);
         #[cfg(feature = "versions")]
         core::mem::take(&mut self.edits);
         let block = self.cache.block_bytes();
@@ -225,6 +227,8 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     async fn unmount(&mut self) -> Outcome {
+        #[cfg(feature = "search-index")]
+        self.mend_index().await?;
         self.drain(OrphanFate::Held).await?;
         self.sync().await?;
         self.header.needs_check |= self.ledger.unlisted != 0;

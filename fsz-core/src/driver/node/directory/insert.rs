@@ -258,6 +258,14 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.write_metadata(target, entry.as_bytes()).await?;
         self.toggle(directory, slots).await?;
         self.seal_run(&mut directory.node).await?;
+        #[cfg(feature = "search-index")]
+        self.tell_index_of_entry(
+            directory.node.inode,
+            &entry.name,
+            InodeNumber(0),
+            InodeNumber(entry.inode.low.get()),
+        )
+        .await?;
         self.store_changed(directory).await
     }
 }

@@ -5,7 +5,7 @@ use zerocopy::IntoBytes;
 use super::super::super::{Driver, ReadDevice, bisync};
 use super::{CHECKED_FROM, SLOT};
 use crate::api::Progress;
-use crate::disk::{DirectoryEntry, InodeNumber};
+use crate::disk::{DirectoryEntry, InodeNumber, Name};
 use crate::error::Outcome;
 use crate::state::Node;
 use crate::{DirCursor, DirEntry, Unsupported};
@@ -29,6 +29,22 @@ impl<D: ReadDevice> Driver<'_, D> {
         let inode = InodeNumber(entry.inode.get().ok_or(Unsupported::WideNumber)?);
         cursor.last = entry.name;
         Ok(Some(DirEntry { name: entry.name, inode }))
+    }
+
+    /// A listing that has just returned `name`.
+    pub(crate) async fn cursor_after(
+        &mut self,
+        inode: InodeNumber,
+        name: &Name,
+    ) -> Outcome<DirCursor> {
+        let mut directory = self.directory(inode).await?;
+        let slot = self.position(&mut directory, name).await?.wrapping_add(1);
+        let progress = match (directory.sorted, directory.node.has_inline_data()) {
+            (true, _) => Progress::Sorted,
+            (false, true) => Progress::ByName,
+            (false, false) => Progress::BySlot,
+        };
+        Ok(DirCursor { last: *name, slot, epoch: self.epoch, progress, ..DirCursor::new(inode) })
     }
 
     /// Finds the cursor's slot, at the start or after a change to the volume.

@@ -23,6 +23,12 @@ impl<D: WriteDevice> Driver<'_, D> {
         {
             return Err(self.bad_directory(directory.node.inode));
         }
+        #[cfg(feature = "search-index")]
+        {
+            let old =
+                InodeNumber(self.entry(&mut directory.node, slot, false).await?.inode.low.get());
+            self.tell_index_of_entry(directory.node.inode, name, old, inode).await?;
+        }
         self.repoint(directory, slot, inode).await?;
         if directory.node.has_inline_data() {
             self.pack_inline(directory, self.layout.inline_offset(directory.node.inode)).await?;

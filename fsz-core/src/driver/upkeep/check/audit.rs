@@ -19,7 +19,7 @@ pub(crate) struct Audit<'s, R> {
     pub leads: Leads,
     /// Findings are counted, but not reported.
     pub is_muted: bool,
-    path: &'s mut [u8],
+    pub(super) path: &'s mut [u8],
     report: R,
 }
 

@@ -17,7 +17,7 @@ use super::{Driver, ReadDevice, bisync};
 use crate::disk::{Run, SectorNumber};
 use crate::error::Outcome;
 use crate::state::Leads;
-use crate::{CheckSummary, Problem};
+use crate::{CheckSummary, ErrorKind, Problem};
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
@@ -50,7 +50,27 @@ impl<D: ReadDevice> Driver<'_, D> {
             self.check_window(audit).await?;
             audit.summary.passes = audit.summary.passes.wrapping_add(1);
         }
+        if audit.summary.is_clean() {
+            self.check_search_index(audit).await?;
+        }
         Ok(audit.summary)
+    }
+
+    /// This takes the driver's own readers, so the rest of the volume must be sound.
+    async fn check_search_index(&mut self, audit: &mut Audit<'_, impl Report>) -> Outcome {
+        let Some((index, is_stale)) = self.search_index().await? else { return Ok(()) };
+        let own = Run::new(index.sector(), 1);
+        if is_stale {
+            audit.found(Problem::StaleSearchIndex, own);
+            return Ok(());
+        }
+        match self.index_agrees(index, audit.path).await {
+            // The scratch memory has no room for some path.
+            Ok(true) | Err(ErrorKind::PathTooLong) => {}
+            Err(ErrorKind::Device) => return Err(ErrorKind::Device),
+            Ok(false) | Err(_) => audit.found(Problem::SearchIndex, own),
+        }
+        Ok(())
     }
 
     /// Takes the census of the next window, without inspecting files. Returns false after the last.
