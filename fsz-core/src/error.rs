@@ -119,6 +119,8 @@ described! {
         NoSuchVersion,
         /// an old version can only be read
         OldVersion,
+        /// invalid sector: it holds a superblock, or lies outside the volume
+        InvalidSector,
         /// no such label
         NoSuchLabel,
         /// invalid label key: it must be 1 to 255 bytes of UTF-8 without NUL
@@ -307,10 +309,9 @@ impl<E: fmt::Debug> embedded_io::Error for Error<E> {
             Device | DirectoryNotEmpty | NotContiguous => Io::Other,
             BufferTooSmall | NotADirectory | IsADirectory | NotAFile | NotASymlink
             | MoveIntoItself | InvalidName | NameTooLong | PathTooLong | TooManyLinks
-            | FileTooLarge | InvalidAccessEntry | InvalidMimeType | InvalidLabelKey
-            | LabelsTooLarge | WrongLength | UnionLoop | UnionTooLong | InvalidInput => {
-                Io::InvalidInput
-            }
+            | FileTooLarge | InvalidAccessEntry | InvalidMimeType | InvalidSector
+            | InvalidLabelKey | LabelsTooLarge | WrongLength | UnionLoop | UnionTooLong
+            | InvalidInput => Io::InvalidInput,
         }
     }
 }

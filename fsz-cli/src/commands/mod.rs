@@ -28,6 +28,7 @@ macro_rules! commands {
 
 mod acl;
 mod attr;
+mod bad;
 mod cat;
 mod check;
 mod completions;
@@ -77,6 +78,7 @@ commands! {
     Versions => versions,
     Import => import,
     Export => export,
+    Bad => bad,
     Tune => tune,
     Resize => resize,
     Defrag => defrag,

@@ -162,3 +162,18 @@ fn tune_switches_data_journaling_and_access_dates() {
     assert!(scratch.ok("attr img /plain").ends_with("accessed   1970-01-02T00:00:00Z\n"));
     scratch.assert_sound("src");
 }
+
+#[test]
+fn a_bad_sector_is_emptied_and_listed() {
+    let scratch = prepared();
+    let (stat, extent) = scratch.inspect("/plain");
+    let sectors = [stat.inode.0, extent.location.unwrap().0 / 4096, 900];
+    scratch.ok(&format!("bad mark img {} {} {}", sectors[2], sectors[1], sectors[0]));
+    let mut image = scratch.read("img");
+    sectors.iter().for_each(|&sector| image[sector as usize * 4096..][..4096].fill(0xBD));
+    scratch.write("img", image);
+    assert_eq!(scratch.ok("bad list img"), sectors.map(|sector| format!("{sector}\n")).concat());
+    scratch.refuses("bad mark img 0", &["sector 0", "superblock"]);
+    scratch.ok("check img");
+    scratch.assert_sound("src");
+}

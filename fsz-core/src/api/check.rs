@@ -2,7 +2,7 @@
 
 use core::fmt;
 
-use crate::disk::{Name, SectorNumber};
+use crate::disk::{InodeNumber, Name, SectorNumber};
 use crate::{Problem, Severity};
 
 /// The least scratch memory that checking and repairing work in.
@@ -105,4 +105,15 @@ pub struct DefragSummary {
     pub fragmented_after: u64,
     /// The sectors that were copied. Most are copied twice.
     pub moved_sectors: u64,
+}
+
+/// What became of the content of a sector that was marked as bad.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct Salvage {
+    /// The file or directory that held it, by its present number.
+    pub owner: Option<InodeNumber>,
+    /// How much of the sector could not be read, and is zeros now.
+    pub lost_bytes: u64,
 }

@@ -14,7 +14,8 @@ pub(crate) mod union;
 
 pub use access::{Access, Action, Identity};
 pub use check::{
-    CheckSummary, DefragSummary, Finding, MIN_SCRATCH_LEN, RepairSummary, ample_scratch_len,
+    CheckSummary, DefragSummary, Finding, MIN_SCRATCH_LEN, RepairSummary, Salvage,
+    ample_scratch_len,
 };
 pub use file::{FileExtent, FileHandle, OpenOptions};
 pub(crate) use listing::Progress;

@@ -1,6 +1,7 @@
 //! The format's optional features.
 
 mod access;
+mod bad_sectors;
 mod checksums;
 mod data_journal;
 mod labels;

@@ -46,6 +46,20 @@ impl<D: WriteDevice> Driver<'_, D> {
         entry: Option<Entry>,
         new: InodeNumber,
     ) -> Outcome {
+        self.renumber(names, old, entry, new).await?;
+        self.wipe_inode(old, Status::JOURNALED).await?;
+        self.free(Run::new(old.sector(), 1)).await?;
+        self.commit_move(old, new).await
+    }
+
+    /// Copies an i-node to the free sector `new`, and points all but the superblock there.
+    pub(super) async fn renumber(
+        &mut self,
+        names: &mut Tree<'_>,
+        old: InodeNumber,
+        entry: Option<Entry>,
+        new: InodeNumber,
+    ) -> Outcome {
         let (record, change) = (self.sound_record(old).await?, Renumbering { old, new });
         let labels = self.label_run(old).await?;
         self.take_run(Run::new(new.sector(), 1)).await?;
@@ -77,10 +91,7 @@ impl<D: WriteDevice> Driver<'_, D> {
                 *own = new;
             }
         }
-        self.extend_transaction().await?;
-        self.wipe_inode(old, Status::JOURNALED).await?;
-        self.free(Run::new(old.sector(), 1)).await?;
-        self.commit_move(old, new).await
+        self.extend_transaction().await
     }
 
     pub(super) async fn sound_record(&mut self, inode: InodeNumber) -> Outcome<Record> {

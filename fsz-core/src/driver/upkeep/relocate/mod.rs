@@ -4,10 +4,13 @@
 //! free space of another. Each move copies to free sectors first, and then switches every reference
 //! over in one transaction, so the volume is sound at any moment.
 
+mod bad;
+mod bad_list;
 mod content;
 mod end;
 mod inode;
 mod job;
+mod owner;
 mod pack;
 mod shared;
 mod step;
@@ -15,8 +18,8 @@ mod sweep;
 
 use super::super::volume::{Result, Volume};
 use super::super::{ReadDevice, WriteDevice, bisync};
-use crate::DefragSummary;
-use crate::disk::Run;
+use crate::disk::{Run, SectorNumber};
+use crate::{DefragSummary, Salvage};
 
 /// Which sectors are to move, and where they may go.
 #[derive(Clone, Copy)]
@@ -76,5 +79,32 @@ impl<D: WriteDevice> Volume<'_, D> {
     /// ```
     pub async fn defragment(&mut self, scratch: &mut [u8]) -> Result<DefragSummary, D> {
         change!(self.driver, self.driver.defragment(scratch).await)
+    }
+}
+
+/// # Bad sectors
+#[bisync]
+impl<D: ReadDevice> Volume<'_, D> {
+    /// The lowest sectors from `from` on that are marked as bad.
+    pub async fn next_bad_sectors(&mut self, from: SectorNumber) -> Result<Option<Run>, D> {
+        let range = self.driver.sectors_from(from);
+        Ok(query!(self.driver, self.driver.bad_sectors_in(range).await)?.0)
+    }
+}
+
+#[bisync]
+impl<D: WriteDevice> Volume<'_, D> {
+    /// Atomically moves what a sector holds, and keeps it from being used again. Finding its owner
+    /// reads the tree, with `scratch` as for [`check`](Self::check).
+    ///
+    /// Blocks of content that cannot be read become zeros. An i-node, a table or labels must be
+    /// readable, and an i-node gets a new number. As in an unmount, open files become stale, and
+    /// i-nodes that are held without a name are freed.
+    pub async fn mark_bad(
+        &mut self,
+        sector: SectorNumber,
+        scratch: &mut [u8],
+    ) -> Result<Salvage, D> {
+        change!(self.driver, self.driver.mark_bad(sector, scratch).await)
     }
 }

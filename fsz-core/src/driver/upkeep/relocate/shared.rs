@@ -54,17 +54,29 @@ impl<D: WriteDevice> Driver<'_, D> {
         start: SectorNumber,
         target: Run,
     ) -> Outcome {
-        let (source, mut is_mapped) = (Run::new(start, target.count), false);
+        let source = Run::new(start, target.count);
         // For a table of the free list, this can change the table, or free it.
         self.take_run(target).await?;
         self.copy_sectors(source, target.start).await?;
-        let versions = self.sound_record(inode).await?.versions();
+        let is_mapped = self.redirect_all(inode, source, target.start).await?;
+        self.free(if is_mapped { source } else { target }).await?;
+        self.commit_move(inode, inode).await
+    }
+
+    /// Points every version at `target` in place of `source`. Returns whether any mapped it.
+    pub(super) async fn redirect_all(
+        &mut self,
+        inode: InodeNumber,
+        source: Run,
+        target: SectorNumber,
+    ) -> Outcome<bool> {
+        let (versions, mut is_mapped) = (self.sound_record(inode).await?.versions(), false);
         for version in versions.clone() {
             let mut pieces = self.pieces(inode, version).await?;
             while let Some(piece) = self.next_piece(&mut pieces).await? {
                 if piece.run.overlap(source).count != 0 {
                     self.extend_transaction().await?;
-                    self.redirect((inode, version, &pieces), piece, source, target.start).await?;
+                    self.redirect((inode, version, &pieces), piece, source, target).await?;
                     is_mapped = true;
                 }
             }
@@ -72,9 +84,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         for version in versions {
             while self.seal_tables(inode, version).await? {}
         }
-        self.extend_transaction().await?;
-        self.free(if is_mapped { source } else { target }).await?;
-        self.commit_move(inode, inode).await
+        self.extend_transaction().await.map(|()| is_mapped)
     }
 
     /// Points a piece at the new place. Of an extent that `source` starts inside, only the start
