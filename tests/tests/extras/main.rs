@@ -7,6 +7,7 @@ mod data_journal;
 mod labels;
 mod lean;
 mod properties;
+mod reference;
 mod search;
 mod special;
 mod stream;
