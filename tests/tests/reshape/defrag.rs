@@ -121,6 +121,58 @@ fn a_tree_of_extents_becomes_one_extent_with_two_sectors_free() {
 }
 
 #[test]
+fn the_search_index_follows_at_every_cut() {
+    let mut disk = formatted(256 << 10, small_sectors().journal_sectors(17));
+    let long = format!("/{}", "n".repeat(100));
+    mounted(&mut disk, |volume| {
+        volume.write("/gap", b"").unwrap();
+        volume.set_search_index(true).unwrap();
+        [&long, "/photo"].into_iter().for_each(|path| volume.write(path, b"text").unwrap());
+        let photo = volume.metadata("/photo").unwrap().inode;
+        volume.set_mime_type(photo, &"image/jpeg".parse().unwrap()).unwrap();
+        // The list outgrows its i-node.
+        (0..9).for_each(|index| volume.hard_link(&long, format!("{long}{index}")).unwrap());
+        volume.remove_file("/gap").unwrap();
+    });
+    let (expected, index) = (State::of(&mut disk), superblock(&disk).search_index.get());
+    let recording = record(&disk, |volume| _ = defragment(volume));
+    for (cut, mut crashed) in every_cut(&recording) {
+        let state = State::of(&mut crashed);
+        state.assert_same(&expected, &cut);
+        let mut found = Vec::new();
+        for mime in ["application/octet-stream", "image/jpeg"].map(|it| it.parse().unwrap()) {
+            let visit = |inode, path: &[u8]| found.push((path.to_vec(), inode));
+            mounted(&mut crashed, |volume| volume.find(&mime, &mut [0; 256], visit).unwrap());
+        }
+        found.sort();
+        let names = state.tree.0.iter().map(|(path, it)| (path.clone().into_bytes(), it.inode));
+        assert!(found.into_iter().eq(names), "{cut}");
+    }
+    assert_ne!(superblock(&recording.end()).search_index.get(), index);
+    assert_packed(&mut recording.end(), &expected);
+}
+
+#[test]
+fn a_free_list_with_tables_moves_too() {
+    let mut disk = formatted(1 << 20, small_sectors());
+    mounted(&mut disk, |volume| {
+        interleave(volume, &["/a", "/b"], 150);
+        volume.remove_file("/b").unwrap();
+    });
+    let expected = State::of(&mut disk);
+    let recordings = [
+        record(&disk, |volume| volume.resize(220, &mut scratch()).unwrap()),
+        record(&disk, |volume| _ = defragment(volume)),
+    ];
+    for recording in &recordings {
+        for cut in recording.cuts(0).step_by(97) {
+            State::of(&mut recording.crash(cut)).assert_same(&expected, cut);
+        }
+        assert_accepted(&mut recording.end(), &[], &expected.tree);
+    }
+}
+
+#[test]
 fn random_volumes_are_packed_or_shrunk_in_the_least_memory() {
     let profiles = [Profile::Mixed, Profile::Fragments, Profile::Directory(150)];
     let seeds = std::env::var("FSZ_SEEDS").map_or(12, |seeds| seeds.parse().unwrap());

@@ -40,7 +40,7 @@ impl<D: WriteDevice> Volume<'_, D> {
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
-    pub(super) async fn mime_type(&mut self, inode: InodeNumber) -> Outcome<Mime> {
+    pub(crate) async fn mime_type(&mut self, inode: InodeNumber) -> Outcome<Mime> {
         self.node(inode).await?;
         Ok(self.inode_head(inode).await?.mime_type().into())
     }

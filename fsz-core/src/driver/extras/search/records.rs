@@ -11,7 +11,7 @@ use crate::state::{Node, PathBuffer};
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
-    pub(super) async fn index_list(
+    pub(crate) async fn index_list(
         &mut self,
         index: InodeNumber,
         name: &Name,
@@ -44,7 +44,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     /// Like [`Self::next_indexed`], but gives the path to `take` in parts.
-    pub(super) async fn scan_record(
+    pub(crate) async fn scan_record(
         &mut self,
         list: &mut Node,
         offset: &mut u64,

@@ -2,15 +2,11 @@
 
 use core::mem::offset_of;
 
-use zerocopy::IntoBytes;
-
 use super::super::survey::{Record, SLOT, Tree};
 use super::super::{Driver, WriteDevice, bisync};
 use crate::Structure;
-use crate::bytes::{head, narrow, size, tail, until_nul, view_mut, wide};
-use crate::disk::{
-    Crc32c, DirectoryHeader, FileKind, InodeHead, InodeNumber, LabelHeader, Run, Wide,
-};
+use crate::bytes::{head, narrow, size, tail, view_mut, wide};
+use crate::disk::{Crc32c, DirectoryHeader, InodeHead, InodeNumber, LabelHeader, Run, Wide};
 use crate::error::Outcome;
 use crate::state::{Node, Status};
 
@@ -83,9 +79,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             Some(entry) => self.renumber_entry(entry, change).await?,
             None => {}
         }
-        if !matches!(record.kind, FileKind::Directory | FileKind::Internal) {
-            self.renumber_index(record.links, change).await?;
-        }
+        self.renumber_index(record.links, change).await?;
         for own in [&mut self.header.root, &mut self.header.bad_list, &mut self.ledger.free_list] {
             if *own == old {
                 *own = new;
@@ -140,47 +134,22 @@ impl<D: WriteDevice> Driver<'_, D> {
         Ok(())
     }
 
-    /// The search index has a record for each name, in the file of the i-node's type.
+    /// The search index has a record for each name, in the list of the i-node's type.
     async fn renumber_index(&mut self, mut left: u64, change: Renumbering) -> Outcome {
-        let index = InodeNumber(self.superblock().await?.search_index.low.get());
-        if index.0 == 0 {
-            return Ok(());
-        }
-        let (mut slots, mut next) = (self.readable_slots(index).await?, 1);
+        let Some((index, false)) = self.search_index().await? else { return Ok(()) };
+        let Some(name) = self.mime_type(change.new).await?.list_name() else { return Ok(()) };
+        let Some(mut list) = self.index_list(index, &name).await? else { return Ok(()) };
+        let mut offset = 0;
         while left != 0
-            && let Some((slot, at)) = self.seek_slot(&mut slots, next).await?
+            && let start = offset
+            && let Some(inode) = self.scan_record(&mut list, &mut offset, |_| Ok(())).await?
         {
-            let file = InodeNumber(self.entry_at(at).await?.inode.low.get());
-            if file.0 != 0 {
-                let mut node = self.node(file).await?;
-                left = self.renumber_records(&mut node, left, change).await?;
-            }
-            next = slot.wrapping_add(1);
-        }
-        Ok(())
-    }
-
-    /// Each record is a number, a path and a NUL. Returns how many of `left` were not found.
-    async fn renumber_records(
-        &mut self,
-        node: &mut Node,
-        mut left: u64,
-        change: Renumbering,
-    ) -> Outcome<u64> {
-        let (mut offset, mut buffer, mut is_at_start) = (0, [0; 64], true);
-        while left != 0 && offset < node.size {
-            let length = self.read_node(node, offset, &mut buffer).await?;
-            if is_at_start && head(&buffer, length).starts_with(Wide::new(change.old.0).as_bytes())
-            {
-                self.patch_content(node, offset, &change.new.0.to_le_bytes()).await?;
+            if inode == change.old {
+                self.patch_content(&mut list, start, &change.new.0.to_le_bytes()).await?;
                 left = left.wrapping_sub(1);
             }
-            let skip = if is_at_start { size_of::<Wide>() } else { 0 };
-            let end = skip.wrapping_add(until_nul(tail(head(&buffer, length), skip)).len());
-            is_at_start = end < length;
-            offset = offset.saturating_add(wide(end)).saturating_add(is_at_start.into());
         }
-        Ok(left)
+        Ok(())
     }
 
     /// Overwrites bytes of a node as part of the open transaction.
