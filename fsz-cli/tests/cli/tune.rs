@@ -28,13 +28,13 @@ fn each_option_shows_in_info() {
     let scratch = Scratch::new();
     scratch.write("src/a", "a");
     scratch.ok("mkfs img --size 1M --from src");
+    scratch.refuses("tune img --max-mounts 5 --journal-sectors 300", &["img", "no space"]);
     scratch.ok(&format!("tune img --no-journal --max-mounts 1 --uuid {}", UUID.to_lowercase()));
     scratch.ok("put img src/a /a");
     let info = scratch.info("img");
     assert_eq!((&info["uuid"], &info["journal_sectors"]), (&UUID.into(), &0.into()));
     assert_eq!((&info["max_mounts"], &info["check_due"]), (&1.into(), &true.into()));
     scratch.assert_sound("src");
-    scratch.refuses("tune img --max-mounts 5 --journal-sectors 300", &["img", "no space"]);
     for wrong in ["", "--journal-sectors 16", "--max-mounts 65536", "--uuid 0123"] {
         let status = scratch.command(&format!("tune img {wrong}")).output().unwrap().status;
         assert_eq!(status.code(), Some(2), "{wrong}");
