@@ -12,6 +12,7 @@ mod search;
 mod special;
 mod stream;
 mod support;
+mod together;
 mod unions;
 mod versions;
 mod versions_model;
