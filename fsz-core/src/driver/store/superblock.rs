@@ -109,7 +109,7 @@ fn parse(superblock: &Superblock, device_end: SectorNumber) -> Outcome<(Header, 
         journal,
         pending: (head, pending),
         mounted: Timestamp(superblock.mounted.get()),
-        has_search_index: number(&superblock.search_index)? != 0,
+        has_search_index: superblock.search_index != Wide::new(0),
         was_clean: superblock.unmounted.get() != 0,
         ..Header::default()
     };
