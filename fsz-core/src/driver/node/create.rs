@@ -53,6 +53,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         Ok(node)
     }
 
+    #[inline(never)]
     pub(crate) async fn write_new_node(
         &mut self,
         inode: InodeNumber,

@@ -28,6 +28,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     /// Opens a directory that is to get a new name.
+    #[inline(never)]
     async fn parent_without(&mut self, inode: InodeNumber, name: &Name) -> Outcome<Directory> {
         let mut directory = self.parent(inode).await?;
         match self.find(&mut directory, name.as_bytes()).await? {
@@ -95,6 +96,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.stamp(inode, field::CHANGED).await
     }
 
+    #[inline(never)]
     pub(crate) async fn remove(
         &mut self,
         parent: InodeNumber,
@@ -116,6 +118,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     /// Loads an i-node that is to lose a name, with its number of names.
+    #[inline(never)]
     async fn removable(&mut self, found: Found, expect: Expect) -> Outcome<(Node, u64)> {
         let node = self.node(found.inode).await?;
         let links = self.inode_head(found.inode).await?.links.get();

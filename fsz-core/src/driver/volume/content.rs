@@ -125,6 +125,7 @@ impl<D: ReadDevice> Driver<'_, D> {
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
+    #[inline(never)]
     async fn write_at(&mut self, inode: InodeNumber, offset: u64, data: &[u8]) -> Outcome<usize> {
         let mut node = self.changeable(inode, offset.saturating_add(wide(data.len()))).await?;
         if data.is_empty() {
@@ -145,6 +146,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         Ok(count)
     }
 
+    #[inline(never)]
     pub(super) async fn resize(&mut self, inode: InodeNumber, length: u64) -> Outcome {
         let mut node = self.changeable(inode, length).await?;
         self.activate().await?;

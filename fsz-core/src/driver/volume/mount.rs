@@ -136,6 +136,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     /// Reads what it takes to use the volume. It stays closed.
+    #[inline(never)]
     pub(crate) async fn mount(&mut self, slots: usize) -> Outcome {
         self.reset(slots)?;
         self.read_superblock().await?;

@@ -67,6 +67,7 @@ impl<'a, D: Device> Volume<'a, D> {
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
+    #[inline(never)]
     async fn open_to_write(&mut self, path: &[u8], options: OpenOptions) -> Outcome<InodeNumber> {
         let mut target = Target::new();
         let last = if options.create_new { LastLink::Keep } else { LastLink::Follow };

@@ -171,6 +171,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
     }
 
+    #[inline(never)]
     pub(crate) async fn create_path(&mut self, path: &[u8], new: NewNode<'_>) -> Outcome {
         let mut target = Target::new();
         self.walk(path, LastLink::Keep, None, &mut target).await?;
@@ -186,6 +187,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.link(inode, parent, name).await
     }
 
+    #[inline(never)]
     async fn remove_path(&mut self, path: &[u8], expect: Expect) -> Outcome {
         let mut target = Target::new();
         self.walk(path, LastLink::Keep, None, &mut target).await?;

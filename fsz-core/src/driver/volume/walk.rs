@@ -172,6 +172,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         }
     }
 
+    #[inline(never)]
     async fn is_symlink(&mut self, inode: InodeNumber) -> Outcome<bool> {
         let node = self.node_to_read(inode).await?;
         self.recent.put(&node);

@@ -33,6 +33,7 @@ impl Vacancy {
 impl<D: WriteDevice> Driver<'_, D> {
     /// Finds room for a name that is not in the directory, or makes some without changing what it
     /// lists. It grows only if `reserved` more sectors are free.
+    #[inline(never)]
     pub(crate) async fn vacancy(
         &mut self,
         directory: &mut Directory,
@@ -165,6 +166,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     /// Starts a new last sector with a gap for `name`. Names that come in order fill sectors.
+    #[inline(never)]
     async fn add_sector(&mut self, directory: &mut Directory, name: &Name) -> Outcome {
         let index = self.sector_index(directory.slots());
         self.ensure_tables(&mut directory.node, 1).await?;
@@ -179,6 +181,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Puts a sector's worth of gaps into the middle of the full sector that holds `next`.
     /// Returns false if the mapping or the names do not allow it.
+    #[inline(never)]
     async fn split_sector(&mut self, directory: &mut Directory, next: u64) -> Outcome<bool> {
         let sector = self.sector_slots(next);
         let Some((middle, name)) = self.split_point(directory, sector.clone()).await? else {
@@ -215,6 +218,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     /// The slot nearest a sector's middle before which a gap's name fits, and that name.
+    #[inline(never)]
     async fn split_point(
         &mut self,
         directory: &mut Directory,
@@ -239,6 +243,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     /// Adds an entry in the open transaction.
+    #[inline(never)]
     pub(crate) async fn insert(
         &mut self,
         directory: &mut Directory,

@@ -12,6 +12,7 @@ use crate::{DirCursor, DirEntry, Unsupported};
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
+    #[inline(never)]
     pub(crate) async fn next_entry(&mut self, cursor: &mut DirCursor) -> Outcome<Option<DirEntry>> {
         if cursor.slot == 0 || cursor.epoch != self.epoch {
             self.resume(cursor).await?;
@@ -48,6 +49,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     /// Finds the cursor's slot, at the start or after a change to the volume.
+    #[inline(never)]
     async fn resume(&mut self, cursor: &mut DirCursor) -> Outcome {
         let inode = cursor.directory;
         if cursor.slot == 0 && self.verified.is_exact(inode).is_none() {
@@ -103,6 +105,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         Ok(None)
     }
 
+    #[inline(never)]
     async fn least_after(
         &mut self,
         node: &mut Node,

@@ -39,6 +39,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Gives back what removing the entry in `slot` left unused, in transactions of its own.
     /// The removal stands even if there is no room to do this.
+    #[inline(never)]
     pub(crate) async fn shrink(&mut self, directory: &mut Directory, slot: u64) -> Outcome {
         self.commit().await?;
         if !directory.sorted || directory.node.has_inline_data() {
@@ -98,6 +99,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     /// Moves a directory of one sector back into its i-node, once it would half fill it.
+    #[inline(never)]
     async fn move_inline(&mut self, directory: &mut Directory) -> Outcome {
         let mut live = 1u64;
         for slot in 1..directory.slots() {
