@@ -5,7 +5,7 @@ use fsz_core::disk::{Run, SectorNumber, Wide};
 use fsz_core::{ErrorKind, Problem, ReadOnly, Structure, VolumeInfo};
 use fsz_tests::pattern;
 
-use crate::sample::SAMPLES;
+use crate::sample::{SAMPLES, Sample};
 use crate::support::{
     AMPLE, assert_accepted, collect, contents, damage, disk, mount, open, repair, unmount,
 };
@@ -143,6 +143,25 @@ fn a_repair_that_was_cut_leaves_a_check_due() {
     found.dedup();
     assert!(found.contains(&(vec![Problem::UnfinishedRepair], true)), "{found:?}");
     assert_eq!(found.last(), Some(&(vec![], false)));
+}
+
+#[test]
+fn the_search_index_is_kept_only_if_it_and_the_files_are_sound() {
+    let mut buffer = [0; 4096];
+    let mut volume = mount(&disk(&SAMPLES[0].image.bytes), &mut buffer);
+    volume.set_search_index(true).unwrap();
+    let sample = Sample::of(&unmount(volume));
+    for is_retyped in [false, true] {
+        let mut image = sample.image.clone();
+        if is_retyped {
+            image.edit_inode(sample.inode("/first"), |head| head.main_type = *b"text");
+        }
+        image.bytes[600] ^= 1;
+        assert_eq!(problems(&disk(&image.bytes)).contains(&Problem::SearchIndex), is_retyped);
+        let repaired = Sample::of(&repair(&disk(&image.bytes), AMPLE).0.end());
+        assert_eq!(repaired.image.superblock().search_index == Wide::new(0), is_retyped);
+        assert_eq!(repaired.files, sample.files);
+    }
 }
 
 #[test]

@@ -50,13 +50,13 @@ impl<D: ReadDevice> Driver<'_, D> {
             self.check_window(audit).await?;
             audit.summary.passes = audit.summary.passes.wrapping_add(1);
         }
-        if audit.summary.is_clean() {
+        if !audit.leads.concern_files() {
             self.check_search_index(audit).await?;
         }
         Ok(audit.summary)
     }
 
-    /// This takes the driver's own readers, so the rest of the volume must be sound.
+    /// This takes the driver's own readers, so the files must be sound.
     async fn check_search_index(&mut self, audit: &mut Audit<'_, impl Report>) -> Outcome {
         let Some((index, is_stale)) = self.search_index().await? else { return Ok(()) };
         let own = Run::new(index.sector(), 1);
