@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use super::Scenario;
 use super::image::{Fsz, ensure_untouched, make_blank, write_file};
+use super::{Named, Scenario};
 use crate::capi;
 use crate::cross::{RISCV_64, build_example, linker};
 use crate::emulator::Emulator;
@@ -26,11 +26,12 @@ const MOTD: &str = "Hello from the initrd";
 const DISK: &str = "-drive if=none,format=raw,file=disk.img,id=disk \
     -device virtio-blk-device,drive=disk -global virtio-mmio.force-legacy=false";
 
-pub fn build_rust() -> Result<PathBuf> {
-    Ok(build_example("rust-kernel", RISCV_64)?.join("rust-kernel"))
+pub fn build_both() -> Result<[Named<PathBuf>; 2]> {
+    let rust = build_example("rust-kernel", RISCV_64)?.join("rust-kernel");
+    Ok([("rust-kernel", rust), ("c-kernel", build_c()?)])
 }
 
-pub fn build_c() -> Result<PathBuf> {
+fn build_c() -> Result<PathBuf> {
     let kernel = scratch_dir("c-kernel")?.join("c-kernel.elf");
     let mut make = MAKE.command();
     make.current_dir(root().join("examples/c-kernel")).arg("--silent");

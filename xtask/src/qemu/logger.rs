@@ -1,10 +1,12 @@
 //! Booting the SD logger, and reading what it says.
 
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Result, ensure};
 
+use super::Named;
 use crate::cross::{CORTEX_M3, build_example};
 use crate::emulator::Emulator;
 use crate::host::{Run, cargo, target_dir};
@@ -14,7 +16,6 @@ pub const CARD: &str = "-drive if=sd,format=raw,file=card.img";
 
 pub struct Logger {
     firmware: PathBuf,
-    decoder: PathBuf,
 }
 
 /// One run of the logger.
@@ -24,15 +25,20 @@ pub struct Boot {
     log: String,
 }
 
+/// Builds the program that turns defmt's frames into text.
+pub fn build_decoder() -> Result<()> {
+    let mut build = cargo("build --locked --manifest-path xtask/read-log/Cargo.toml");
+    build.arg("--target-dir").arg(decoder_dir()).run()
+}
+
+fn decoder_dir() -> PathBuf {
+    target_dir().join("read-log")
+}
+
 impl Logger {
-    pub fn build_both() -> Result<[(&'static str, Self); 2]> {
-        let output = target_dir().join("read-log");
-        let mut build = cargo("build --locked --manifest-path xtask/read-log/Cargo.toml");
-        build.arg("--target-dir").arg(&output).run()?;
+    pub fn build_both() -> Result<[Named<Self>; 2]> {
         let programs = build_example("sd-logger", CORTEX_M3)?;
-        Ok(["blocking", "asynch"].map(|name| {
-            (name, Self { firmware: programs.join(name), decoder: output.join("debug/read-log") })
-        }))
+        Ok(["blocking", "asynch"].map(|name| (name, Self { firmware: programs.join(name) })))
     }
 
     pub fn boot(&self, folder: &Path, card: &str) -> Result<Boot> {
@@ -49,9 +55,10 @@ impl Logger {
         let emulator = Emulator::cortex_m3(&self.firmware, folder).with(card);
         let ending = emulator.run_until(|_| is_time())?;
         let frames = folder.join("defmt.bin");
-        std::fs::write(&frames, ending.output)?;
-        let log = Command::new(&self.decoder).arg(&self.firmware).arg(frames).text()?;
-        std::fs::write(folder.join("log.txt"), &log)?;
+        fs::write(&frames, ending.output)?;
+        let mut decoder = Command::new(decoder_dir().join("debug/read-log"));
+        let log = decoder.arg(&self.firmware).arg(frames).text()?;
+        fs::write(folder.join("log.txt"), &log)?;
         Ok(Boot { status: ending.status, log })
     }
 }

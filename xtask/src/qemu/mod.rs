@@ -7,18 +7,21 @@ mod image;
 mod kernels;
 mod logger;
 
-use std::path::{self, Path, PathBuf};
+use std::path::{self, Path};
 use std::time::Instant;
 
 use anyhow::{Context, Result, bail};
 
 use self::image::Fsz;
+use self::logger::Logger;
 use crate::cross::{CORTEX_M3, RISCV_64, needs_source};
 use crate::emulator::{QEMU_ARM, QEMU_RISCV};
-use crate::host::{Tool, scratch_dir};
+use crate::host::{Tool, both, scratch_dir};
 
-/// A named check of a `Program`, which works in the folder that it is given.
-type Scenario<Program> = (&'static str, fn(&Program, &Fsz, &Path) -> Result<()>);
+type Named<T> = (&'static str, T);
+
+/// A check of a `Program`, which works in the folder that it is given.
+type Scenario<Program> = Named<fn(&Program, &Fsz, &Path) -> Result<()>>;
 
 pub fn run(mut arguments: &[&str]) -> Result<()> {
     let mut given_fsz = None;
@@ -38,20 +41,29 @@ pub fn run(mut arguments: &[&str]) -> Result<()> {
     Tool::require(&tools)?;
     needs_source(&[CORTEX_M3, RISCV_64])?;
 
-    let fsz = given_fsz.map_or_else(Fsz::build, |program| Ok(Fsz(program)))?;
-    if has_firmware {
-        for (name, logger) in logger::Logger::build_both()? {
-            play(name, &logger, &fsz, firmware::SCENARIOS)?;
-        }
-    }
-    if has_kernels {
-        play::<PathBuf>("rust-kernel", &kernels::build_rust()?, &fsz, kernels::SCENARIOS)?;
-        play::<PathBuf>("c-kernel", &kernels::build_c()?, &fsz, kernels::SCENARIOS)?;
-    }
-    Ok(())
+    // Linking keeps one core busy, so the host's programs are built meanwhile.
+    let host_programs = || {
+        let fsz = given_fsz.map_or_else(Fsz::build, |program| Ok(Fsz(program)))?;
+        has_firmware.then(logger::build_decoder).transpose().map(|_| fsz)
+    };
+    let examples = || {
+        let loggers = has_firmware.then(Logger::build_both).transpose()?;
+        Ok((loggers, has_kernels.then(kernels::build_both).transpose()?))
+    };
+    let (fsz, (loggers, kernels)) = both(host_programs, examples)?;
+    loggers.map_or(Ok(()), |loggers| play_both(&loggers, &fsz, firmware::SCENARIOS))?;
+    kernels.map_or(Ok(()), |kernels| play_both(&kernels, &fsz, kernels::SCENARIOS))
 }
 
-fn play<P>(name: &str, program: &P, fsz: &Fsz, scenarios: &[Scenario<P>]) -> Result<()> {
+fn play_both<P: Sync>(
+    programs: &[Named<P>; 2],
+    fsz: &Fsz,
+    scenarios: &[Scenario<P>],
+) -> Result<()> {
+    both(|| play(&programs[0], fsz, scenarios), || play(&programs[1], fsz, scenarios)).map(drop)
+}
+
+fn play<P>((name, program): &Named<P>, fsz: &Fsz, scenarios: &[Scenario<P>]) -> Result<()> {
     for (title, scenario) in scenarios {
         let (folder, start) = (scratch_dir(&format!("qemu/{name}/{title}"))?, Instant::now());
         scenario(program, fsz, &folder).with_context(|| folder.display().to_string())?;

@@ -25,6 +25,10 @@ impl Crate {
         Ok(crates)
     }
 
+    pub fn has(&self, feature: &str) -> bool {
+        self.features.iter().any(|name| name == feature)
+    }
+
     fn described_by(package: &Value) -> Option<Self> {
         let features = package["features"].as_object()?.keys().filter(|name| *name != "default");
         Some(Self { name: package["name"].as_str()?.into(), features: features.cloned().collect() })

@@ -11,7 +11,7 @@ use crate::cross::{cargo_for, doc_dir};
 use crate::host::Run;
 
 pub fn check_public_types(crates: &[Crate], target: &str) -> Result<()> {
-    let crates = crates.iter().filter(|it| it.features.iter().any(|name| name == "defmt"));
+    let crates = crates.iter().filter(|it| it.has("defmt"));
     let arguments = format!("doc --quiet --no-deps {}", all_bare_features(crates.clone()));
     cargo_for(&[target], &arguments)?.run()?;
 

@@ -9,7 +9,7 @@ use anyhow::Result;
 
 use self::crates::Crate;
 use crate::cross::{CORTEX_M3, RISCV_64, allow_alloc, cargo_for};
-use crate::host::{Run, cargo};
+use crate::host::{Run, both, cargo};
 
 /// It has the least: no division, and no atomic read-modify-write.
 const CORTEX_M0: &str = "thumbv6m-none-eabi";
@@ -30,39 +30,43 @@ const NEEDS_ALLOC: &str = "alloc";
 
 pub fn run() -> Result<()> {
     let crates = Crate::all_no_std()?;
-    let everything = all_bare_features(&crates);
-    check(cargo_for(&TARGETS, &format!("clippy {everything}"))?)?;
-    println!("ok: all features at once on {}", TARGETS.join(", "));
+    // A missing tool is named before anything is built.
+    let everything = cargo_for(&TARGETS, &format!("clippy {}", all_bare_features(&crates)))?;
+    both(|| check_each_feature(&crates), || check_bare_metal(everything, &crates)).map(drop)
+}
 
-    for Crate { name, features } in &crates {
+fn check_bare_metal(everything: Command, crates: &[Crate]) -> Result<()> {
+    check(everything)?;
+    println!("ok: all features at once on {}", TARGETS.join(", "));
+    for Crate { name, .. } in crates.iter().filter(|it| it.has(NEEDS_ALLOC)) {
+        let mut clippy = cargo_for(&[CORTEX_M0], &format!("clippy -p {name} -F {NEEDS_ALLOC}"))?;
+        allow_alloc(&mut clippy);
+        check(clippy)?;
+        println!("ok: {name} with {NEEDS_ALLOC} on {CORTEX_M0}");
+    }
+    defmt::check_public_types(crates, CORTEX_M0)
+}
+
+/// With none, and with each alone. That does not depend on the target, so the host will do.
+fn check_each_feature(crates: &[Crate]) -> Result<()> {
+    for Crate { name, features } in crates {
         for feature in features.iter().map(String::as_str).chain([""]) {
-            check_alone(name, feature)?;
+            check(cargo(&format!("clippy -p {name} --no-default-features --features={feature}")))?;
             println!("ok: {name} with only [{feature}]");
         }
     }
-    defmt::check_public_types(&crates, CORTEX_M0)
+    Ok(())
 }
 
 /// Cargo's arguments for `crates`, with every feature that needs only `core`.
 fn all_bare_features<'a>(crates: impl IntoIterator<Item = &'a Crate>) -> String {
-    let is_bare = |feature: &&String| !NEED_STD.contains(&&***feature) && *feature != NEEDS_ALLOC;
+    let is_bare =
+        |feature: &&String| !NEED_STD.contains(&feature.as_str()) && *feature != NEEDS_ALLOC;
     let arguments = crates.into_iter().map(|Crate { name, features }| {
         let features = features.iter().filter(is_bare).map(|it| format!(" -F {name}/{it}"));
         format!("-p {name}{}", features.collect::<String>())
     });
     arguments.collect::<Vec<_>>().join(" ")
-}
-
-fn check_alone(name: &str, feature: &str) -> Result<()> {
-    let arguments = format!("clippy -p {name} --no-default-features --features={feature}");
-    if NEED_STD.contains(&feature) {
-        return check(cargo(&arguments));
-    }
-    let mut command = cargo_for(&[CORTEX_M0], &arguments)?;
-    if feature == NEEDS_ALLOC {
-        allow_alloc(&mut command);
-    }
-    check(command)
 }
 
 /// Clippy stands in for `cargo check`, which cannot deny warnings without building `core` anew.
