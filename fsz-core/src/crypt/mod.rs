@@ -28,3 +28,10 @@ impl core::fmt::Debug for Encryption<'_> {
         f.debug_struct("Encryption").field("cipher", &self.cipher).finish_non_exhaustive()
     }
 }
+
+#[cfg(feature = "defmt")]
+impl defmt::Format for Encryption<'_> {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        defmt::write!(f, "Encryption({})", self.cipher);
+    }
+}

@@ -211,3 +211,10 @@ impl<D: Device> core::fmt::Debug for Encrypted<'_, D> {
         f.debug_struct("Encrypted").field("cipher", &self.cipher()).finish_non_exhaustive()
     }
 }
+
+#[cfg(feature = "defmt")]
+impl<D: Device> defmt::Format for Encrypted<'_, D> {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        defmt::write!(f, "Encrypted({})", self.cipher());
+    }
+}
