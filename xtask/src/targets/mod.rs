@@ -31,17 +31,18 @@ const NEEDS_ALLOC: &str = "alloc";
 pub fn run() -> Result<()> {
     let crates = Crate::all_no_std()?;
     // A missing tool is named before anything is built.
-    let everything = cargo_for(&TARGETS, &format!("clippy {}", all_bare_features(&crates)))?;
+    let everything =
+        cargo_for(&TARGETS, &format!("check -q --locked {}", all_bare_features(&crates)))?;
     both(|| check_each_feature(&crates), || check_bare_metal(everything, &crates)).map(drop)
 }
 
-fn check_bare_metal(everything: Command, crates: &[Crate]) -> Result<()> {
-    check(everything)?;
+fn check_bare_metal(mut everything: Command, crates: &[Crate]) -> Result<()> {
+    everything.run()?;
     println!("ok: all features at once on {}", TARGETS.join(", "));
     for Crate { name, .. } in crates.iter().filter(|it| it.has(NEEDS_ALLOC)) {
-        let mut clippy = cargo_for(&[CORTEX_M0], &format!("clippy -p {name} -F {NEEDS_ALLOC}"))?;
-        allow_alloc(&mut clippy);
-        check(clippy)?;
+        let mut check = cargo_for(&[CORTEX_M0], &format!("check -q -p {name} -F {NEEDS_ALLOC}"))?;
+        allow_alloc(&mut check);
+        check.run()?;
         println!("ok: {name} with {NEEDS_ALLOC} on {CORTEX_M0}");
     }
     defmt::check_public_types(crates, CORTEX_M0)
@@ -51,7 +52,10 @@ fn check_bare_metal(everything: Command, crates: &[Crate]) -> Result<()> {
 fn check_each_feature(crates: &[Crate]) -> Result<()> {
     for Crate { name, features } in crates {
         for feature in features.iter().map(String::as_str).chain([""]) {
-            check(cargo(&format!("clippy -p {name} --no-default-features --features={feature}")))?;
+            // Unlike `cargo check`, clippy can deny warnings without building dependencies anew.
+            let arguments =
+                format!("clippy -q -p {name} --no-default-features --features={feature}");
+            cargo(&arguments).args(["--", "-Dwarnings", "-Aclippy::all"]).run()?;
             println!("ok: {name} with only [{feature}]");
         }
     }
@@ -67,10 +71,4 @@ fn all_bare_features<'a>(crates: impl IntoIterator<Item = &'a Crate>) -> String 
         format!("-p {name}{}", features.collect::<String>())
     });
     arguments.collect::<Vec<_>>().join(" ")
-}
-
-/// Clippy stands in for `cargo check`, which cannot deny warnings without building `core` anew.
-/// Its own lints are left to the host's run.
-fn check(mut clippy: Command) -> Result<()> {
-    clippy.args(["--quiet", "--locked", "--", "-Dwarnings", "-Aclippy::all"]).run()
 }
