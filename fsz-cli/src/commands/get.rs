@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use fsz_tree::host;
 
-use crate::copy::from_volume;
+use crate::copy::{from_volume, leave_out_image};
 use crate::error::{Failure, Result};
 use crate::image::Image;
 use crate::path::{VolumePath, last_name};
@@ -29,10 +29,12 @@ impl Args {
     pub fn run(self) -> Result {
         let name = last_name(&self.path);
         self.image.refuse_as(&self.dest)?;
-        self.image.refuse_as(&self.dest.join(OsStr::from_bytes(name.unwrap_or_default())))?;
+        let inside = self.dest.join(OsStr::from_bytes(name.unwrap_or_default()));
+        self.image.refuse_as(&inside)?;
         self.image.read(|volume| {
             let volume = RefCell::new(volume);
-            let (tree, mut failures) = from_volume::read(&volume, &self.path)?;
+            let (mut tree, mut failures) = from_volume::read(&volume, &self.path)?;
+            failures.extend(leave_out_image(&mut tree, &inside, &self.image));
             let bar = Bar::bytes("copying", tree.total().bytes);
             let report = host::write(&tree, &self.dest, name, &mut bar.follow())?;
             drop(bar);

@@ -126,3 +126,16 @@ fn refusals_name_the_path_and_change_nothing() {
         scratch.refuses(line, &words);
     }
 }
+
+#[test]
+fn get_never_replaces_the_image_that_it_reads() {
+    let scratch = Scratch::new();
+    scratch.write("src/img", "a namesake");
+    scratch.write("src/sub/img", "another");
+    scratch.ok("mkfs img --from src");
+    scratch.refuses("get img / .", &["img", "the image itself"]);
+    assert_eq!(scratch.read("sub/img"), b"another");
+    scratch.shell("cp img sub/img");
+    scratch.fails("get sub/img /sub .", &["sub/img", "the image itself"]);
+    assert_eq!(scratch.read("sub/img"), scratch.read("img"));
+}
