@@ -1,9 +1,12 @@
 use fsz_core::{InodeNumber, Removal};
 
-use crate::error::{Context, Result};
+use crate::error::{Cause, Context, Result};
 use crate::image::{Image, Writer};
 use crate::path::{VolumePath, join, split};
 use crate::walk::Walk;
+
+const ONE_VERSION: &str =
+    "one version cannot be removed: leave ';0' out to remove the file with all its versions";
 
 /// Remove a file, a link or a tree
 #[derive(Debug, clap::Args)]
@@ -28,6 +31,13 @@ impl Args {
         self.image.change(|volume| {
             // Without its trailing slash, which would have a link followed.
             let found = volume.symlink_metadata(join(parent, name)).at(path)?;
+            if let Some(file) = name.strip_suffix(b";0")
+                && volume
+                    .symlink_metadata(join(parent, file))
+                    .is_ok_and(|it| it.inode == found.inode)
+            {
+                return Err(ONE_VERSION.at(path).into());
+            }
             if !self.recursive || !found.is_dir() {
                 return Ok(volume.remove_file(path).at(path)?);
             }

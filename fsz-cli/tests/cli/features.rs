@@ -117,6 +117,7 @@ fn put_makes_versions_that_are_listed_read_restored_and_purged() {
     for line in ["put img new /plain;-1", "rm img /plain;-1", "mv img /plain;-1 /other"] {
         scratch.fails(line, &["old version can only be read"]);
     }
+    scratch.refuses("rm img /plain;0", &["/plain;0", "all its versions"]);
     scratch.refuses("cat img /plain;-6", &["no such version"]);
     scratch.refuses("versions restore img /plain", &["';-1'"]);
     scratch.ok("versions restore img /plain;-4");
