@@ -139,3 +139,12 @@ fn get_never_replaces_the_image_that_it_reads() {
     scratch.fails("get sub/img /sub .", &["sub/img", "the image itself"]);
     assert_eq!(scratch.read("sub/img"), scratch.read("img"));
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_file_that_hides_its_size_is_not_stored_as_empty() {
+    let scratch = Scratch::new();
+    scratch.ok("mkfs img --size 1M");
+    scratch.fails("put img /proc/version /", &["version", "no size"]);
+    assert_eq!(scratch.ok("ls img"), "");
+}

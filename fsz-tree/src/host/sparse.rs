@@ -20,6 +20,9 @@ pub fn stream(file: &fs::File, sink: ChunkSink<'_>) -> io::Result<()> {
         return Err(invalid("not a regular file"));
     }
     let size = stat.len();
+    if size == 0 && file.read_at(&mut [0], 0)? != 0 {
+        return Err(invalid("it has content but no size, as in /proc: copy it to a file first"));
+    }
     if stat.blocks().saturating_mul(512) >= size {
         return stream_range(file, 0..size, sink);
     }
