@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use std::{fmt, io};
 
 use fsz_blockdev::{FindError, GptError, TransferError};
-use fsz_core::ErrorKind;
+use fsz_core::{ErrorKind, Unsupported};
 use fsz_tree::Error;
 
 use crate::terminal::warn;
@@ -137,6 +137,10 @@ impl fmt::Display for DriverFault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.0.device_error() {
             Some(cause) => write!(f, "{}: {cause}", self.0.kind()),
+            // Its own text also speaks of builds without unions.
+            None if self.0.kind() == Unsupported::Union.into() => {
+                f.write_str("a union's names cannot be changed: use the path of one of its members")
+            }
             None => self.0.fmt(f),
         }
     }

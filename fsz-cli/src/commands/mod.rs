@@ -107,7 +107,7 @@ pub struct Cli {
 /// As `cp`, `mv` and `ln` read their last argument: a directory stands for `source`'s name in it.
 fn destination(volume: &mut Writer<'_>, source: &[u8], path: &[u8]) -> Vec<u8> {
     match (path::last_name(source), volume.metadata(path)) {
-        (Some(name), Ok(found)) if found.is_dir() => path::join(path, name),
+        (Some(name), Ok(found)) if found.kind.has_slash() => path::join(path, name),
         _ => path.to_vec(),
     }
 }

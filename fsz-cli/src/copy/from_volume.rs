@@ -23,7 +23,11 @@ pub type Shared<'v, 'b> = RefCell<&'v mut Reader<'b>>;
 /// Entries that are damaged, or that a tree cannot hold, are left out and returned as errors.
 /// It warns of metadata that a tree has no place for.
 pub fn read<'t>(volume: &'t Shared<'_, '_>, path: &[u8]) -> Result<(Tree<'t>, Vec<Error>)> {
-    let root = volume.borrow_mut().symlink_metadata(path).at(path)?;
+    let mut root = volume.borrow_mut().symlink_metadata(path).at(path)?;
+    // As with a symbolic link, a slash asks for what it leads to.
+    if root.kind == FileKind::Union && (path.ends_with(b"/") || path.ends_with(b"/.")) {
+        root.kind = FileKind::Directory;
+    }
     let mut tree = Tree::new(node(volume, &root).at(path)?);
     let mut walk = Walk::new(path);
     if root.is_dir() {

@@ -31,7 +31,11 @@ fn a_union_is_made_used_and_removed_alone() {
     assert_eq!(scratch.ok("ls -l img /path/").lines().count(), 3);
     assert!(scratch.ok("ls -l img /path").ends_with("/path -> /bin, /usr/.../bin\n"));
     assert_eq!(scratch.ok("cat img /path/sh"), "bin/sh");
-    scratch.refuses("mkdir img /path/new", &["/path/new", "union"]);
+    scratch.refuses("mkdir img /path/new", &["/path/new", "union", "members"]);
+    scratch.refuses("ln -s img new /path", &["/path/new", "union"]);
+    scratch.fails("get img /path copy", &["/path", "union"]);
+    scratch.ok("get img /path/. copy");
+    assert_eq!(scratch.shell("cat copy/sh copy/sub/file"), "bin/shusr/a/bin/sub/file");
     scratch.ok("mkdir -p img /path/sub/new");
     scratch.ok("rm -r img /usr/a/bin/sub/new");
     scratch.ok("rm -r img /path/");
