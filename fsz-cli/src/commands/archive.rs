@@ -38,6 +38,9 @@ impl ArchiveArgs {
     pub fn resolve(&self) -> Result<(&Path, Format<'_>)> {
         match (&self.tar, &self.composefs, &self.fungilist, &self.store[..]) {
             (Some(file), ..) => Ok((file, Format::Tar)),
+            (_, Some(file), ..) | (_, _, Some(file), _) if is_pipe(file) => {
+                Err(Failure::Usage("only --tar can be a pipe"))
+            }
             (_, Some(file), _, [store]) => Ok((file, Format::Composefs { store: store.as_ref() })),
             (_, _, Some(file), stores) => {
                 let stores = stores.iter().map(route).collect::<Result<_>>()?;

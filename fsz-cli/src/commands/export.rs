@@ -1,6 +1,6 @@
 use std::cell::RefCell;
 use std::fs;
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
@@ -9,9 +9,9 @@ use fsz_tree::{Dropped, NodeId, OnProgress, Tree, composefs, fungilist};
 
 use super::archive::{ArchiveArgs, Format, TAG_PREFIX, is_pipe};
 use crate::copy::from_volume;
-use crate::error::{Context, Failure, Result};
+use crate::error::{Cause, Context, Failure, Result};
 use crate::image::Image;
-use crate::terminal::{Bar, warn_dropped};
+use crate::terminal::{Bar, STDOUT, warn_dropped};
 
 /// Write a volume's tree as a tar archive, a composefs descriptor or a FungiList
 #[derive(Debug, clap::Args)]
@@ -38,6 +38,9 @@ impl Args {
                 return Err(Failure::Usage(
                     "an archive is not for a terminal: redirect the output",
                 ));
+            }
+            Format::Tar if has_extension(file, &["xz", "txz", "zst", "tzst", "bz2", "tbz2"]) => {
+                return Err(Failure::Usage("only gzip is built in: pipe --tar - to a compressor"));
             }
             Format::Fungilist { stores } if stores.is_empty() => {
                 return Err(Failure::Usage("--fungilist needs a --store to export to"));
@@ -80,22 +83,53 @@ fn take_tags(tree: &mut Tree<'_>) -> fungilist::Tags {
 
 /// A regular file appears whole or not at all.
 fn write_tar(tree: &Tree<'_>, file: &Path, progress: OnProgress<'_>) -> Result<Dropped> {
-    let is_gzipped = file.extension().is_some_and(|it| it == "gz" || it == "tgz");
+    let is_gzipped = has_extension(file, &["gz", "tgz"]);
     let compression = if is_gzipped { Compression::Gzip } else { Compression::None };
+    let mut write_to = |out: &mut dyn Write, name: &Path| {
+        let mut out = Watched { out, failure: None };
+        let outcome = tar::write(tree, &mut out, compression, progress);
+        outcome.map_err(|error| out.failure.map_or(error, |cause| cause.on(name)))
+    };
     if is_pipe(file) {
-        return Ok(tar::write(tree, io::stdout().lock(), compression, progress)?);
+        return Ok(write_to(&mut io::stdout().lock(), STDOUT.as_ref())?);
     }
     // A link, such as /dev/stdout, is written through like a device, and not replaced.
     if file.symlink_metadata().is_ok_and(|stat| !stat.is_file()) {
-        return Ok(tar::write(tree, fs::File::create(file).on(file)?, compression, progress)?);
+        return Ok(write_to(&mut fs::File::create(file).on(file)?, file)?);
     }
     let old = file.metadata().map(|stat| stat.permissions());
     let mut draft = tempfile::Builder::new()
         .permissions(old.unwrap_or(fs::Permissions::from_mode(0o666)))
         .tempfile_in(file.parent().unwrap_or(file))
         .on(file)?;
-    let dropped = tar::write(tree, &mut draft, compression, progress)?;
+    let dropped = write_to(draft.as_file_mut(), file)?;
     draft.as_file().sync_data().on(file)?;
     draft.persist(file).map_err(io::Error::from).on(file)?;
     Ok(dropped)
+}
+
+fn has_extension(file: &Path, extensions: &[&str]) -> bool {
+    file.extension().is_some_and(|found| extensions.iter().any(|&it| it == found))
+}
+
+/// Keeps an output's error, which would otherwise be blamed on the entry that was being written.
+struct Watched<'w> {
+    out: &'w mut dyn Write,
+    failure: Option<io::Error>,
+}
+
+impl Watched<'_> {
+    fn keep(&mut self, cause: io::Error) -> io::Error {
+        self.failure.get_or_insert(cause).kind().into()
+    }
+}
+
+impl Write for Watched<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.out.write_all(bytes).map(|()| bytes.len()).map_err(|cause| self.keep(cause))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush().map_err(|cause| self.keep(cause))
+    }
 }

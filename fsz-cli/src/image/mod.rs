@@ -140,9 +140,10 @@ impl Image {
         self.path == Path::new("-")
     }
 
-    /// Whether there is an FS/Z volume, sound or not.
+    /// Whether there is an FS/Z volume, sound or not, or a gzipped file that may be one.
     pub fn holds_volume(&self) -> bool {
-        FileDevice::open_read_only(&self.path).is_ok_and(|medium| self.find(medium).is_ok())
+        FileDevice::open_read_only(&self.path)
+            .is_ok_and(|medium| spool::is_gzipped(medium.file()) || self.find(medium).is_ok())
     }
 
     /// Fails if `other`, the far end of a copy, is the image.

@@ -30,6 +30,9 @@ fn wrong_usage_exits_with_2_and_makes_nothing() {
         "import img --composefs a",
         "import img --composefs a --store b --store c",
         "export img --fungilist a",
+        "export img --fungilist - --store a",
+        "export img --composefs - --store a",
+        "export img --tar a.tar.xz",
     ] {
         assert_eq!(scratch.command(line).output().unwrap().status.code(), Some(2), "{line}");
         assert!(!scratch.path("img").exists(), "{line}");
@@ -56,6 +59,8 @@ fn a_gzipped_image_can_be_read_but_not_changed() {
     scratch.shell("$FSZ mkfs plain --from src --gpt; gzip < plain > img; head -c 300 img > cut");
     assert_eq!(scratch.ok("cat img /file"), "content");
     scratch.refuses("rm img /file", &["img", "gzipped"]);
+    scratch.ok("export img --tar tree.tar");
+    scratch.refuses("import img --tar tree.tar", &["img", "gzipped"]);
     scratch.fails("ls cut", &["cut", "gzip"]);
 }
 
@@ -101,4 +106,13 @@ fn every_command_has_examples_and_completions() {
         assert!(scratch.ok(&format!("{name} --help")).contains(&format!("\n  fsz {name} ")));
         assert!(script.contains(&format!("fsz,{name})")), "{name}");
     }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_full_output_is_named() {
+    let scratch = Scratch::new();
+    scratch.write("src/big", pattern(1, 1 << 20));
+    scratch.ok("mkfs img --from src");
+    scratch.fails("export img --tar /dev/full", &["fsz: /dev/full: No space"]);
 }
