@@ -135,6 +135,8 @@ impl FileDevice<ReadWrite> {
 
     /// Truncates an image file, or extends it with a hole. It fails on a block device.
     pub fn set_len(&mut self, bytes: u64) -> io::Result<()> {
+        // `File` would report only a failed conversion.
+        i64::try_from(bytes).or(Err(io::ErrorKind::FileTooLarge))?;
         self.file.set_len(bytes)?;
         self.block_count = bytes.wrapping_shr(self.block_size.shift());
         Ok(())

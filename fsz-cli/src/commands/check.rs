@@ -53,10 +53,14 @@ struct Report {
 
 impl Args {
     pub fn run(self) -> Result {
-        let status = self.status().unwrap_or_else(|failure| {
-            failure.exit();
-            FAILED
-        });
+        let status = match self.status() {
+            Ok(status) => status,
+            Err(usage @ Failure::Usage(_)) => return Err(usage),
+            Err(failure) => {
+                failure.exit();
+                FAILED
+            }
+        };
         if status == CLEAN { Ok(()) } else { Err(Failure::Status(status)) }
     }
 

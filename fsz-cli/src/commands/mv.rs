@@ -1,7 +1,7 @@
 use super::destination;
 use crate::error::{Context, Result};
 use crate::image::Image;
-use crate::path::VolumePath;
+use crate::path::{VolumePath, split};
 
 /// Move or rename, in one atomic step
 #[derive(Debug, clap::Args)]
@@ -19,6 +19,7 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result {
         let from = &self.from;
+        split(from).ok_or("the root, '.' and '..' cannot be moved").at(from)?;
         self.image.change(|volume| {
             volume.symlink_metadata(from).at(from)?;
             let to = destination(volume, from, &self.to);

@@ -4,7 +4,7 @@ use fsz_blockdev::Guid;
 use fsz_core::FormatOptions;
 
 use super::defrag::explain;
-use crate::error::{Context, Result, VolumeError};
+use crate::error::{Cause, Context, Result, VolumeError};
 use crate::image::{Image, Writer};
 use crate::terminal::warn;
 
@@ -51,7 +51,15 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
-        self.image.change(|volume| Ok(self.apply(volume).map_err(explain).on(&self.image.path)?))
+        let path = &self.image.path;
+        let adds_journal = self.journal || self.journal_sectors.is_some();
+        self.image.change(|volume| {
+            let has_journal = adds_journal || volume.info().on(path)?.journal_sectors != 0;
+            if self.data_journal == Some(true) && !has_journal {
+                return Err("data journaling needs a journal: pass --journal too".on(path).into());
+            }
+            Ok(self.apply(volume).map_err(explain).on(path)?)
+        })
     }
 
     /// What can fail for lack of space comes first, so that it changes nothing else.

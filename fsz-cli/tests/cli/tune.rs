@@ -40,3 +40,11 @@ fn each_option_shows_in_info() {
         assert_eq!(status.code(), Some(2), "{wrong}");
     }
 }
+
+#[test]
+fn data_journaling_without_a_journal_changes_nothing() {
+    let scratch = Scratch::new();
+    scratch.ok("mkfs img --size 1M --no-journal");
+    scratch.refuses("tune img --search-index on --data-journal on", &["img", "needs a journal"]);
+    scratch.ok("tune img --journal --data-journal on");
+}

@@ -19,6 +19,7 @@ fn wrong_usage_exits_with_2_and_makes_nothing() {
         "ls img --partition 0",
         "mkfs img --size 1X",
         "mkfs img --size 99999999999T",
+        "check --repair -",
         "mkfs img --dialect 2020",
         "mkfs img --sector-size 1024",
         "mkfs img --initrd",
@@ -115,4 +116,12 @@ fn a_full_output_is_named() {
     scratch.write("src/big", pattern(1, 1 << 20));
     scratch.ok("mkfs img --from src");
     scratch.fails("export img --tar /dev/full", &["fsz: /dev/full: No space"]);
+}
+
+#[test]
+fn an_impossible_move_or_size_is_explained() {
+    let scratch = Scratch::new();
+    scratch.ok("mkfs img --size 1M");
+    scratch.refuses("mv img / /new", &["the root", "cannot be moved"]);
+    scratch.refuses("resize img 16000000T", &["img", "file too large"]);
 }
