@@ -88,8 +88,8 @@ impl Args {
                 if stat.kind == FileKind::Union { 'u' } else { 'l' }
             }
             FileKind::Device => {
-                let (number, is_block) = device(volume, &stat)?;
-                size = format!("{}, {}", number.major, number.minor);
+                let (major, minor, is_block) = device(volume, &stat)?;
+                size = format!("{major}, {minor}");
                 if is_block { 'b' } else { 'c' }
             }
             _ => '?',

@@ -87,10 +87,13 @@ fn node<'t>(volume: &'t Shared<'_, '_>, stat: &Metadata) -> io::Result<Node<'t>>
         FileKind::Symlink => Kind::Symlink(link_target(&mut volume.borrow_mut(), stat)?),
         FileKind::Pipe => Kind::Fifo,
         FileKind::Socket => Kind::Socket,
-        FileKind::Device => match device(&mut volume.borrow_mut(), stat)? {
-            (device, true) => Kind::BlockDevice(device),
-            (device, false) => Kind::CharDevice(device),
-        },
+        FileKind::Device => {
+            let (major, minor, is_block) = device(&mut volume.borrow_mut(), stat)?;
+            let narrow =
+                |number: u64| number.try_into().or(Err("a device number above 32 bits")).io();
+            let number = Device { major: narrow(major)?, minor: narrow(minor)? };
+            if is_block { Kind::BlockDevice(number) } else { Kind::CharDevice(number) }
+        }
         FileKind::Union => return Err("a union of directories exists only in FS/Z").io(),
         _ => return Err("one of the volume's own files cannot be copied").io(),
     };
@@ -149,11 +152,10 @@ fn link_target(volume: &mut Reader<'_>, stat: &Metadata) -> io::Result<Vec<u8>> 
     Ok(target)
 }
 
-/// A device file's number, and whether it is a block device.
-pub fn device(volume: &mut Reader<'_>, stat: &Metadata) -> io::Result<(Device, bool)> {
+/// A device file's major and minor number, and whether it is a block device.
+pub fn device(volume: &mut Reader<'_>, stat: &Metadata) -> io::Result<(u64, u64, bool)> {
     let NewNode::Device { major, minor, is_block } = volume.special_file(stat.inode).io()? else {
         return Err("not a device file").io();
     };
-    let narrow = |number: u64| number.try_into().or(Err("a device number above 32 bits")).io();
-    Ok((Device { major: narrow(major)?, minor: narrow(minor)? }, is_block))
+    Ok((major, minor, is_block))
 }

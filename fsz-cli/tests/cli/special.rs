@@ -6,12 +6,12 @@ use crate::support::Scratch;
 fn mknod_makes_each_kind() {
     let scratch = Scratch::new();
     scratch.ok("mkfs img --size 1M");
-    for node in ["/b b 8 1", "/c c 5 70000", "/p p", "/s s 9"] {
+    for node in ["/b b 8 1", "/c c 5 70000000000", "/p p", "/s s 9"] {
         scratch.ok(&format!("mknod img {node}"));
     }
     let listing = scratch.ok("ls -l img");
     assert_eq!(listing.lines().map(|line| &line[..1]).collect::<String>(), "bcps");
-    assert!(listing.contains(" 8, 1 ") && listing.contains(" 5, 70000 "), "{listing}");
+    assert!(listing.contains(" 8, 1 ") && listing.contains(" 5, 70000000000 "), "{listing}");
     scratch.refuses("mknod img /p p", &["/p", "exists"]);
     assert_eq!(scratch.command("mknod img /x c 5").output().unwrap().status.code(), Some(2));
     scratch.ok("check img");
