@@ -17,10 +17,8 @@ mod walk;
 
 use std::process::ExitCode;
 
-use clap::Parser;
-
 fn main() -> ExitCode {
-    match commands::Cli::parse().run() {
+    match commands::Cli::from_arguments().run() {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => failure.exit(),
     }

@@ -4,6 +4,8 @@ mod archive;
 mod subject;
 
 use self::subject::Subject;
+use clap::{CommandFactory, FromArgMatches};
+
 use crate::error::Result;
 use crate::image::Writer;
 use crate::path;
@@ -104,6 +106,17 @@ pub struct Cli {
     command: Command,
 }
 
+impl Cli {
+    /// Parses the arguments. The help of an action, such as `label set`, has its command's examples.
+    pub fn from_arguments() -> Self {
+        let parser = Self::command().mut_subcommands(|command| {
+            let examples = command.get_after_help().cloned().unwrap_or_default();
+            command.mut_subcommands(|action| action.after_help(examples.clone()))
+        });
+        Self::from_arg_matches(&parser.get_matches()).unwrap_or_else(|error| error.exit())
+    }
+}
+
 /// As `cp`, `mv` and `ln` read their last argument: a directory stands for `source`'s name in it.
 fn destination(volume: &mut Writer<'_>, source: &[u8], path: &[u8]) -> Vec<u8> {
     match (path::last_name(source), volume.metadata(path)) {
@@ -115,5 +128,5 @@ fn destination(volume: &mut Writer<'_>, source: &[u8], path: &[u8]) -> Vec<u8> {
 #[cfg(test)]
 #[test]
 fn the_arguments_are_consistent() {
-    <Cli as clap::CommandFactory>::command().debug_assert();
+    Cli::command().debug_assert();
 }

@@ -107,6 +107,9 @@ fn every_command_has_examples_and_completions() {
         assert!(scratch.ok(&format!("{name} --help")).contains(&format!("\n  fsz {name} ")));
         assert!(script.contains(&format!("fsz,{name})")), "{name}");
     }
+    for action in ["label set", "acl test", "versions restore", "bad mark"] {
+        assert!(scratch.ok(&format!("{action} --help")).contains(&format!("\n  fsz {action} ")));
+    }
 }
 
 #[test]
