@@ -140,6 +140,12 @@ pub const CASES: &[Case] = cases! {
         let file = image.sector(sample.inode("/docs/inline").sector()).to_vec();
         image.sector(sample.inode("/docs").sector()).copy_from_slice(&file);
     };
+    "an extent shifted over a lost i-node", NoInode, "/docs", ["/docs", "/second", LOST],
+    |sample, image| {
+        garble(image.sector(sample.inode("/docs").sector()));
+        let start = sample.inode("/docs/symlink").sector() - 4;
+        image.set_extents(sample.inode("/second"), &[Run::new(start, 5)]);
+    };
     "a sector of entries", DirectoryHeader, "/many", ["/many/", LOST], |sample, image| {
         garble(image.sector(sample.start("/many")));
     };

@@ -27,8 +27,15 @@ impl Leads {
         }
     }
 
-    pub fn has(&self, problem: Problem) -> bool {
-        self.problems & bit(problem) != 0
+    /// Whether a file's mapping may have come to cover an i-node that has lost its name.
+    pub fn may_hide_strays(&self) -> bool {
+        use Problem::*;
+        // An unfinished repair may have mended the only sign of it.
+        let clashes = bit(CrossLinked) | bit(SectorCount) | bit(UnfinishedRepair);
+        // A mapping that has shifted may clash with nothing, but it leaves sectors behind.
+        let may_have_shifted = self.problems & (bit(Lost) | bit(Superblock)) != 0;
+        let keeps_names = SUPERBLOCKS | bit(Lost) | bit(UsedAndFree) | bit(LinkCount);
+        self.problems & clashes != 0 || (may_have_shifted && self.problems & !keeps_names != 0)
     }
 
     /// Whether there is damage besides that to the superblock and its backup.

@@ -22,7 +22,7 @@ use super::{Driver, WriteDevice, bisync};
 use crate::disk::OrphanFate;
 use crate::error::Outcome;
 use crate::state::Health;
-use crate::{ErrorKind, Problem, RepairSummary, Unsupported};
+use crate::{ErrorKind, RepairSummary, Unsupported};
 
 /// A few rounds mend any damage that has been seen. This ends the work if steps undo each other.
 const MAX_ROUNDS: u32 = 32;
@@ -78,9 +78,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Returns how many i-nodes got a new name.
     async fn mend_in_rounds(&mut self, audit: &mut Audit<'_, impl Report>) -> Outcome<u64> {
-        // An unfinished repair may have mended the only sign of that.
-        let signs = [Problem::CrossLinked, Problem::SectorCount, Problem::UnfinishedRepair];
-        let searches_content = signs.into_iter().any(|problem| audit.leads.has(problem));
+        let searches_content = audit.leads.may_hide_strays();
         let repair = &mut Repair {
             audit,
             strays: 0..0,
