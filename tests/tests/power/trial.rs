@@ -1,6 +1,7 @@
 //! A script that has run once, and what the model says of each step.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::LazyLock;
 
 use fsz_blockdev::testing::{Recording, SparseDisk};
 use fsz_core::disk::Features;
@@ -59,10 +60,14 @@ impl Trial {
     }
 }
 
+static WANTED: LazyLock<Option<String>> = LazyLock::new(|| std::env::var("FSZ_CUT").ok());
+
+pub fn is_replaying() -> bool {
+    WANTED.is_some()
+}
+
 /// Whether `FSZ_CUT` is unset, or names this or something within it.
 pub fn is_selected(id: &str) -> bool {
-    static WANTED: std::sync::LazyLock<Option<String>> =
-        std::sync::LazyLock::new(|| std::env::var("FSZ_CUT").ok());
     WANTED.as_ref().is_none_or(|wanted| wanted.split('/').zip(id.split('/')).all(|(a, b)| a == b))
 }
 

@@ -35,7 +35,7 @@ fn a_fragmented_free_list_grows_tables_and_loses_them() {
     for trial in cut(
         &script("fragments", 170, interleaved(70), steps),
         &BOTH,
-        Effort { interrupt_every: 101, ..LIGHT },
+        Effort { recovery_every: 7, interrupt_every: 101, ..LIGHT },
     ) {
         assert!(matches!(sectors(&trial, None)[..], [0, tables, 0] if tables >= 3));
     }
@@ -47,7 +47,7 @@ fn a_truncation_larger_than_the_journal() {
     for trial in cut(
         &script("huge", 650, before, vec![set_len("/a", 10)]),
         &BOTH,
-        Effort { recovery_every: 150, interrupt_every: 1009, ..LIGHT },
+        Effort { tears: false, recovery_every: 59, interrupt_every: 503, ..LIGHT },
     ) {
         // Both leaves of one merge change, so this many tables cannot be in one transaction.
         assert!(

@@ -13,11 +13,11 @@ use fsz_tests::RawImage;
 use crate::config::{Config, SECTOR, device};
 use crate::cuts::Effort;
 use crate::script::{Script, Step};
-use crate::trial::{Trial, is_selected};
+use crate::trial::{Trial, is_replaying, is_selected};
 
-const THOROUGH: Effort = Effort { samples: 5, tears: true, recovery_every: 11, interrupt_every: 1 };
+const THOROUGH: Effort = Effort { samples: 5, tears: true, recovery_every: 3, interrupt_every: 1 };
 /// For volumes that take long to read.
-const LIGHT: Effort = Effort { samples: 0, tears: false, recovery_every: 23, interrupt_every: 1 };
+const LIGHT: Effort = Effort { samples: 0, tears: true, recovery_every: 3, interrupt_every: 1 };
 const BOTH: [Config; 2] = [Config::SMALL, Config::OLD];
 
 fn script(name: &str, space: usize, before: Vec<Step>, steps: Vec<Step>) -> Script {
@@ -30,6 +30,7 @@ fn cut(script: &Script, configs: &[Config], effort: Effort) -> Vec<Trial> {
     let run = |&config| {
         let trial = Trial::new(script, config);
         let tally = trial.cut_everywhere(effort);
+        assert!(tally.in_recovery > 0 || is_replaying(), "no recovery was cut");
         let [errors, drops] = trial.interrupt_everywhere(effort.interrupt_every);
         println!("{}: {tally:?}, {errors} errors, {drops} dropped futures", trial.name);
         trial
