@@ -1,10 +1,11 @@
 //! Volumes that each release has written. Every later one must open them whole.
 
+mod content;
 mod generate;
 mod manifest;
 mod volumes;
 
-use fsz_core::Severity;
+use fsz_core::{ReadOnly, Severity};
 use fsz_tests::pattern;
 
 use manifest::manifest;
@@ -41,6 +42,9 @@ fn each_is_read_recovered_and_changed() {
         with_volume(&mut disk, |mut volume| {
             volume.remount().unwrap();
             assert_whole(&mut volume, Severity::Note);
+            if volume.info().unwrap().read_only == Some(ReadOnly::Streaming) {
+                return;
+            }
             volume.write("/new", &pattern(1, 9000)).unwrap();
             empty(&mut volume, "");
             assert_eq!(findings(&mut volume, Severity::Damage), [""; 0]);

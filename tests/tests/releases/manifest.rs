@@ -1,5 +1,6 @@
 //! All that can be read from a volume, as text. Kept manifests depend on this exact form.
 
+use fsz_core::disk::SectorNumber;
 use fsz_core::disk::zerocopy::IntoBytes;
 use fsz_core::{Dialect, DirCursor, FileKind, InodeNumber, Metadata};
 use sha2::{Digest, Sha256};
@@ -15,7 +16,7 @@ fn digest(bytes: &[u8]) -> String {
     format!("{}:{}", bytes.len(), hex(&Sha256::digest(bytes)[..8]))
 }
 
-/// A line for the volume, and one for each path.
+/// A line for the volume, and one for each path, run of bad sectors and result of a search.
 pub fn manifest(volume: &mut Mounted<'_>) -> String {
     let info = volume.info().unwrap();
     let mut text = format!(
@@ -27,6 +28,14 @@ pub fn manifest(volume: &mut Mounted<'_>) -> String {
         hex(&info.uuid),
     );
     describe(volume, "/", volume.root(), &mut text);
+    let mut from = SectorNumber(0);
+    while let Some(bad) = volume.next_bad_sectors(from).unwrap() {
+        text += &format!("bad={}+{}\n", bad.start, bad.count);
+        from = bad.end();
+    }
+    // This reads the search index, where there is one.
+    let report = |_, path: &[u8]| text += &format!("plain-text={}\n", path.escape_ascii());
+    volume.find(&"text/plain".parse().unwrap(), &mut [0; 4096], report).unwrap();
     text
 }
 
