@@ -55,3 +55,14 @@ fn an_orphan_with_damaged_labels() {
     victim.set_orphans(&[(orphan, OrphanFate::Doomed)]);
     victim.assert_repairable();
 }
+
+/// The directory was written anew for ever, to get rid of what looked like a second gap.
+#[test]
+fn a_gap_with_the_name_of_the_entry_after_it() {
+    let mut victim = Victim::new(Dialect::V2023);
+    victim.prepare(|it| (0..10).try_for_each(|index| it.hard_link("/file", format!("/a/{index}"))));
+    victim.image.edit_directory(victim.directory, |_, entries| {
+        (entries[3].inode, entries[4].name) = (Wide::new(0), entries[3].name);
+    });
+    assert_eq!(victim.refusal(|it| it.write("/a/3", b"")), Structure::Directory.into());
+}

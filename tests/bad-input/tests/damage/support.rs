@@ -45,6 +45,15 @@ impl Victim {
         [Dialect::V2021, Dialect::V2023].map(Self::new)
     }
 
+    /// Changes it through the driver, before it is damaged.
+    pub fn prepare(&mut self, work: impl FnOnce(&mut Volume<'_>) -> Outcome) {
+        let (mut device, mut buffer) =
+            (Fenced::new(self.image.bytes.clone(), Crc32c::DEFAULT), [0; 2048]);
+        let mut volume = Volume::mount(&mut device, &mut buffer).unwrap();
+        work(&mut volume).and_then(|()| volume.unmount().1).unwrap();
+        self.image.bytes = device.bytes;
+    }
+
     /// Mounts it in front of another partition, and returns why that or `work` failed.
     #[track_caller]
     pub fn refusal<T>(&self, work: impl FnOnce(&mut Volume<'_>) -> Outcome<T>) -> ErrorKind {

@@ -40,6 +40,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         name: &Name,
         reserved: u64,
     ) -> Outcome<Vacancy> {
+        let mut is_rebuilt = false;
         loop {
             self.pace().await?;
             let slots = directory.slots();
@@ -70,6 +71,10 @@ impl<D: WriteDevice> Driver<'_, D> {
             } else if next == slots {
                 self.add_sector(directory, name).await?;
             } else if is_blocked || !self.split_sector(directory, next).await? {
+                // That leaves a gap for the name, unless the entries are out of order or repeat.
+                if core::mem::replace(&mut is_rebuilt, true) {
+                    return Err(self.bad_directory(directory.node.inode));
+                }
                 self.rebuild(directory, Some(name)).await?;
             }
         }
