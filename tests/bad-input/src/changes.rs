@@ -1,5 +1,6 @@
 //! Changing a damaged volume.
 
+use fsz_core::disk::SectorNumber;
 use fsz_core::{Attributes, NewNode, Removal};
 
 use crate::Volume;
@@ -41,7 +42,7 @@ fn call(volume: &mut Volume<'_>, names: &[Named], record: Record) -> Option<()> 
     let below = [path, name.as_bytes()].concat();
     let offset = (u64::from(a) << (b % 57)).saturating_add(u64::from(second % 3));
     let data = &CONTENT[..usize::from(c) * 75];
-    seen(match kind % 24 {
+    seen(match kind % 26 {
         0 => volume.write_at(inode, offset, data).map(drop),
         1 => volume.write_at(inode, offset, &vec![0; data.len()]).map(drop),
         2 => volume.stat(inode).and_then(|it| volume.write_at(inode, it.len, data)).map(drop),
@@ -69,6 +70,8 @@ fn call(volume: &mut Volume<'_>, names: &[Named], record: Record) -> Option<()> 
         20 => volume.set_history(inode, a % 2 == 0),
         21 => volume.restore_version(inode, a % 4),
         22 => volume.purge_versions(inode),
+        23 => volume.set_search_index(a % 4 != 0),
+        24 => volume.mark_bad(SectorNumber(a.into()), &mut [0; 2048]).map(drop),
         _ if a % 2 == 0 => volume.flush(),
         _ => volume.remount(),
     })
