@@ -75,7 +75,7 @@ impl Tool {
 pub trait Run {
     fn run(&mut self) -> Result<()>;
 
-    /// What it prints.
+    /// What it prints. Its standard error is shown only if it fails.
     fn bytes(&mut self) -> Result<Vec<u8>>;
 
     fn text(&mut self) -> Result<String> {
@@ -85,14 +85,15 @@ pub trait Run {
 
 impl Run for Command {
     fn run(&mut self) -> Result<()> {
-        self.stdout(Stdio::inherit()).bytes().map(drop)
+        self.stdout(Stdio::inherit()).stderr(Stdio::inherit()).bytes().map(drop)
     }
 
     fn bytes(&mut self) -> Result<Vec<u8>> {
-        let output = self.stderr(Stdio::inherit()).output();
+        let output = self.output();
         let output = output.with_context(|| format!("cannot start {:?}", self.get_program()))?;
-        let printed = String::from_utf8_lossy(&output.stdout);
-        ensure!(output.status.success(), "{self:?} failed: {}\n{printed}", output.status);
+        let [printed, errors] =
+            [&output.stdout, &output.stderr].map(|it| String::from_utf8_lossy(it));
+        ensure!(output.status.success(), "{self:?} failed: {}\n{printed}{errors}", output.status);
         Ok(output.stdout)
     }
 }

@@ -76,7 +76,7 @@ impl<'a> Card<'a> {
         }
         // Unlike `cat`, `get` keeps a hole.
         let copy = self.image.path.with_file_name("samples.log");
-        self.image.fsz("get").arg(LOG).arg(&copy).run()?;
+        self.image.fsz("get").arg(LOG).arg(&copy).bytes()?;
         let log = read_at(&copy, self.first_record * RECORD_LEN, u64::MAX)?;
         fs::remove_file(copy)?;
         Ok(log)
