@@ -66,3 +66,14 @@ fn a_gap_with_the_name_of_the_entry_after_it() {
     });
     assert_eq!(victim.refusal(|it| it.write("/a/3", b"")), Structure::Directory.into());
 }
+
+/// The sector after a file with no sectors is excused, as mkbootimg leaks it. The excuse went with
+/// the orphan, after repair had called the volume clean.
+#[test]
+fn an_orphan_in_front_of_a_leaked_sector() {
+    let mut victim = Victim::new(Dialect::V2023);
+    let orphan = InodeNumber(victim.image.allocate(2).0);
+    victim.image.edit_inode(orphan, |head| head.init(MimeType::of(FileKind::File), Timestamp(0)));
+    victim.set_orphans(&[(orphan, OrphanFate::Doomed)]);
+    victim.assert_repairable();
+}

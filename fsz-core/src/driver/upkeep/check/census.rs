@@ -78,7 +78,8 @@ impl<D: ReadDevice> Driver<'_, D> {
         }
         let owner = record.owner(link.role);
         let times = if sighting == Sighting::First { 1 } else { record.links };
-        if let Some((sector, problem)) = self.claim_holdings(audit, record, owner, times).await?
+        if let Some((sector, problem)) =
+            self.claim_holdings(audit, record, owner, times, true).await?
             && is_reported(problem)
         {
             self.found_here(audit, problem, sector).await?;
@@ -123,11 +124,14 @@ impl<D: ReadDevice> Driver<'_, D> {
         record: &Record,
         owner: Owner,
         times: u64,
+        is_named: bool,
     ) -> Outcome<Clash> {
         let labels = self.sound_labels(record).await?.unwrap_or_default();
         let mut clash = self.claim_run(audit, labels, Owner::Labels, times);
         let mut holdings = self.holdings(record).await?;
+        // Freeing an orphan does not free such a sector, so there it is lost already.
         if let Holdings::Listed(pieces) = &holdings
+            && is_named
             && (pieces.mapping.scheme, pieces.mapping.root) == (Scheme::Data, SectorNumber::HOLE)
             && record.kind == FileKind::File
         {
@@ -157,7 +161,8 @@ impl<D: ReadDevice> Driver<'_, D> {
             let mut clash = self.claim_run(audit, own, Owner::Fixed, 1);
             // One whose magic is gone has only its own sector left.
             if let Some(record) = self.record(inode).await? {
-                clash = clash.or(self.claim_holdings(audit, &record, Owner::Content, 1).await?);
+                clash =
+                    clash.or(self.claim_holdings(audit, &record, Owner::Content, 1, false).await?);
                 if audit.census.window.contains(own.start) {
                     clash = clash.or(self.orphan_problem(&record).await?);
                 }
