@@ -77,3 +77,12 @@ fn an_orphan_in_front_of_a_leaked_sector() {
     victim.set_orphans(&[(orphan, OrphanFate::Doomed)]);
     victim.assert_repairable();
 }
+
+/// The fuzzer's input, which depends on the samples as they are.
+#[test]
+#[ignore = "not fixed: after this repair, a change loses a sector"]
+fn damaged_flags_and_a_stray_version() {
+    fsz_bad_input::repair(
+        b"\xfb\x0c\x6b\x70\x70\x54\xc2\xc2\xbb\x38\xf5\x88\x0a\x01\x7e\x09\x46\x7e",
+    );
+}
