@@ -2,7 +2,7 @@
 
 use fsz_bad_input::assert_clean;
 use fsz_core::disk::zerocopy::FromBytes;
-use fsz_core::disk::{Extent, MimeType, OrphanFate, Wide};
+use fsz_core::disk::{Extent, Mapping, MimeType, OrphanFate, Scheme, Wide};
 use fsz_core::{Dialect, FileKind, InodeNumber, Structure, Timestamp};
 
 use crate::support::Victim;
@@ -78,11 +78,38 @@ fn an_orphan_in_front_of_a_leaked_sector() {
     victim.assert_repairable();
 }
 
-/// The fuzzer's input, which depends on the samples as they are.
+/// The driver refuses an old version in the inline area, and so could not free the file. The
+/// checker took it for sound.
 #[test]
-#[ignore = "not fixed: after this repair, a change loses a sector"]
+fn an_old_version_that_is_inline() {
+    for (mut victim, dialect) in Victim::both().into_iter().zip([Dialect::V2021, Dialect::V2023]) {
+        let file = victim.file;
+        victim.image.edit_inode(file, |head| {
+            Mapping::inline(Scheme::Data, file).store(&mut head.history[0], dialect, file);
+        });
+        victim.assert_repairable();
+    }
+}
+
+/// Only the current version of an orphan was checked, though all have to be freed.
+#[test]
+fn an_orphan_with_a_damaged_old_version() {
+    let mut victim = Victim::new(Dialect::V2023);
+    let orphan = InodeNumber(victim.image.allocate(1).0);
+    victim.image.edit_inode(orphan, |head| {
+        head.init(MimeType::of(FileKind::File), Timestamp(0));
+        head.history[0].sector = Wide::new(1 << 40);
+    });
+    victim.image.set_extents(orphan, &[]);
+    victim.set_orphans(&[(orphan, OrphanFate::Doomed)]);
+    assert!(!victim.run(|it| it.check(&mut [0; 4096], |_| {})).0.unwrap().is_clean());
+    victim.assert_repairable();
+}
+
+/// Repair itself made an empty old version inline. The fuzzer's input depends on the samples as
+/// they are.
+#[test]
 fn damaged_flags_and_a_stray_version() {
-    fsz_bad_input::repair(
-        b"\xfb\x0c\x6b\x70\x70\x54\xc2\xc2\xbb\x38\xf5\x88\x0a\x01\x7e\x09\x46\x7e",
-    );
+    let input = b"\xfb\x0c\x6b\x70\x70\x54\xc2\xc2\xbb\x38\xf5\x88\x0a\x01\x7e\x09\x46\x7e";
+    assert!(fsz_bad_input::repair(input));
 }

@@ -1,6 +1,6 @@
 //! Verifying one i-node, and what it holds.
 
-use super::super::survey::{CURRENT, Holdings, Link, Record, Role, SLOT};
+use super::super::survey::{Holdings, Link, Record, Role, SLOT};
 use super::super::{Driver, ReadDevice, bisync};
 use super::{Audit, Report};
 use crate::Problem;
@@ -103,10 +103,9 @@ impl<D: ReadDevice> Driver<'_, D> {
         &mut self,
         record: &Record,
     ) -> Outcome<Option<(SectorNumber, Problem)>> {
-        let mut pieces = self.pieces(record.inode, CURRENT).await?;
-        while self.next_piece(&mut pieces).await?.is_some() {}
+        let fault = self.first_fault(record).await?;
         Ok(match self.is_sealed(record.inode).await? {
-            true => pieces.fault.map(|sector| (sector, Problem::Mapping)),
+            true => fault.map(|sector| (sector, Problem::Mapping)),
             false => Some((record.inode.sector(), Problem::InodeChecksum)),
         })
     }

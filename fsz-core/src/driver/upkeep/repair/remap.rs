@@ -4,11 +4,11 @@
 //! new mapping is built under an i-node of its own, and one block then switches to it.
 
 use super::super::super::space::Request;
-use super::super::survey::Record;
+use super::super::survey::{CURRENT, Record};
 use super::super::{Driver, WriteDevice, bisync};
 use crate::ErrorKind;
 use crate::bytes::narrow;
-use crate::disk::{FileKind, InodeNumber, Mapping, MimeType, Run, Scheme};
+use crate::disk::{FileKind, InodeNumber, Mapping, MimeType, Run, Scheme, SectorNumber};
 use crate::error::Outcome;
 use crate::state::{Census, Node, Status};
 
@@ -109,10 +109,13 @@ impl<D: WriteDevice> Driver<'_, D> {
     ) -> Outcome {
         let (inode, has_journal) = (record.inode, self.header.journal.count != 0);
         let inline = |scheme| Mapping { scheme, root: inode.sector(), ..draft.mapping };
-        let (empty, listed) =
-            (Mapping { levels: 0, ..inline(Scheme::Data) }, inline(Scheme::Extents));
-        // An older version may be using the inline area.
-        let ends_inline = draft.has_inline_root() && !record.has_history;
+        let listed = inline(Scheme::Extents);
+        // The inline area belongs to the current version.
+        let empty = match version {
+            CURRENT => Mapping { levels: 0, ..inline(Scheme::Data) },
+            _ => Mapping { levels: 0, root: SectorNumber::HOLE, ..listed },
+        };
+        let ends_inline = draft.has_inline_root() && version == CURRENT;
         // Without a journal, the inline area can be overwritten only while nothing points at it.
         if draft.has_inline_root()
             && draft.size != 0

@@ -81,16 +81,22 @@ impl<D: ReadDevice> Driver<'_, D> {
         Ok(count)
     }
 
-    /// Whether every entry of its mappings is valid, and they hold as many sectors as it says.
-    pub(crate) async fn is_consistent(&mut self, record: &Record) -> Outcome<bool> {
+    /// Where the first invalid entry in the mappings of its versions lies.
+    pub(crate) async fn first_fault(&mut self, record: &Record) -> Outcome<Option<SectorNumber>> {
         for version in record.versions() {
             let mut pieces = self.pieces(record.inode, version).await?;
             while self.next_piece(&mut pieces).await?.is_some() {}
             if pieces.fault.is_some() {
-                return Ok(false);
+                return Ok(pieces.fault);
             }
         }
-        Ok(self.sectors_held(record).await? == record.sectors)
+        Ok(None)
+    }
+
+    /// Whether every entry of its mappings is valid, and they hold as many sectors as it says.
+    pub(crate) async fn is_consistent(&mut self, record: &Record) -> Outcome<bool> {
+        Ok(self.first_fault(record).await?.is_none()
+            && self.sectors_held(record).await? == record.sectors)
     }
 
     /// What the i-node's count of sectors must be.

@@ -5,7 +5,7 @@ use zerocopy::IntoBytes;
 use super::super::{Driver, ReadDevice, bisync};
 use crate::bytes::{is_zero, size, view, wide};
 use crate::disk::{
-    ByteOffset, Extent, InodeNumber, Mapping, Run, Scheme, SectorNumber, SectorPointer,
+    ByteOffset, Extent, FileKind, InodeNumber, Mapping, Run, Scheme, SectorNumber, SectorPointer,
 };
 use crate::error::Outcome;
 use crate::state::Repeats;
@@ -61,9 +61,12 @@ impl<D: ReadDevice> Driver<'_, D> {
     pub(crate) async fn pieces(&mut self, inode: InodeNumber, version: usize) -> Outcome<Pieces> {
         let (layout, end) = (self.layout, self.readable_end());
         let head = self.inode_head(inode).await?;
-        let version = head.history.get(version).unwrap_or(&head.current);
-        let mapping = Mapping::decode(version, layout.dialect, inode, head.kind())
-            .filter(|mapping| mapping.root < end && !is_zero(version.as_bytes()));
+        let old = head.history.get(version);
+        let (version, kind) = old.map_or((&head.current, head.kind()), |old| (old, FileKind::File));
+        let mapping = Mapping::decode(version, layout.dialect, inode, kind)
+            .filter(|mapping| mapping.root < end && !is_zero(version.as_bytes()))
+            // The inline area belongs to the current version.
+            .filter(|mapping| old.is_none() || mapping.root != inode.sector());
         let mut pieces = Pieces {
             mapping: mapping.unwrap_or(Mapping::inline(Scheme::Data, InodeNumber(0))),
             size: version.size.low.get(),
