@@ -9,6 +9,8 @@ pub(crate) struct Leads {
     problems: u64,
     /// The free list is damaged, or lists something that is in use.
     pub free_list: bool,
+    /// A sector that mkbootimg leaked is excused, for as long as the file before it is unchanged.
+    pub spare_sector: bool,
     /// The first directory that was reached twice.
     pub second_name: Option<InodeNumber>,
 }
@@ -22,6 +24,7 @@ const SUPERBLOCKS: u64 = bit(Problem::Superblock) | bit(Problem::Backup);
 
 impl Leads {
     pub fn add(&mut self, problem: Problem) {
+        self.spare_sector |= problem == Problem::SpareSector;
         if problem.severity() == Severity::Damage {
             self.problems |= bit(problem);
         }

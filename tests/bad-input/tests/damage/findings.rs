@@ -1,11 +1,11 @@
 //! What the fuzz targets have found, each reduced to its cause.
 
-use fsz_bad_input::assert_clean;
+use fsz_bad_input::{Volume, assert_clean};
 use fsz_core::disk::zerocopy::FromBytes;
 use fsz_core::disk::{Extent, Mapping, MimeType, OrphanFate, Scheme, Wide};
 use fsz_core::{Dialect, FileKind, InodeNumber, Structure, Timestamp};
 
-use crate::support::Victim;
+use crate::support::{SECTOR, Victim};
 
 /// The 2021 dialect has no code for an inline root above other tables, so saving one lost its height.
 #[test]
@@ -76,6 +76,29 @@ fn an_orphan_in_front_of_a_leaked_sector() {
     victim.image.edit_inode(orphan, |head| head.init(MimeType::of(FileKind::File), Timestamp(0)));
     victim.set_orphans(&[(orphan, OrphanFate::Doomed)]);
     victim.assert_repairable();
+}
+
+/// The excuse also goes with a file that is removed later, so a repair frees the sector.
+#[test]
+fn a_file_of_zeros_in_front_of_a_leaked_sector() {
+    for mut victim in Victim::both() {
+        victim.prepare(|it| it.write("/a/zeros", b""));
+        let zeros = victim.run(|it| it.metadata("/a/zeros")).0.unwrap().inode;
+        assert_eq!(victim.image.allocate(1), zeros.sector() + 1);
+        victim.image.edit_inode(zeros, |head| {
+            (head.current.sector, head.current.size) = (Wide::new(0), Wide::new(SECTOR as u64));
+            head.current.flags.set(0);
+        });
+        victim.image.refresh_backup();
+        let remove = |volume: &mut Volume<'_>| {
+            volume.remove_file("/a/zeros")?;
+            volume.check(&mut [0; 4096], |_| {})
+        };
+        assert_eq!(victim.run(remove).0.unwrap().damage, 1);
+        victim
+            .prepare(|it| it.repair(&mut [0; 4096], |_| {}).map(|it| assert!(it.found.is_clean())));
+        assert!(victim.run(remove).0.unwrap().is_clean());
+    }
 }
 
 /// The driver refuses an old version in the inline area, and so could not free the file. The

@@ -60,13 +60,15 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         let mut found = self.check_volume(audit, loss).await?;
         found.damage = found.damage.wrapping_add(earlier);
-        if found.is_clean() && !self.record_clean_check().await? {
+        // Left alone, such a sector would count as lost once its file is changed or removed.
+        let frees_spares = audit.leads.spare_sector && self.lasting_restriction().is_none();
+        if found.is_clean() && !frees_spares && !self.record_clean_check().await? {
             loss = self.open_damaged(2).await?;
             found = self.check_volume(audit, loss).await?;
         }
         let mut summary = RepairSummary { found, remaining: found, recovered: 0 };
         audit.is_muted = true;
-        if !found.is_clean() {
+        if !found.is_clean() || frees_spares {
             self.begin_repair(audit).await?;
             summary.recovered = self.mend_in_rounds(audit).await?;
             self.record_check().await?;
