@@ -39,3 +39,8 @@ pub mod asynch {
     mod drive;
     pub use drive::*;
 }
+
+/// Runs the example in the README.
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+struct Readme;
