@@ -125,7 +125,7 @@ pub fn chart(rows: &[Row]) -> Result<String, std::fmt::Error> {
     for (index, ((name, _), colour)) in
         rows.iter().take(1).flat_map(|row| &row.costs).zip(COLOURS).enumerate()
     {
-        let at = 20 + 135 * index;
+        let at = 20 + 150 * index;
         writeln!(
             svg,
             r#"<circle cx="{at}" cy="44" r="5" fill="{colour}"/><text x="{}" y="48">{name}</text>"#,
