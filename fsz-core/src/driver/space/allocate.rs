@@ -121,6 +121,8 @@ impl<D: WriteDevice> Driver<'_, D> {
         // The sector is in use until the commit. Journaling it now journals its new content too.
         self.wipe_inode(list.inode, Status::JOURNALED).await?;
         self.ledger.free_list = InodeNumber(0);
+        // Without a journal that content overwrites the i-node, which no rollback can bring back.
+        self.begin().await?.spilled |= self.header.journal.count == 0;
         Ok(Some(Run::new(list.inode.sector(), 1)))
     }
 

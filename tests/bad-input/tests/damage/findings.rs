@@ -139,7 +139,6 @@ fn damaged_flags_and_a_stray_version() {
 
 /// The repair leaves a sound volume with no journal and one sector in its free list.
 #[test]
-#[ignore = "not fixed: a write that does not fit overwrites the free list's i-node"]
 fn a_write_to_a_nearly_full_volume_without_a_journal() {
     let input = b"\x0b\x3d\x20\xff\x75\x75\x75\xce\xce\xce\xce\xce\x0b\x23\xff\x75\x75\x75\x0b\x01\x00\x00\x01\x75\x75\x0b\x23\x2e";
     assert!(fsz_bad_input::repair(input));
