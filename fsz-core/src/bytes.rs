@@ -58,6 +58,7 @@ pub(crate) fn copy(to: &mut [u8], from: &[u8]) -> usize {
     length
 }
 
+#[inline]
 pub(crate) fn is_zero(bytes: &[u8]) -> bool {
     // Whole chunks, so that the compiler can test many bytes at a time.
     bytes.chunks(64).all(|chunk| chunk.iter().fold(0, |bits, byte| bits | byte) == 0)
@@ -79,4 +80,26 @@ pub(crate) fn view_mut<T: FromBytes + IntoBytes + KnownLayout>(
     bytes: &mut [u8],
 ) -> Result<&mut T, ErrorKind> {
     T::mut_from_prefix(bytes).map(|(view, _)| view).map_err(|_| ErrorKind::BufferTooSmall)
+}
+
+/// Views as many whole `T`s as `bytes` holds.
+#[inline]
+pub(crate) fn items<T: FromBytes + Immutable>(bytes: &[u8]) -> &[T] {
+    <[T]>::ref_from_prefix(bytes).map_or(&[], |(items, _)| items)
+}
+
+/// Views as many whole `T`s as `bytes` holds, to be changed.
+#[inline]
+pub(crate) fn items_mut<T: FromBytes + IntoBytes>(bytes: &mut [u8]) -> &mut [T] {
+    <[T]>::mut_from_prefix(bytes).map(|(items, _)| items).unwrap_or_default()
+}
+
+/// The bytes that the processor compares at a time.
+pub(crate) const WORD: usize = size_of::<usize>();
+
+/// The top bit of each byte of `word` that is zero. Above the lowest, a byte of 1 may count too.
+#[inline]
+pub(crate) fn zero_bytes(word: usize) -> usize {
+    const ONES: usize = usize::MAX / 0xFF;
+    word.wrapping_sub(ONES) & !word & ONES << 7
 }

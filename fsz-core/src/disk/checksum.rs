@@ -3,6 +3,8 @@
 //! That makes it linear: the checksum of a message is the XOR of what each piece contributes,
 //! and a piece contributes its own checksum, moved past the bytes that follow it.
 
+use crate::bytes::{copy, head_mut, low_bits};
+
 const POLYNOMIAL: u32 = 0x82F6_3B78;
 
 /// Moving a checksum past this many bytes leaves it as it was.
@@ -57,6 +59,16 @@ impl Crc32c {
         (self.0)(state, bytes)
     }
 
+    /// Copies `new` over the start of `old`, and returns how that changes those bytes' checksum.
+    #[inline]
+    pub(crate) fn replace(self, old: &mut [u8], new: &[u8]) -> u32 {
+        let old = head_mut(old, new.len());
+        old.iter_mut().zip(new).for_each(|(old, new)| *old ^= new);
+        let change = self.of(old);
+        copy(old, new);
+        change
+    }
+
     /// What `state` becomes after `count` zero bytes, in time logarithmic in `count`.
     pub fn append_zeros(mut state: u32, mut count: u64) -> u32 {
         while count != 0 {
@@ -74,23 +86,25 @@ impl Crc32c {
 
 #[cfg(feature = "crc32c")]
 fn default_update(state: u32, bytes: &[u8]) -> u32 {
-    !crc32c::crc32c_append(!state, bytes)
+    let algorithm = crc_fast::CrcAlgorithm::Crc32Iscsi;
+    let mut digest = crc_fast::Digest::new_with_init_state(algorithm, state.into());
+    digest.update(bytes);
+    u32::try_from(digest.get_state()).unwrap_or(0)
 }
 
 /// The CRC crates offer a table of 1 KiB or none: too large for the flash, or too slow.
 #[cfg(not(feature = "crc32c"))]
 fn default_update(state: u32, bytes: &[u8]) -> u32 {
     static NIBBLES: [u32; 16] = table!(16, |index, _previous| multiply(index, 1 << 27));
-    let step = |state: u32| {
-        state >> 4 ^ NIBBLES.get(crate::bytes::low_bits(state.into(), 4)).copied().unwrap_or(0)
-    };
+    let step =
+        |state: u32| state >> 4 ^ NIBBLES.get(low_bits(state.into(), 4)).copied().unwrap_or(0);
     bytes.iter().fold(state, |state, &byte| step(step(state ^ u32::from(byte))))
 }
 
 /// Moves `state` past `1 << power` zero bytes.
 #[cfg(not(feature = "crc32c"))]
 fn shift(state: u32, power: u32) -> u32 {
-    POWERS.get(crate::bytes::low_bits(power.into(), 5)).map_or(0, |&factor| multiply(state, factor))
+    POWERS.get(low_bits(power.into(), 5)).map_or(0, |&factor| multiply(state, factor))
 }
 
 /// Moves `state` past `1 << power` zero bytes. A host has room for a table of the products.
@@ -110,7 +124,7 @@ fn shift(state: u32, power: u32) -> u32 {
     });
     (0..8).fold(0, |product, nibble: u32| {
         let index = power << 7 | nibble << 4 | state.wrapping_shr(nibble << 2) & 15;
-        product ^ PRODUCTS.get(crate::bytes::low_bits(index.into(), 12)).copied().unwrap_or(0)
+        product ^ PRODUCTS.get(low_bits(index.into(), 12)).copied().unwrap_or(0)
     })
 }
 

@@ -4,7 +4,7 @@ use core::cmp::Ordering;
 use core::fmt::{self, Write};
 
 use crate::ErrorKind;
-use crate::bytes::{copy, head_mut, until_nul};
+use crate::bytes::{WORD, copy, head_mut, until_nul, zero_bytes};
 
 /// The name of a directory entry.
 ///
@@ -70,9 +70,22 @@ impl Name {
     /// Compares the stored names, whatever follows their ends.
     #[inline]
     pub(crate) fn order(&self, other: &Self) -> Ordering {
-        let decisive =
-            self.0.iter().zip(&other.0).find(|(ours, theirs)| ours != theirs || **ours == 0);
-        decisive.map_or(Ordering::Equal, |(ours, theirs)| ours.cmp(theirs))
+        for (ours, theirs) in self.0.as_chunks::<WORD>().0.iter().zip(other.0.as_chunks().0) {
+            let [ours, theirs] = [*ours, *theirs].map(usize::from_le_bytes);
+            // The lowest bit that is set lies in the first byte that differs, or is a NUL.
+            let decisive = ours ^ theirs | zero_bytes(ours);
+            if decisive != 0 {
+                let byte = |word: usize| word.wrapping_shr(decisive.trailing_zeros() & !7) & 0xFF;
+                return byte(ours).cmp(&byte(theirs));
+            }
+        }
+        Ordering::Equal
+    }
+
+    /// Whether it starts with `prefix`, which holds no NUL.
+    #[inline]
+    pub(crate) fn starts_with(&self, prefix: &[u8]) -> bool {
+        self.0.starts_with(prefix)
     }
 
     /// The name without a directory's slash.
@@ -155,6 +168,25 @@ mod tests {
         assert!(
             [file(b"a-b"), file(b"a.txt"), Name::new(b"a", true).unwrap(), file(b"a0")].is_sorted()
         );
+    }
+
+    #[test]
+    fn order_is_that_of_the_bytes_before_the_end() {
+        let bytes = [0, 1, 0x7F, 0x80, 0xFF];
+        let pairs = || bytes.into_iter().flat_map(|first| bytes.map(|second| [first, second]));
+        for at in 0..Name::MAX_LEN {
+            let with = |pair: [u8; 2], filler| {
+                let mut name = Name([b'n'; Name::MAX_LEN + 1]);
+                name.0[at..].fill(filler);
+                name.0[at..][..2].copy_from_slice(&pair);
+                name
+            };
+            for (ours, theirs) in pairs().flat_map(|ours| pairs().map(move |theirs| (ours, theirs)))
+            {
+                let (ours, theirs) = (with(ours, 1), with(theirs, 2));
+                assert_eq!(ours.order(&theirs), ours.stored().cmp(theirs.stored()));
+            }
+        }
     }
 
     #[test]

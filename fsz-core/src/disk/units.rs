@@ -193,11 +193,17 @@ impl Run {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct SectorSize {
     shift: u8,
+    /// The offset of the last byte.
+    last: u16,
 }
 
 impl SectorSize {
     /// 4 KiB, the only size that boot loaders read.
-    pub const DEFAULT: Self = Self { shift: 12 };
+    pub const DEFAULT: Self = Self::of_shift(12);
+
+    const fn of_shift(shift: u8) -> Self {
+        Self { shift, last: u16::MAX >> (16u8.wrapping_sub(shift) & 15) }
+    }
 
     /// Returns `None` unless `bytes` is a power of two from 2 to 64 KiB.
     pub fn new(bytes: usize) -> Option<Self> {
@@ -206,11 +212,11 @@ impl SectorSize {
 
     /// Every supported size, from the smallest.
     pub fn all() -> impl Iterator<Item = Self> {
-        (11..17).map(|shift| Self { shift })
+        (11..17).map(Self::of_shift)
     }
 
     pub(super) fn from_code(code: u8) -> Option<Self> {
-        (code <= 5).then_some(Self { shift: code.wrapping_add(11) })
+        (code <= 5).then_some(Self::of_shift(code.wrapping_add(11)))
     }
 
     pub(super) fn code(self) -> u8 {
@@ -224,7 +230,7 @@ impl SectorSize {
 
     /// The size in bytes.
     pub fn bytes(self) -> usize {
-        1usize.wrapping_shl(self.shift())
+        usize::from(self.last).wrapping_add(1)
     }
 
     /// The bytes in `sectors` sectors.
@@ -258,7 +264,7 @@ impl SectorSize {
 
     /// How far into its sector byte number `offset` lies.
     pub(crate) fn within(self, offset: u64) -> usize {
-        low_bits(offset, self.shift())
+        low_bits(offset, 16) & usize::from(self.last)
     }
 }
 

@@ -93,6 +93,11 @@ impl Place {
         Some(self.run.skip(skip))
     }
 
+    /// Keeps the entry, but has a seek by file sector start anew.
+    pub fn forget_bases(&mut self) {
+        *self = Self { leaf_base: u64::MAX, base: 0, run: Run::default(), ..*self };
+    }
+
     /// The start of a leaf, before its first entry is read.
     pub fn at_leaf(leaf: u64, table: Option<ByteOffset>, base: u64) -> Self {
         Self { leaf, table, leaf_base: base, base, ..Self::default() }

@@ -182,7 +182,8 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.write_metadata(at, &checksum.to_le_bytes()).await
     }
 
-    /// Changes part of a verified i-node, and patches its checksum to match.
+    /// Changes a field of a verified i-node, and patches its checksum to match.
+    /// No field crosses the end of a block.
     pub(crate) async fn patch_inode(
         &mut self,
         inode: InodeNumber,
@@ -191,19 +192,15 @@ impl<D: WriteDevice> Driver<'_, D> {
         status: Status,
     ) -> Outcome {
         self.recent.take(inode);
-        let (start, length) = (self.inode_offset(inode), wide(bytes.len()));
+        let (start, crc) = (self.inode_offset(inode), self.crc());
         if self.bytes_at(start + wide(field), 1).await?.starts_with(bytes) {
             return Ok(());
         }
-        let change = self.checksum(0, start + wide(field), length).await? ^ self.crc().of(bytes);
-        self.write(start + wide(field), Source::Bytes(bytes), status, false).await?;
-        if change != 0 {
-            let after = wide(self.layout.inode_size().wrapping_sub(field)).wrapping_sub(length);
-            let at = start + wide(field::CHECKSUM);
-            let old = view::<U32>(self.bytes_at(at, 1).await?)?.get();
-            let new = old ^ Crc32c::append_zeros(change, after);
-            self.write(at, Source::Bytes(&new.to_le_bytes()), status, false).await?;
-        }
+        let target = self.edit(start + wide(field), status).await?;
+        let change = crc.replace(target, bytes);
+        let after = self.layout.inode_size().wrapping_sub(field).wrapping_sub(bytes.len());
+        let checksum: &mut U32 = view_mut(self.edit(start + wide(field::CHECKSUM), status).await?)?;
+        *checksum ^= Crc32c::append_zeros(change, wide(after));
         Ok(())
     }
 

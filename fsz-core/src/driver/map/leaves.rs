@@ -62,7 +62,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             let Some(table) = self.table_at(node, leaf, below.wrapping_add(1)).await? else {
                 break;
             };
-            let last = wide(self.count_entries(node, table, packed).await?.saturating_sub(1));
+            let last = wide(self.count_entries(node, table, 0, packed).await?.saturating_sub(1));
             let step = last.checked_mul(self.span(below)).filter(|&step| step != u64::MAX);
             leaf |= step.ok_or(Unsupported::WideNumber)?;
         }

@@ -16,7 +16,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let table = Table::new(node, start, 0);
         // Filling the middle of a hole makes three extents of one.
         let last = if table.holds_extents {
-            self.used(node, table).await?.wrapping_add(1)
+            self.used_in_leaf(node, table).await?.wrapping_add(1)
         } else {
             node.place.entry
         };

@@ -64,7 +64,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         new: Run,
     ) -> Outcome<bool> {
         let Place { entry, run, .. } = node.place;
-        let used = self.used(node, table).await?;
+        let used = self.used_in_leaf(node, table).await?;
         let (mut first, mut end) = (entry, entry.wrapping_add(usize::from(run.count != 0)));
         let (mut before, mut after) = (Run::default(), Run::default());
         // Reading one sector of a checksummed extent verifies all of it, so those stay short.

@@ -3,7 +3,7 @@
 use super::super::{Driver, ReadDevice, bisync};
 use super::tables::{Step, Table};
 use crate::Structure;
-use crate::bytes::{head, low_bits, view, wide};
+use crate::bytes::{items, low_bits, wide};
 use crate::disk::{Extent, Run, Scheme, SectorNumber};
 use crate::error::Outcome;
 use crate::state::{Node, Place};
@@ -70,7 +70,10 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     async fn seek_extent(&mut self, node: &mut Node, index: u64) -> Outcome {
-        if node.place.table.is_none() || index < node.place.leaf_base {
+        if node.place.table.is_none()
+            || index < node.place.leaf_base
+            || node.place.leaf_base == u64::MAX
+        {
             self.verify_path(node, 0).await?;
             let table = self.table_at(node, 0, 0).await?;
             node.place = Place::at_leaf(0, table.map(|table| table.start), 0);
@@ -85,46 +88,63 @@ impl<D: ReadDevice> Driver<'_, D> {
             self.read_place(node).await?;
             node.place.base = node.place.base.wrapping_sub(node.place.run.count);
         }
-        while node.place.run_from(index).is_none() && self.next_extent(node).await? {
-            self.skim(node, index, SectorNumber(u64::MAX)).await?;
-        }
+        while node.place.run_from(index).is_none()
+            && (self.skim(node, index, SectorNumber(u64::MAX)).await?
+                || self.next_extent(node).await?)
+        {}
         Ok(())
     }
 
-    /// Moves on from an extent that has been read, within its block, while the next starts at file
-    /// sector `last_base` at most and lies `below` a sector. That is quicker than one at a time.
+    /// Moves on to the leaf's first extent that reaches past file sector `index`, or does not start
+    /// `below` a sector. Returns false at the end of the leaf. Only that extent is checked.
     pub(crate) async fn skim(
         &mut self,
         node: &mut Node,
-        last_base: u64,
+        index: u64,
         below: SectorNumber,
-    ) -> Outcome {
-        let (Some(start), place) = (node.place.table, &mut node.place) else { return Ok(()) };
-        let at = Table { start, holds_extents: true }.entry(place.entry);
-        let (rest, limit) = (self.sector_rest(at), self.header.end);
-        for bytes in
-            head(self.bytes_at(at, 1).await?, rest).chunks_exact(size_of::<Extent>()).skip(1)
+    ) -> Outcome<bool> {
+        self.pass_extent(node)?;
+        let place = &mut node.place;
+        while let Some(table) = place.table.map(|start| Table { start, holds_extents: true })
+            && place.entry < self.capacity(table)
         {
-            let (extent, base): (&Extent, _) =
-                (view(bytes)?, place.base.saturating_add(place.run.count));
-            match extent.run() {
-                Some(run)
-                    if run.count != 0
-                        && run.lies_below(limit)
-                        && base <= last_base
-                        && run.start < below =>
-                {
-                    (place.entry, place.base) = (place.entry.wrapping_add(1), base);
-                    (place.run, place.checksum) = (run, extent.checksum.get());
-                }
-                _ => break,
+            let (limit, mut base) = (self.header.end, place.base);
+            let extents = items::<Extent>(self.entries_from(table, place.entry).await?);
+            let stop = extents.iter().position(|extent| {
+                let count = extent.count.get();
+                let is_passed = count.wrapping_sub(1) < index.wrapping_sub(base)
+                    && extent.count_high == 0
+                    && extent.start.low < below.0;
+                base = base.wrapping_add(if is_passed { count } else { 0 });
+                !is_passed
+            });
+            (place.entry, place.base) =
+                (place.entry.wrapping_add(stop.unwrap_or(extents.len())), base);
+            if let Some(extent) = stop.and_then(|stop| extents.get(stop)) {
+                let Some(run) = extent.run().filter(|run| run.lies_below(limit)) else {
+                    return Err(self.corrupt_at(Structure::Mapping, table.start));
+                };
+                (place.run, place.checksum, place.verified) = (run, extent.checksum.get(), false);
+                break;
             }
+        }
+        Ok(place.run.count != 0)
+    }
+
+    /// Moves past the extent that has been read, if one has.
+    fn pass_extent(&mut self, node: &mut Node) -> Outcome {
+        if node.place.run.count != 0 {
+            let Some(base) = node.place.base.checked_add(node.place.run.count) else {
+                return Err(self.corrupt(Structure::Mapping, node.inode.sector()));
+            };
+            (node.place.base, node.place.entry) = (base, node.place.entry.wrapping_add(1));
+            node.place.run = Run::default();
         }
         Ok(())
     }
 
     /// Reads the entry at the node's place. Returns false at the end of the leaf.
-    pub(super) async fn read_place(&mut self, node: &mut Node) -> Outcome<bool> {
+    pub(crate) async fn read_place(&mut self, node: &mut Node) -> Outcome<bool> {
         let entry = match node.place.table {
             Some(start) => {
                 self.read_entry(node, Table::new(node, start, 0), node.place.entry).await?
@@ -135,28 +155,23 @@ impl<D: ReadDevice> Driver<'_, D> {
         Ok(entry.0.count != 0)
     }
 
-    /// Moves to the next extent of the leaf. Returns false at its end.
-    pub(crate) async fn next_in_leaf(&mut self, node: &mut Node) -> Outcome<bool> {
-        if node.place.run.count != 0 {
-            let Some(base) = node.place.base.checked_add(node.place.run.count) else {
-                return Err(self.corrupt(Structure::Mapping, node.inode.sector()));
-            };
-            (node.place.base, node.place.entry) = (base, node.place.entry.wrapping_add(1));
-        }
-        self.read_place(node).await
-    }
-
     /// Moves past the last extent of the leaf.
     pub(crate) async fn leaf_end(&mut self, node: &mut Node) -> Outcome {
-        while self.next_in_leaf(node).await? {
-            self.skim(node, u64::MAX, SectorNumber(u64::MAX)).await?;
-        }
+        while self.skim(node, u64::MAX, SectorNumber(u64::MAX)).await? {}
         Ok(())
+    }
+
+    /// The extent before the node's place, if its leaf has one.
+    pub(crate) async fn extent_before(&mut self, node: &Node) -> Outcome<Run> {
+        let Some(start) = node.place.table else { return Ok(Run::default()) };
+        let entry = node.place.entry.wrapping_sub(1);
+        Ok(self.read_entry(node, Table::new(node, start, 0), entry).await?.0)
     }
 
     /// Moves to the next extent. Returns false at the end of the mapping.
     pub(crate) async fn next_extent(&mut self, node: &mut Node) -> Outcome<bool> {
-        if self.next_in_leaf(node).await? {
+        self.pass_extent(node)?;
+        if self.read_place(node).await? {
             return Ok(true);
         }
         let Some(found) = self.next_leaf(node, node.place.leaf.saturating_add(1)).await? else {

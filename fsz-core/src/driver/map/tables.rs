@@ -2,7 +2,7 @@
 
 use super::super::{Driver, ReadDevice, bisync};
 use crate::Structure;
-use crate::bytes::{head, low_bits, size, view, wide};
+use crate::bytes::{items, low_bits, size, view, wide};
 use crate::disk::{ByteOffset, Extent, Run, Scheme, SectorNumber, SectorPointer};
 use crate::error::Outcome;
 use crate::state::Node;
@@ -126,7 +126,7 @@ impl<D: ReadDevice> Driver<'_, D> {
 
     /// The entries from `index` to the end of its block.
     #[inline]
-    async fn entries_from(&mut self, table: Table, index: usize) -> Outcome<&[u8]> {
+    pub(super) async fn entries_from(&mut self, table: Table, index: usize) -> Outcome<&[u8]> {
         let at = table.entry(index);
         // Most tables end in their first block. One that goes on is likely to be scanned.
         let ahead = if index < 16 { 1 } else { self.sector_rest(at).min(2048) };
@@ -161,33 +161,40 @@ impl<D: ReadDevice> Driver<'_, D> {
 
     /// The entries up to a list's end, or up to a sector directory's last pointer.
     pub(super) async fn used(&mut self, node: &Node, table: Table) -> Outcome<usize> {
-        self.count_entries(node, table, false).await
+        self.count_entries(node, table, 0, false).await
     }
 
-    /// Like [`Self::used`]. With `packed`, a sector directory is taken to end at its first hole,
-    /// which saves reading the rest.
+    /// Like [`Self::used`], for the leaf of extents that the node's place is in.
+    pub(super) async fn used_in_leaf(&mut self, node: &Node, table: Table) -> Outcome<usize> {
+        self.count_entries(node, table, node.place.entry, false).await
+    }
+
+    /// Like [`Self::used`], if the entries before `index` are. With `packed`, a sector directory
+    /// is taken to end at its first hole, which saves reading the rest.
     pub(super) async fn count_entries(
         &mut self,
         node: &Node,
         table: Table,
+        mut index: usize,
         packed: bool,
     ) -> Outcome<usize> {
-        let (mut index, mut used) = (0, 0);
+        let mut used = index;
         while index < self.capacity(table) {
-            let rest = self.sector_rest(table.entry(index));
-            let mut bytes = head(self.entries_from(table, index).await?, rest);
-            while let Some((entry, later)) = bytes.split_at_checked(table.bytes_in(1)) {
-                (bytes, index) = (later, index.wrapping_add(1));
-                let is_used = match table.holds_extents {
-                    true => view::<Extent>(entry)?.count.get() != 0,
-                    false => {
-                        view::<SectorPointer>(entry)?.get(node.mapping.checksums)
-                            != Some(SectorNumber::HOLE)
-                    }
-                };
-                if is_used {
+            let bytes = self.entries_from(table, index).await?;
+            if table.holds_extents {
+                let extents = items::<Extent>(bytes);
+                if let Some(end) = extents.iter().position(|extent| extent.count == 0) {
+                    return Ok(index.wrapping_add(end));
+                }
+                index = index.wrapping_add(extents.len());
+                used = index;
+                continue;
+            }
+            for pointer in items::<SectorPointer>(bytes) {
+                index = index.wrapping_add(1);
+                if pointer.get(node.mapping.checksums) != Some(SectorNumber::HOLE) {
                     used = index;
-                } else if packed || table.holds_extents {
+                } else if packed {
                     return Ok(used);
                 }
             }

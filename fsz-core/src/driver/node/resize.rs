@@ -3,7 +3,7 @@
 use super::super::space::Request;
 use super::super::store::Source;
 use super::super::{Driver, WriteDevice, bisync};
-use crate::bytes::{head, is_zero, narrow, wide};
+use crate::bytes::{is_zero, narrow, wide};
 use crate::disk::{ByteOffset, Run, Scheme, SectorNumber};
 use crate::error::Outcome;
 use crate::state::{Node, Status};
@@ -47,7 +47,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     async fn is_blank(&mut self, mut at: ByteOffset, mut length: usize) -> Outcome<bool> {
         while length > 0 {
-            let bytes = head(self.bytes_at(at, length).await?, length);
+            let bytes = self.row_at(at, length).await?;
             if !is_zero(bytes) {
                 return Ok(false);
             }

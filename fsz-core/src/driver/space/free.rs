@@ -54,7 +54,10 @@ impl<D: WriteDevice> Driver<'_, D> {
                 self.grow(&mut list, run.start).await?;
                 run = run.skip(1);
             } else {
-                return self.edit_free_list(&mut list, 0, run).await;
+                self.edit_free_list(&mut list, 0, run).await?;
+                list.place.forget_bases();
+                self.recent.put(&list);
+                break;
             }
         }
         Ok(())
@@ -79,19 +82,19 @@ impl<D: WriteDevice> Driver<'_, D> {
         list: &mut Node,
         sector: SectorNumber,
     ) -> Outcome<Run> {
-        let mut search = self.bisect_leaves(list).await?;
-        while let Some(first) = self.probe_leaf(list, &mut search).await? {
-            search.narrow(first.start > sector);
-        }
-        if let Some(leaf) = list.place.table.filter(|_| !list.has_inline_root()) {
-            self.gather(leaf).await?;
-        }
-        let mut before = Run::default();
-        while self.next_in_leaf(list).await? && list.place.run.start < sector {
+        // A batch of frees comes in order, so each is a little further on in the same leaf.
+        let is_ahead = self.read_place(list).await? && list.place.run.start < sector;
+        if !(is_ahead && self.skim(list, u64::MAX, sector).await?) {
+            let mut search = self.bisect_leaves(list).await?;
+            while let Some(first) = self.probe_leaf(list, &mut search).await? {
+                search.narrow(first.start > sector);
+            }
+            if let Some(leaf) = list.place.table.filter(|_| !list.has_inline_root()) {
+                self.gather(leaf).await?;
+            }
             self.skim(list, u64::MAX, sector).await?;
-            before = list.place.run;
         }
-        Ok(before)
+        self.extent_before(list).await
     }
 
     /// Replaces the first `removed` sectors of the entry at the list's place with `added`.

@@ -22,7 +22,11 @@ const STEP_SECTORS: usize = 9;
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
     /// Makes the open transaction durable, if there is one.
+    #[inline]
     pub(crate) async fn commit(&mut self) -> Outcome {
+        if self.transaction.is_none() {
+            return Ok(());
+        }
         self.tidy_free_list().await?;
         self.commit_blocks().await
     }

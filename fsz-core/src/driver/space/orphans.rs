@@ -42,21 +42,21 @@ impl<D: ReadDevice> Driver<'_, D> {
         view(self.bytes_at(self.orphan_offset(index), 1).await?).copied()
     }
 
-    /// The entry with the lowest i-node from `index` on, and where it is.
-    pub(super) async fn least_orphan(&mut self, mut index: u16) -> Outcome<(u16, Orphan)> {
-        let (mut least, end) = ((index, self.orphan(index).await?), self.ledger.orphans);
+    /// The entry with the highest i-node from `index` on, and where it is.
+    pub(super) async fn highest_orphan(&mut self, mut index: u16) -> Outcome<(u16, Orphan)> {
+        let (mut highest, end) = ((index, self.orphan(index).await?), self.ledger.orphans);
         while index < end {
             let mut bytes = self.bytes_at(self.orphan_offset(index), 1).await?;
             while index < end
                 && let Ok((orphan, later)) = Orphan::ref_from_prefix(bytes)
             {
-                if orphan.inode() < least.1.inode() {
-                    least = (index, *orphan);
+                if orphan.inode() > highest.1.inode() {
+                    highest = (index, *orphan);
                 }
                 (bytes, index) = (later, index.wrapping_add(1));
             }
         }
-        Ok(least)
+        Ok(highest)
     }
 
     async fn find_orphan(&mut self, inode: InodeNumber) -> Outcome<Option<(u16, Orphan)>> {

@@ -192,14 +192,14 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.trim(&mut node, keep).await
     }
 
-    /// Puts the list in the order of its sectors, so that freeing them works through the free
+    /// Puts the lowest sectors last, where freeing starts, so that it works through the free
     /// list one leaf at a time.
     async fn sort_orphans(&mut self) -> Outcome {
         // A selection sort, because reading an entry is much cheaper than writing one.
         for next in 0..self.ledger.orphans {
-            let (first, least) = (self.orphan(next).await?, self.least_orphan(next).await?);
-            self.write_orphan(least.0, first).await?;
-            self.write_orphan(next, least.1).await?;
+            let (first, highest) = (self.orphan(next).await?, self.highest_orphan(next).await?);
+            self.write_orphan(highest.0, first).await?;
+            self.write_orphan(next, highest.1).await?;
         }
         Ok(())
     }

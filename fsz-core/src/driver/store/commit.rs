@@ -9,7 +9,7 @@ use zerocopy::{FromBytes, FromZeros, IntoBytes};
 
 use super::super::{Driver, WriteDevice, bisync};
 use crate::ErrorKind;
-use crate::bytes::{head, tail, wide};
+use crate::bytes::{head, items_mut, tail, wide};
 use crate::disk::{Extent, Run, Superblock, TransactionHeader};
 use crate::error::Outcome;
 use crate::state::{RecentNodes, Status, Transaction};
@@ -26,7 +26,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             self.settle().await?;
             self.epoch = self.epoch.wrapping_add(1);
         }
-        Ok(self.transaction.get_or_insert(Transaction::new(self.ledger)))
+        Ok(self.transaction.get_or_insert_with(|| Transaction::new(self.ledger)))
     }
 
     /// Makes the open transaction durable.
@@ -74,9 +74,8 @@ impl<D: WriteDevice> Driver<'_, D> {
         header.magic = TransactionHeader::MAGIC;
         header.extents.set(wide(listed.len()));
         header.date.set(date.0);
-        for (bytes, shadow) in rest.chunks_exact_mut(size_of::<Extent>()).zip(listed) {
-            let extent = Extent::new(Run::new(shadow.home, 1), shadow.checksum);
-            crate::bytes::copy(bytes, extent.as_bytes());
+        for (extent, shadow) in items_mut::<Extent>(rest).iter_mut().zip(listed) {
+            *extent = Extent::new(Run::new(shadow.home, 1), shadow.checksum);
         }
         let checksum = crc.of(tail(header.as_bytes(), TransactionHeader::CHECKED_FROM));
         let extents = head(rest, listed.len().wrapping_mul(size_of::<Extent>()));
@@ -92,12 +91,13 @@ impl<D: WriteDevice> Driver<'_, D> {
             let mut changed = u32::from(shadow.changed);
             // An unchanged block between two others costs less than a second command.
             let start = self.offset_of(shadow.home);
-            if self
-                .cache
-                .position(start)
-                .is_some_and(|slot| self.cache.row_from(slot, 3).len() == 3)
+            if changed & 0b111 == 0b101
+                && self
+                    .cache
+                    .position(start)
+                    .is_some_and(|slot| self.cache.row_from(slot, 3).len() == 3)
             {
-                changed |= changed << 1 & changed >> 1 & 2;
+                changed |= 0b010;
             }
             while changed != 0 {
                 let first = changed.trailing_zeros();

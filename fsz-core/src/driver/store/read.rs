@@ -17,6 +17,13 @@ impl<D: ReadDevice> Driver<'_, D> {
         Ok(self.cache.bytes_from(slot, at))
     }
 
+    /// Some of the `length` bytes from `at`: as many as the cache holds in one piece.
+    #[inline]
+    pub(crate) async fn row_at(&mut self, at: ByteOffset, length: usize) -> Outcome<&[u8]> {
+        let slot = self.load(at, length).await?;
+        Ok(self.cache.row_bytes(slot, at, length))
+    }
+
     /// Fills `out` through the cache.
     pub(crate) async fn read(&mut self, mut at: ByteOffset, mut out: &mut [u8]) -> Outcome {
         while !out.is_empty() {
@@ -76,7 +83,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     ) -> Outcome<u32> {
         let crc = self.crc();
         while length > 0 {
-            let bytes = head(self.bytes_at(at, narrow(length)).await?, narrow(length));
+            let bytes = self.row_at(at, narrow(length)).await?;
             state = crc.update(state, bytes);
             (at, length) = (at + wide(bytes.len()), length.wrapping_sub(wide(bytes.len())));
         }

@@ -131,7 +131,12 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// The metadata from `at` to the end of its block, to be changed in the open transaction.
     pub(crate) async fn edit_metadata(&mut self, at: ByteOffset) -> Outcome<&mut [u8]> {
-        let status = self.classify(at, Status::JOURNALED).await?;
+        self.edit(at, Status::JOURNALED).await
+    }
+
+    /// The bytes from `at` to the end of its block, to be changed as `wanted`.
+    pub(crate) async fn edit(&mut self, at: ByteOffset, wanted: Status) -> Outcome<&mut [u8]> {
+        let status = self.classify(at, wanted).await?;
         self.dirty_bytes(at, status, None).await
     }
 
@@ -203,8 +208,10 @@ impl<D: WriteDevice> Driver<'_, D> {
         while self.sector_of(at) == sector {
             self.relieve().await?;
             let slot = self.load(at, self.sector_rest(at)).await?;
-            self.cache.set_status(slot..slot.wrapping_add(1), Status::JOURNALED);
-            at += wide(self.cache.block_bytes());
+            let blocks = self.cache.blocks_for(at, self.sector_rest(at));
+            let row = self.cache.row_from(slot, blocks.min(self.cache.dirty_room()));
+            at += wide(self.cache.bytes_in(row.len()));
+            self.cache.set_status(row, Status::JOURNALED);
         }
         Ok(index)
     }

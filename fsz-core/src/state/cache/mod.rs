@@ -1,22 +1,29 @@
 //! Which device blocks the caller's buffer holds.
 
+mod index;
 mod rows;
 mod tag;
 
 use core::ops::Range;
 
 use fsz_blockdev::BlockSize;
-use zerocopy::native_endian::{U32, U64};
+
 use zerocopy::{FromBytes, FromZeros};
 
 pub(crate) use self::tag::Status;
-use self::tag::{REUSE_BONUS, Tag};
+use self::tag::Tag;
 use super::Verified;
-use crate::bytes::{copy, head_mut, low_bits, narrow, tail, tail_mut, wide};
+use crate::bytes::{WORD, copy, head, head_mut, low_bits, narrow, tail, tail_mut, wide};
 use crate::disk::ByteOffset;
 
 /// Every miss looks at all slots, so more of them would cost more time than they save.
 const MAX_SLOTS: usize = 64;
+
+/// Blocks that several calls have used outlive those that one call swept through, by this many uses.
+const REUSE_BONUS: u16 = 48;
+
+/// The clock stays between this and twice this, so that an empty slot is older than any other.
+const EPOCH: u16 = 0x2000;
 
 /// Neighbouring slots, which one command can transfer.
 pub(crate) type Slots = Range<usize>;
@@ -25,10 +32,13 @@ pub(crate) type Slots = Range<usize>;
 pub(crate) struct Cache<'a> {
     blocks: &'a mut [u8],
     tags: &'a mut [Tag],
+    prints: &'a mut [[u8; WORD]],
     block_size: BlockSize,
+    /// The offset of the last byte in a block.
+    last: usize,
     /// The slot that was used last, which is nearly always the one wanted next.
     latest: usize,
-    clock: u32,
+    clock: u16,
     call: u8,
     /// How many slots are dirty.
     dirty: u8,
@@ -39,18 +49,32 @@ impl<'a> Cache<'a> {
     pub fn new(buffer: &'a mut [u8], block_size: BlockSize, align: usize) -> (Self, Verified<'a>) {
         let buffer =
             tail_mut(buffer, buffer.as_ptr().addr().wrapping_neg() & align.wrapping_sub(1));
-        let per_slot = block_size.bytes().saturating_add(size_of::<Tag>());
-        let room = buffer.len().saturating_sub(Verified::MIN_BYTES);
+        let per_slot = block_size.bytes().saturating_add(size_of::<Tag>() + 1);
+        let room = buffer.len().saturating_sub(Verified::MIN_BYTES + WORD);
         let slots = room.checked_div(per_slot).unwrap_or(0).min(MAX_SLOTS);
         let (blocks, rest) =
             buffer.split_at_mut_checked(slots.wrapping_shl(block_size.shift())).unwrap_or_default();
         let (tags, rest) = <[Tag]>::mut_from_prefix_with_elems(rest, slots).unwrap_or_default();
+        let (prints, rest) = <[[u8; WORD]]>::mut_from_prefix_with_elems(rest, slots.div_ceil(WORD))
+            .unwrap_or_default();
+        let last = block_size.bytes().wrapping_sub(1);
         (
-            Self { blocks, tags, block_size, latest: 0, clock: 0, call: 0, dirty: 0 },
+            Self {
+                blocks,
+                tags,
+                prints,
+                block_size,
+                last,
+                latest: 0,
+                clock: EPOCH,
+                call: 0,
+                dirty: 0,
+            },
             Verified::new(rest),
         )
     }
 
+    #[inline]
     pub fn slots(&self) -> usize {
         self.tags.len()
     }
@@ -62,13 +86,13 @@ impl<'a> Cache<'a> {
 
     #[inline]
     pub fn block_bytes(&self) -> usize {
-        self.block_size.bytes()
+        self.last.wrapping_add(1)
     }
 
     /// How far into its block a byte lies.
     #[inline]
     pub fn within(&self, at: ByteOffset) -> usize {
-        low_bits(at.0, self.block_shift())
+        low_bits(at.0, 31) & self.last
     }
 
     #[inline]
@@ -82,6 +106,7 @@ impl<'a> Cache<'a> {
     }
 
     /// How many blocks `length` bytes from `at` touch.
+    #[inline]
     pub fn blocks_for(&self, at: ByteOffset, length: usize) -> usize {
         let last = self.within(at).saturating_add(length.saturating_sub(1));
         last.wrapping_shr(self.block_shift()).wrapping_add(1)
@@ -103,18 +128,27 @@ impl<'a> Cache<'a> {
         self.blocks.get_mut(range).unwrap_or_default()
     }
 
+    /// At most `length` bytes from `at`, as far as the row that starts with `slot` holds them.
+    #[inline]
+    pub fn row_bytes(&mut self, slot: usize, at: ByteOffset, length: usize) -> &[u8] {
+        let (row, skip) = (self.row_from(slot, self.blocks_for(at, length)), self.within(at));
+        head(tail(self.bytes(row), skip), length)
+    }
+
     /// The bytes from `at` to the end of its block, which `slot` holds.
     #[inline]
     pub fn bytes_from(&mut self, slot: usize, at: ByteOffset) -> &mut [u8] {
-        let skip = self.within(at);
-        tail_mut(self.bytes(slot..slot.wrapping_add(1)), skip)
+        let start = self.bytes_in(slot);
+        let range = start | self.within(at)..start.wrapping_add(self.block_bytes());
+        self.blocks.get_mut(range).unwrap_or_default()
     }
 
     #[inline]
     pub fn status(&self, slot: usize) -> Status {
-        self.tags.get(slot).map_or(Status::EMPTY, |tag| tag.status)
+        self.tags.get(slot).map_or(Status::CLEAN, Tag::status)
     }
 
+    #[inline]
     pub fn offset(&self, slot: usize) -> ByteOffset {
         self.tags.get(slot).map_or(ByteOffset(0), Tag::offset)
     }
@@ -124,32 +158,20 @@ impl<'a> Cache<'a> {
         self.tags.get(slot).is_some_and(|tag| tag.offset() == block)
     }
 
-    /// The slot with the block that `at` lies in.
-    pub fn position(&self, at: ByteOffset) -> Option<usize> {
-        let block = self.block_start(at);
-        self.tags.iter().position(|tag| tag.offset() == block)
-    }
-
-    /// Like [`Self::position`], and counts as a use.
+    /// The slot with the block that `at` lies in. This counts as a use.
     #[inline]
     pub fn find(&mut self, at: ByteOffset) -> Option<usize> {
-        if !self.holds(self.latest, self.block_start(at)) {
-            self.turn_to(at)?;
-        }
-        Some(self.latest)
+        let block = self.block_start(at);
+        if self.holds(self.latest, block) { Some(self.latest) } else { self.turn_to(block) }
     }
 
-    fn turn_to(&mut self, at: ByteOffset) -> Option<()> {
-        let block = self.block_start(at);
-        let hash = low_bits(block.0 >> 9, 16).wrapping_mul(0x9E37) >> 8 & 0xFF;
-        let (bucket, half) = (hash.wrapping_mul(self.slots()) >> 8, hash & 1);
-        let hinted = usize::from(*self.tags.get(bucket)?.hints.get(half)?);
-        let slot = if self.holds(hinted, block) { hinted } else { self.position(block)? };
-        *self.tags.get_mut(bucket)?.hints.get_mut(half)? = u8::try_from(slot).ok()?;
-        (self.latest, self.clock) = (slot, self.clock.wrapping_add(1));
+    fn turn_to(&mut self, block: ByteOffset) -> Option<usize> {
+        let slot = self.position(block)?;
+        (self.latest, self.clock) = (slot, self.clock.saturating_add(1));
         let tag = self.tags.get_mut(slot)?;
-        tag.used.set(self.clock.wrapping_add(if tag.call == self.call { 0 } else { REUSE_BONUS }));
-        Some(())
+        let bonus = if tag.call == self.call { 0 } else { REUSE_BONUS };
+        tag.set(tag.status(), self.clock.saturating_add(bonus));
+        Some(slot)
     }
 
     /// Notes that another call to the volume starts.
@@ -159,54 +181,64 @@ impl<'a> Cache<'a> {
 
     /// How many of `limit` blocks from `block`, which is not cached, are not either.
     pub fn missing(&self, block: ByteOffset, limit: usize) -> usize {
-        if limit == 1 {
-            return 1;
-        }
-        let length = wide(self.bytes_in(limit));
-        let cached = self.tags.iter().filter(|tag| tag.lies_in(block, length));
-        let distance = cached.map(|tag| tag.offset() - block).min();
-        narrow(distance.unwrap_or(length)).wrapping_shr(self.block_shift())
+        let is_cached =
+            |&index: &usize| self.position(block + wide(self.bytes_in(index))).is_some();
+        (1..limit).find(is_cached).unwrap_or(limit)
     }
 
-    /// Records that `slots` hold the blocks from `block` on, as the device has them.
+    /// Records that empty `slots` hold the blocks from `block` on, as the device has them.
     pub fn assign(&mut self, slots: Slots, mut block: ByteOffset) {
+        if self.clock >= 2 * EPOCH {
+            let excess = self.clock.wrapping_sub(EPOCH);
+            self.tags
+                .iter_mut()
+                .for_each(|tag| tag.set(tag.status(), tag.used().saturating_sub(excess)));
+            self.clock = EPOCH;
+        }
         (self.latest, self.clock) = (slots.start, self.clock.wrapping_add(1));
-        let (step, used) = (wide(self.block_bytes()), U32::new(self.clock));
-        for tag in self.tags.get_mut(slots).unwrap_or_default() {
-            let key = U64::new((block + 1).0);
-            *tag = Tag { key, used, status: Status::CLEAN, call: self.call, ..*tag };
-            block += step;
+        for slot in slots {
+            self.enter(slot, block);
+            block += wide(self.block_bytes());
         }
     }
 
     #[inline]
     pub fn set_status(&mut self, slots: Slots, status: Status) {
         for tag in self.tags.get_mut(slots).unwrap_or_default() {
-            let was_dirty = core::mem::replace(&mut tag.status, status).is_dirty();
-            self.dirty =
-                self.dirty.wrapping_add(status.is_dirty().into()).wrapping_sub(was_dirty.into());
+            let others = self.dirty.wrapping_sub(tag.status().is_dirty().into());
+            self.dirty = others.wrapping_add(status.is_dirty().into());
+            tag.set(status, tag.used());
         }
     }
 
     /// The first dirty slot with this status.
+    #[inline]
     pub fn first_with(&self, status: Status) -> Option<usize> {
         if self.dirty == 0 {
             return None;
         }
-        self.tags.iter().position(|tag| tag.status == status)
+        self.tags.iter().position(|tag| tag.status() == status)
     }
 
     /// Forgets the blocks that start in a range, written or not.
     pub fn discard(&mut self, at: ByteOffset, length: u64) {
-        for tag in self.tags.iter_mut().filter(|tag| tag.lies_in(at, length)) {
-            self.dirty = self.dirty.wrapping_sub(tag.status.is_dirty().into());
-            tag.empty();
-        }
+        self.discard_up_to(Status::ORDERED, at, length);
     }
 
     pub fn discard_clean(&mut self, at: ByteOffset, length: u64) {
-        let cached = self.tags.iter_mut().filter(|tag| tag.lies_in(at, length));
-        cached.filter(|tag| !tag.status.is_dirty()).for_each(Tag::empty);
+        self.discard_up_to(Status::CLEAN, at, length);
+    }
+
+    fn discard_up_to(&mut self, status: Status, at: ByteOffset, length: u64) {
+        for slot in 0..self.slots() {
+            if self
+                .tags
+                .get(slot)
+                .is_some_and(|tag| tag.lies_in(at, length) && tag.status() <= status)
+            {
+                self.empty(slot);
+            }
+        }
     }
 
     pub fn clear(&mut self) {
@@ -231,7 +263,7 @@ impl<'a> Cache<'a> {
     /// Copies what is not written yet over `bytes`, which were read from `at` on the device.
     pub fn overlay(&self, at: ByteOffset, bytes: &mut [u8]) {
         for (slot, tag) in self.tags.iter().enumerate() {
-            if tag.status.is_dirty() && tag.lies_in(at, wide(bytes.len())) {
+            if tag.status().is_dirty() && tag.lies_in(at, wide(bytes.len())) {
                 let target = tail_mut(bytes, narrow(self.offset(slot) - at));
                 copy(head_mut(target, self.block_bytes()), tail(self.blocks, self.bytes_in(slot)));
             }

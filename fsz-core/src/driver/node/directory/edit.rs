@@ -7,26 +7,29 @@ use zerocopy::IntoBytes;
 use super::super::super::map::field;
 use super::super::super::{Driver, WriteDevice, bisync};
 use super::{CHECKED_FROM, Directory, SLOT, bytes_in};
-use crate::bytes::{tail, view, view_mut};
+use crate::bytes::{size, tail, view, view_mut};
 use crate::disk::{
     ByteOffset, Crc32c, DirectoryEntry, DirectoryFlags, DirectoryHeader, InodeNumber, Wide,
 };
 use crate::error::Outcome;
 
+impl Directory {
+    /// Takes a change to the checksum of some bytes, which end at `end`, into that of all.
+    pub(super) fn patch_checksum(&mut self, change: u32, end: u64) {
+        self.checksum ^= Crc32c::append_zeros(change, self.node.size.wrapping_sub(end));
+    }
+}
+
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
-    /// Takes what some slots of one sector contribute out of the checksum, or puts it back.
-    /// Returns where they start.
-    pub(super) async fn toggle(
+    /// Where some slots of one sector start, and their own checksum.
+    pub(super) async fn checksum_slots(
         &mut self,
         directory: &mut Directory,
         slots: Range<u64>,
-    ) -> Outcome<ByteOffset> {
-        let (start, end) = (bytes_in(slots.start), bytes_in(slots.end));
+    ) -> Outcome<(ByteOffset, u32)> {
         let at = self.slot_offset(&mut directory.node, slots.start).await?;
-        let checksum = self.checksum(0, at, end.wrapping_sub(start)).await?;
-        directory.checksum ^= Crc32c::append_zeros(checksum, directory.node.size.wrapping_sub(end));
-        Ok(at)
+        Ok((at, self.checksum(0, at, bytes_in(slots.end.wrapping_sub(slots.start))).await?))
     }
 
     /// What the slots before `slot` contribute to the checksum. Reads the shorter side.
@@ -52,10 +55,10 @@ impl<D: WriteDevice> Driver<'_, D> {
         slot: u64,
         inode: InodeNumber,
     ) -> Outcome {
-        let slots = slot..slot.wrapping_add(1);
-        let at = self.toggle(directory, slots.clone()).await?;
-        self.write_metadata(at, Wide::new(inode.0).as_bytes()).await?;
-        self.toggle(directory, slots).await?;
+        let at = self.slot_offset(&mut directory.node, slot).await?;
+        let change =
+            self.crc().replace(self.edit_metadata(at).await?, Wide::new(inode.0).as_bytes());
+        directory.patch_checksum(change, bytes_in(slot).wrapping_add(size::<Wide>()));
         self.seal_run(&mut directory.node).await
     }
 
@@ -84,15 +87,16 @@ impl<D: WriteDevice> Driver<'_, D> {
         let own = |header: &DirectoryHeader| {
             crc.of(tail(header.as_bytes(), DirectoryHeader::CHECKED_FROM))
         };
-        let old = own(header);
+        let old = *header;
         header.entries = Wide::new(slots.wrapping_sub(1));
         if !directory.sorted {
             // No hash is specified, so none can be kept.
             header.flags =
                 header.flags & !DirectoryFlags::HASHED.bits() | DirectoryFlags::UNSORTED.bits();
         }
-        directory.checksum ^=
-            Crc32c::append_zeros(old ^ own(header), bytes_in(slots.wrapping_sub(1)));
+        if header.as_bytes() != old.as_bytes() {
+            directory.patch_checksum(own(&old) ^ own(header), SLOT);
+        }
         header.checksum.set(directory.checksum);
         self.seal_run(&mut directory.node).await?;
         self.set_field(directory.node.inode, field::SIZE, directory.node.size).await

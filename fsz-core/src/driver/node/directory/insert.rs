@@ -45,7 +45,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             self.pace().await?;
             let slots = directory.slots();
             if directory.node.has_inline_data() {
-                if self.nearest_gap(directory, 1..slots, 1).await?.is_some() {
+                if self.first_slot(&mut directory.node, 1..slots, true).await?.is_some() {
                     self.pack_inline(directory, self.layout.inline_offset(directory.node.inode))
                         .await?;
                     self.store(directory).await?;
@@ -105,15 +105,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     ) -> Outcome<Option<Vacancy>> {
         let (slots, sector) = (directory.slots(), self.sector_slots(next));
         let gap = if directory.sorted {
-            // The slot before may be in another sector, but nothing has to move to take it.
-            let adjacent = next.saturating_sub(1).max(1)..next.wrapping_add(1).min(slots);
-            match self.nearest_gap(directory, adjacent, next).await? {
-                None => {
-                    self.nearest_gap(directory, sector.start.max(1)..sector.end.min(slots), next)
-                        .await?
-                }
-                gap => gap,
-            }
+            self.nearest_gap(directory, next).await?
         } else {
             match self.reusable_gap(directory, name).await? {
                 Some(gap) => return Ok(Some(Vacancy { slot: gap, gap })),
@@ -124,22 +116,23 @@ impl<D: WriteDevice> Driver<'_, D> {
         Ok(gap.or(has_room.then_some(slots)).map(|gap| Vacancy::before(next, gap)))
     }
 
-    async fn nearest_gap(
-        &mut self,
-        directory: &mut Directory,
-        slots: Range<u64>,
-        next: u64,
-    ) -> Outcome<Option<u64>> {
-        for distance in 0..=slots.end.saturating_sub(slots.start) {
-            for slot in [next.wrapping_sub(distance), next.wrapping_add(distance)] {
-                if slots.contains(&slot)
-                    && self.entry(&mut directory.node, slot, false).await?.is_gap()
-                {
-                    return Ok(Some(slot));
-                }
-            }
+    /// The gap that takes the fewest moves to bring before slot `next`.
+    async fn nearest_gap(&mut self, directory: &mut Directory, next: u64) -> Outcome<Option<u64>> {
+        let (slots, sector, node) =
+            (directory.slots(), self.sector_slots(next), &mut directory.node);
+        let after = self.first_slot(node, next..sector.end.min(slots), true).await?;
+        // The slot before may be in another sector, but nothing has to move to take it.
+        let first = sector.start.min(next.wrapping_sub(1));
+        let nearer = after.map_or(0, |after| next.saturating_sub(after.wrapping_sub(next)));
+        let (mut before, mut rest) = (None, first.max(nearer).max(1)..next);
+        // Gaps lie together, so one beside `next` is likely, and ends the search.
+        if !rest.is_empty() && self.entry(node, next.wrapping_sub(1), false).await?.is_gap() {
+            return Ok(Some(next.wrapping_sub(1)));
         }
-        Ok(None)
+        while let Some(gap) = self.first_slot(node, rest.clone(), true).await? {
+            (before, rest.start) = (Some(gap), gap.wrapping_add(1));
+        }
+        Ok(before.or(after))
     }
 
     /// In an unsorted directory: the gap that has this name, or else the first.
@@ -260,13 +253,14 @@ impl<D: WriteDevice> Driver<'_, D> {
             self.append(directory, entry).await?;
         }
         let slots = slot.min(gap)..slot.max(gap).wrapping_add(1);
-        let at = self.toggle(directory, slots.clone()).await?;
+        let (at, old) = self.checksum_slots(directory, slots.clone()).await?;
         let length = bytes_in(slot.abs_diff(gap));
         let (from, to, target) =
             if slot < gap { (at, at + SLOT, at) } else { (at + SLOT, at, at + length) };
         self.move_bytes(from, to, narrow(length), Status::JOURNALED).await?;
         self.write_metadata(target, entry.as_bytes()).await?;
-        self.toggle(directory, slots).await?;
+        let (_, new) = self.checksum_slots(directory, slots.clone()).await?;
+        directory.patch_checksum(old ^ new, bytes_in(slots.end));
         self.seal_run(&mut directory.node).await?;
         #[cfg(feature = "search-index")]
         self.tell_index_of_entry(

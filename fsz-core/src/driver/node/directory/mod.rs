@@ -15,7 +15,7 @@ use core::ops::Range;
 pub(crate) use search::Found;
 
 use super::super::{Driver, ReadDevice, bisync};
-use crate::bytes::{size, view, wide};
+use crate::bytes::{items, narrow, size, view, wide};
 use crate::disk::{ByteOffset, DirectoryEntry, DirectoryHeader, FileKind, InodeNumber, Scheme};
 use crate::error::Outcome;
 use crate::state::Node;
@@ -158,7 +158,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     ) -> Outcome<&DirectoryEntry> {
         let (at, length) = self.directory_bytes(node, bytes_in(slot)).await?;
         let rest = length.min(node.size.wrapping_sub(bytes_in(slot)));
-        view(self.bytes_at(at, if in_order { crate::bytes::narrow(rest) } else { 1 }).await?)
+        view(self.bytes_at(at, if in_order { narrow(rest) } else { 1 }).await?)
     }
 
     async fn content_checksum(&mut self, node: &mut Node, mut range: Range<u64>) -> Outcome<u32> {
@@ -172,14 +172,32 @@ impl<D: ReadDevice> Driver<'_, D> {
         Ok(checksum)
     }
 
-    /// Whether every entry in `slots` is a gap.
-    async fn has_only_gaps(&mut self, node: &mut Node, slots: Range<u64>) -> Outcome<bool> {
-        for slot in slots {
-            if !self.entry(node, slot, true).await?.is_gap() {
-                return Ok(false);
+    /// The first of `slots` that is a gap, or with `is_gap` false, the first that is not.
+    async fn first_slot(
+        &mut self,
+        node: &mut Node,
+        mut slots: Range<u64>,
+        is_gap: bool,
+    ) -> Outcome<Option<u64>> {
+        while !slots.is_empty() {
+            let (mut at, length) = self.directory_bytes(node, bytes_in(slots.start)).await?;
+            let end = at + length.min(bytes_in(slots.end.wrapping_sub(slots.start)));
+            while at < end {
+                let bytes = self.row_at(at, narrow(end - at)).await?;
+                for entry in items::<DirectoryEntry>(bytes) {
+                    if entry.is_gap() == is_gap {
+                        return Ok(Some(slots.start));
+                    }
+                    slots.start = slots.start.wrapping_add(1);
+                }
+                at += wide(bytes.len());
             }
         }
-        Ok(true)
+        Ok(None)
+    }
+
+    async fn has_only_gaps(&mut self, node: &mut Node, slots: Range<u64>) -> Outcome<bool> {
+        Ok(self.first_slot(node, slots, false).await?.is_none())
     }
 
     pub(super) async fn is_empty(&mut self, directory: &mut Directory) -> Outcome<bool> {

@@ -48,7 +48,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         match self.shrink_sorted(directory, slot).await {
             Err(ErrorKind::NoSpace) => self.commit().await,
             Err(ErrorKind::Unsupported(Unsupported::JournalTooSmall)) if self.roll_back() => Ok(()),
-            outcome => outcome,
+            outcome => outcome.map(|()| self.recent.put(&directory.node)),
         }
     }
 
@@ -66,7 +66,8 @@ impl<D: WriteDevice> Driver<'_, D> {
                 self.make_room(&mut directory.node, index).await?;
             }
             let before = self.checksum_before(directory, used.start).await?;
-            self.toggle(directory, used.clone()).await?;
+            let (_, gaps) = self.checksum_slots(directory, used.clone()).await?;
+            directory.patch_checksum(gaps, bytes_in(used.end));
             let length = bytes_in(used.end.wrapping_sub(used.start));
             directory.checksum ^= before ^ Crc32c::remove_zeros(before, length);
             directory.node.size = directory.node.size.wrapping_sub(length);

@@ -4,7 +4,7 @@ use core::cmp::Ordering;
 use core::ops::Range;
 
 use super::super::super::{Driver, ReadDevice, bisync};
-use super::Directory;
+use super::{Directory, bytes_in};
 use crate::Unsupported;
 use crate::bytes::view;
 use crate::disk::{DirectoryEntry, InodeNumber, Name};
@@ -48,35 +48,54 @@ impl<D: ReadDevice> Driver<'_, D> {
         name: &[u8],
         numbered: bool,
     ) -> Outcome<Option<Found>> {
-        let mut key = Name::unchecked(name, false)?;
-        loop {
-            let slots = self.candidates(directory, &key, numbered).await?;
-            let slot = self.search(directory, &key, slots.clone(), numbered).await?;
-            let (has_slash, mut is_past_slash) = (key.has_slash(), false);
-            let mut found = None;
-            if slot < slots.end {
-                let entry = self.entry(&mut directory.node, slot, false).await?;
-                if entry.name.order(&key).is_eq() && !entry.is_gap() {
-                    found = Some(entry.inode.get().ok_or(Unsupported::WideNumber)?);
-                }
-                // The name with a slash can only come later if this one starts like it.
-                is_past_slash = !entry.name.stored().starts_with(name);
+        let (mut key, mut has_slash) = (Name::unchecked(name, false)?, false);
+        let mut rest = self.slots_from(directory, &key, numbered).await?;
+        let found = loop {
+            let entry = match rest.is_empty() {
+                true => None,
+                false => Some(self.entry(&mut directory.node, rest.start, false).await?),
+            };
+            if let Some(entry) =
+                entry.filter(|entry| entry.name.order(&key).is_eq() && !entry.is_gap())
+            {
+                let inode = InodeNumber(entry.inode.get().ok_or(Unsupported::WideNumber)?);
+                break Some(Found { inode, has_slash });
             }
-            directory.node.bookmark = if numbered { slot } else { 0 };
-            if !numbered && directory.node.height() > 0 {
-                directory.node.place = Place::default();
+            // The name with a slash can only come later if this one starts like it.
+            let may_follow = entry.is_none_or(|entry| entry.name.starts_with(name));
+            if has_slash || !may_follow || !key.push(b'/') {
+                break None;
             }
-            if found.is_some() || has_slash || is_past_slash || !key.push(b'/') {
-                return Ok(found.map(|inode| Found { inode: InodeNumber(inode), has_slash }));
+            has_slash = true;
+            if entry.is_none_or(|entry| entry.name.order(&key).is_lt()) {
+                rest = self.slots_from(directory, &key, numbered).await?;
             }
+        };
+        directory.node.bookmark = if numbered { rest.start } else { 0 };
+        if !numbered && directory.node.height() > 0 {
+            directory.node.place = Place::default();
         }
+        Ok(found)
     }
 
     /// In a sorted directory, the first slot whose name is not before `key`. In another, the slot
     /// of the live entry of that name. Failing that, the number of slots.
     pub(super) async fn position(&mut self, directory: &mut Directory, key: &Name) -> Outcome<u64> {
-        let slots = self.candidates(directory, key, true).await?;
-        self.search(directory, key, slots, true).await
+        Ok(self.slots_from(directory, key, true).await?.start)
+    }
+
+    /// What is left of the [`Self::candidates`] from the key's [`Self::position`] on.
+    async fn slots_from(
+        &mut self,
+        directory: &mut Directory,
+        key: &Name,
+        numbered: bool,
+    ) -> Outcome<Range<u64>> {
+        if numbered && directory.sorted && self.is_bookmarked(directory, key).await? {
+            return Ok(directory.node.bookmark..directory.slots());
+        }
+        let slots = self.candidates(directory, key, numbered).await?;
+        Ok(self.search(directory, key, slots.clone(), numbered).await?..slots.end)
     }
 
     /// Whether `key` belongs in the slot where the last search ended. One change searches for the
@@ -107,24 +126,30 @@ impl<D: ReadDevice> Driver<'_, D> {
             }
             return Ok(slots.end);
         }
-        let mut is_gathered = node.has_inline_data() || !to_change;
+        // First find the sector, by its first entry. Those probes stay cached from one search to
+        // the next.
+        let sector = loop {
+            if slots.is_empty() {
+                return Ok(slots.start);
+            }
+            let sector = self.sector_slots(slots.start.midpoint(slots.end));
+            let middle = if sector.start > slots.start { sector.start } else { sector.end };
+            if middle >= slots.end {
+                break sector;
+            }
+            let order = self.entry(node, middle, false).await?.name.order(key);
+            halve(&mut slots, middle, order);
+        };
+        let start = self.slot_offset(node, sector.start).await?;
+        // A change needs all of that sector, so it is read at once.
+        if to_change && !node.has_inline_data() {
+            self.gather(start).await?;
+        }
         while !slots.is_empty() {
-            // First find the sector, by its first entry. Those probes stay cached from one search
-            // to the next. A change needs all of that sector, so it is read at once.
-            let mut middle = slots.start.midpoint(slots.end);
-            let sector = self.sector_slots(middle);
-            if sector.start > slots.start {
-                middle = sector.start;
-            } else if sector.end < slots.end {
-                middle = sector.end;
-            } else if !core::mem::replace(&mut is_gathered, true) {
-                let at = self.slot_offset(node, sector.start).await?;
-                self.gather(at).await?;
-            }
-            match self.entry(node, middle, false).await?.name.order(key) {
-                Ordering::Less => slots.start = middle.wrapping_add(1),
-                Ordering::Equal | Ordering::Greater => slots.end = middle,
-            }
+            let middle = slots.start.midpoint(slots.end);
+            let at = start + bytes_in(middle.wrapping_sub(sector.start));
+            let entry: &DirectoryEntry = view(self.bytes_at(at, 1).await?)?;
+            halve(&mut slots, middle, entry.name.order(key));
         }
         Ok(slots.start)
     }
@@ -140,10 +165,6 @@ impl<D: ReadDevice> Driver<'_, D> {
         numbered: bool,
     ) -> Outcome<Range<u64>> {
         let slots = directory.slots();
-        if numbered && directory.sorted && self.is_bookmarked(directory, key).await? {
-            let slot = directory.node.bookmark;
-            return Ok(slot..slot.wrapping_add(1).min(slots));
-        }
         if !directory.sorted || !directory.is_native() || directory.node.height() == 0 {
             return Ok(1..slots);
         }
@@ -178,4 +199,9 @@ impl<D: ReadDevice> Driver<'_, D> {
             .map(|index| index.saturating_mul(self.slots_per_sector()));
         Ok(first.max(1)..end.min(slots))
     }
+}
+
+/// Keeps the side of `middle` where the key belongs, given how the name there compares with it.
+fn halve(slots: &mut Range<u64>, middle: u64, order: Ordering) {
+    if order.is_lt() { slots.start = middle.wrapping_add(1) } else { slots.end = middle }
 }
