@@ -94,7 +94,7 @@
 
 // The most that a volume takes from its memory for itself. The rest is cache: at least 2 blocks
 // to read and 4 to write. More blocks mean fewer transfers, up to 66.
-#define FSZ_STATE_SIZE 2048
+#define FSZ_STATE_SIZE 2560
 
 // What an i-node is.
 enum fsz_kind

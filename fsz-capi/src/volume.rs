@@ -14,7 +14,7 @@ use crate::pointers::{carve, items_mut, required};
 
 /// The most that a volume takes from its memory for itself. The rest is cache: at least 2 blocks
 /// to read and 4 to write. More blocks mean fewer transfers, up to 66.
-pub const FSZ_STATE_SIZE: usize = 2048;
+pub const FSZ_STATE_SIZE: usize = 2560;
 
 const _: () = {
     type State = (Callbacks, Partition<Callbacks>, fsz_volume);

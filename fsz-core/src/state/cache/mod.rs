@@ -7,7 +7,6 @@ mod tag;
 use core::ops::Range;
 
 use fsz_blockdev::BlockSize;
-
 use zerocopy::{FromBytes, FromZeros};
 
 pub(crate) use self::tag::Status;
@@ -18,6 +17,9 @@ use crate::disk::ByteOffset;
 
 /// Every miss looks at all slots, so more of them would cost more time than they save.
 const MAX_SLOTS: usize = 64;
+
+/// A slot's tag and its print.
+const SLOT_OVERHEAD: usize = size_of::<Tag>() + 1;
 
 /// Blocks that several calls have used outlive those that one call swept through, by this many uses.
 const REUSE_BONUS: u16 = 48;
@@ -49,7 +51,7 @@ impl<'a> Cache<'a> {
     pub fn new(buffer: &'a mut [u8], block_size: BlockSize, align: usize) -> (Self, Verified<'a>) {
         let buffer =
             tail_mut(buffer, buffer.as_ptr().addr().wrapping_neg() & align.wrapping_sub(1));
-        let per_slot = block_size.bytes().saturating_add(size_of::<Tag>() + 1);
+        let per_slot = block_size.bytes().saturating_add(SLOT_OVERHEAD);
         let room = buffer.len().saturating_sub(Verified::MIN_BYTES + WORD);
         let slots = room.checked_div(per_slot).unwrap_or(0).min(MAX_SLOTS);
         let (blocks, rest) =
