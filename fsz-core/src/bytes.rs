@@ -2,7 +2,7 @@
 
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
-use crate::ErrorKind;
+use crate::error::{Fault, Outcome};
 
 /// A length as a 64-bit count.
 #[allow(clippy::as_conversions, reason = "no target has a usize above 64 bits")]
@@ -71,15 +71,15 @@ pub(crate) fn until_nul(bytes: &[u8]) -> &[u8] {
 }
 
 /// Views the start of `bytes` as a `T`.
-pub(crate) fn view<T: FromBytes + KnownLayout + Immutable>(bytes: &[u8]) -> Result<&T, ErrorKind> {
-    T::ref_from_prefix(bytes).map(|(view, _)| view).map_err(|_| ErrorKind::BufferTooSmall)
+pub(crate) fn view<T: FromBytes + KnownLayout + Immutable>(bytes: &[u8]) -> Outcome<&T> {
+    T::ref_from_prefix(bytes).map(|(view, _)| view).map_err(|_| Fault::BufferTooSmall)
 }
 
 /// Views the start of `bytes` as a `T` that can be changed.
 pub(crate) fn view_mut<T: FromBytes + IntoBytes + KnownLayout>(
     bytes: &mut [u8],
-) -> Result<&mut T, ErrorKind> {
-    T::mut_from_prefix(bytes).map(|(view, _)| view).map_err(|_| ErrorKind::BufferTooSmall)
+) -> Outcome<&mut T> {
+    T::mut_from_prefix(bytes).map(|(view, _)| view).map_err(|_| Fault::BufferTooSmall)
 }
 
 /// Views as many whole `T`s as `bytes` holds.

@@ -1,8 +1,7 @@
 //! Opening files, and where their bytes lie.
 
-use crate::ErrorKind;
 use crate::disk::{ByteOffset, InodeNumber};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 
 /// How to open a file. The options mean what they do in `std::fs::OpenOptions`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -64,7 +63,7 @@ impl OpenOptions {
             (_, true) => !self.truncate || self.create_new,
             (true, false) => true,
         };
-        if is_valid { Ok(()) } else { Err(ErrorKind::InvalidInput) }
+        if is_valid { Ok(()) } else { Err(Fault::InvalidInput) }
     }
 }
 

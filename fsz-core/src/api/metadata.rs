@@ -1,8 +1,8 @@
 //! What is known about files and volumes, and what can be set.
 
 use crate::disk::{FileKind, InodeNumber, Layout, Posix, Timestamp};
-use crate::error::Outcome;
-use crate::{ErrorKind, MAX_PATH_LEN, ReadOnly};
+use crate::error::{Fault, Outcome};
+use crate::{MAX_PATH_LEN, ReadOnly};
 
 /// What an i-node says about its file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -144,9 +144,9 @@ impl<'a> NewNode<'a> {
     #[cfg_attr(not(feature = "unions"), allow(unused_variables))]
     pub(crate) fn check(self, layout: &Layout) -> Outcome<&'a [u8]> {
         match self {
-            Self::Symlink(target) if target.len() > MAX_PATH_LEN => Err(ErrorKind::PathTooLong),
+            Self::Symlink(target) if target.len() > MAX_PATH_LEN => Err(Fault::PathTooLong),
             Self::Symlink(target) if target.is_empty() || target.contains(&0) => {
-                Err(ErrorKind::InvalidInput)
+                Err(Fault::InvalidInput)
             }
             Self::Symlink(target) => Ok(target),
             #[cfg(feature = "unions")]

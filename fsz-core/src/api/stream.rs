@@ -6,8 +6,8 @@ use core::cmp::Ordering;
 
 use crate::bytes::{head, size, tail, tail_mut, wide};
 use crate::disk::{DeviceNode, DirectoryEntry, FileKind, InodeNumber, Layout, Name, SectorNumber};
-use crate::error::Outcome;
-use crate::{Attributes, ErrorKind, Mime, NewNode};
+use crate::error::{Fault, Outcome};
+use crate::{Attributes, Mime, NewNode};
 
 /// One path in a volume that is written as a stream.
 ///
@@ -122,7 +122,7 @@ impl<'a> StreamPlan<'a> {
         let entries = tail_mut(entries, given.is_some().into());
         let mut root = given.unwrap_or(StreamEntry::new("", NewNode::Directory));
         if root.new != NewNode::Directory {
-            return Err(ErrorKind::NotADirectory);
+            return Err(Fault::NotADirectory);
         }
         let mut end = ROOT.sector();
         place(&mut root, entries, layout, &mut end)?;
@@ -158,17 +158,17 @@ fn find(entries: &[StreamEntry<'_>], path: &[u8], has_slash: bool) -> Option<usi
 fn check_path(entry: &StreamEntry<'_>, index: usize, entries: &[StreamEntry<'_>]) -> Outcome {
     let Key { directory, has_slash, .. } = entry.directory_entry().map(|_| entry.key())?;
     if entry.path.starts_with(b"/") {
-        return Err(ErrorKind::InvalidName);
+        return Err(Fault::InvalidName);
     }
     let is_repeated =
         entries.get(index.wrapping_add(1)).is_some_and(|next| next.path == entry.path);
     if is_repeated || find(entries, entry.path, !has_slash).is_some() {
-        return Err(ErrorKind::AlreadyExists);
+        return Err(Fault::AlreadyExists);
     }
     let parent = find(entries, directory, true).or(find(entries, directory, false));
     match parent.and_then(|parent| entries.get(parent)) {
-        Some(parent) if parent.new != NewNode::Directory => Err(ErrorKind::NotADirectory),
-        None if !directory.is_empty() => Err(ErrorKind::NotFound),
+        Some(parent) if parent.new != NewNode::Directory => Err(Fault::NotADirectory),
+        None if !directory.is_empty() => Err(Fault::NotFound),
         _ => Ok(()),
     }
 }
@@ -185,7 +185,7 @@ fn place(
     }
     let typed = entry.mime.map(|mime| (entry.new.kind(), mime.as_stored().kind()));
     if typed.is_some_and(|kinds| kinds != (FileKind::File, FileKind::File)) {
-        return Err(ErrorKind::InvalidInput);
+        return Err(Fault::InvalidInput);
     }
     let target = entry.new.check(layout)?;
     entry.size = match entry.new {
@@ -203,18 +203,18 @@ fn place(
     (entry.inode, entry.links) = (InodeNumber(end.0), 1);
     *end = SectorNumber(end.0.saturating_add(entry.sectors(layout)).saturating_add(1));
     let most = layout.sector_size.whole_sectors(u64::MAX / 2);
-    if end.0 < most { Ok(()) } else { Err(ErrorKind::FileTooLarge) }
+    if end.0 < most { Ok(()) } else { Err(Fault::FileTooLarge) }
 }
 
 /// Counts one more name for the entry at `path`, and returns its i-node.
 fn add_link(entries: &mut [StreamEntry<'_>], path: &[u8]) -> Outcome<InodeNumber> {
     if find(entries, path, true).is_some() {
-        return Err(ErrorKind::IsADirectory);
+        return Err(Fault::IsADirectory);
     }
     let found = find(entries, path, false).and_then(|index| entries.get_mut(index));
-    let original = found.ok_or(ErrorKind::NotFound)?;
+    let original = found.ok_or(Fault::NotFound)?;
     if original.original.is_some() {
-        return Err(ErrorKind::InvalidInput);
+        return Err(Fault::InvalidInput);
     }
     original.links = original.links.wrapping_add(1);
     Ok(original.inode)

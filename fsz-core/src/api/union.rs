@@ -1,8 +1,8 @@
 //! The paths of a new union.
 
 use crate::disk::Layout;
-use crate::error::Outcome;
-use crate::{ErrorKind, MAX_PATH_LEN, Unsupported};
+use crate::error::{Fault, Outcome};
+use crate::{MAX_PATH_LEN, Unsupported};
 
 /// The union's content, in pieces: a NUL ends each path, and an empty path ends the list.
 pub(crate) fn pieces<'a>(paths: &'a [&str]) -> impl Iterator<Item = &'a [u8]> {
@@ -17,11 +17,11 @@ pub(crate) fn size(paths: &[&str]) -> usize {
 /// The content must be inline, where other drivers expect it.
 pub(super) fn check(paths: &[&str], layout: &Layout) -> Outcome {
     if paths.iter().any(|path| path.contains('\0')) {
-        Err(ErrorKind::InvalidInput)
+        Err(Fault::InvalidInput)
     } else if !paths.iter().all(|path| path.starts_with('/')) {
         Err(Unsupported::RelativeUnion.into())
     } else if size(paths) > layout.inline_capacity().min(MAX_PATH_LEN) {
-        Err(ErrorKind::UnionTooLong)
+        Err(Fault::UnionTooLong)
     } else {
         Ok(())
     }

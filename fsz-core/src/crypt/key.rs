@@ -8,10 +8,9 @@ use zerocopy::IntoBytes;
 use zeroize::Zeroizing;
 
 use super::Encryption;
-use crate::ErrorKind;
 use crate::bytes::head;
 use crate::disk::{Crc32c, Dialect, Lock, Superblock};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 
 /// 32 bytes that are wiped when they are dropped.
 pub(super) type Secret = Zeroizing<[u8; 32]>;
@@ -39,7 +38,7 @@ impl Key {
 
     pub fn unlock(superblock: &Superblock, password: &[u8]) -> Outcome<Self> {
         if !superblock.is_encrypted() {
-            return Err(ErrorKind::NotEncrypted);
+            return Err(Fault::NotEncrypted);
         }
         let lock = Lock::read(superblock, Crc32c::DEFAULT.of(password))?;
         Ok(Self { lock, secret: masked(&lock.mask, password, superblock) })
@@ -49,7 +48,7 @@ impl Key {
     pub fn lock_with(&self, password: &[u8], superblock: &Superblock) -> Outcome<Lock> {
         // Other drivers take a checksum of 0 for a plain volume.
         match Crc32c::DEFAULT.of(password) {
-            0 => Err(ErrorKind::InvalidPassword),
+            0 => Err(Fault::InvalidPassword),
             password_checksum => {
                 let mask = *masked(&self.secret, password, superblock);
                 Ok(Lock { password_checksum, mask, ..self.lock })

@@ -3,9 +3,9 @@
 use fsz_blockdev::BlockSize;
 
 use super::{Dialect, SectorSize, Superblock};
+use crate::Unsupported;
 use crate::bytes::{copy, tail_mut};
-use crate::error::Outcome;
-use crate::{ErrorKind, Unsupported};
+use crate::error::{Fault, Outcome};
 
 /// How the sectors of an encrypted volume are enciphered. Both ways are weak.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,12 +39,12 @@ impl Lock {
     /// The lock of an encrypted superblock. Where the password's checksum lies tells the dialect.
     pub fn read(superblock: &Superblock, password_checksum: u32) -> Outcome<Self> {
         let (dialect, code) = match password_checksum {
-            0 => return Err(ErrorKind::WrongPassword),
+            0 => return Err(Fault::WrongPassword),
             sum if superblock.key_mask.ends_with(&sum.to_le_bytes()) => {
                 (Dialect::V2021, superblock.flag_byte)
             }
             sum if superblock.flag_word.get() == sum => (Dialect::V2023, superblock.flag_byte >> 4),
-            _ => return Err(ErrorKind::WrongPassword),
+            _ => return Err(Fault::WrongPassword),
         };
         let cipher = match code {
             0 => Cipher::Sha256,

@@ -17,10 +17,11 @@ use fsz_blockdev::Device;
 
 use super::{ReadDevice, WriteDevice, bisync, io};
 use crate::disk::{ByteOffset, Crc32c, Layout, SectorNumber, SectorSize, Timestamp};
+use crate::error::Fault;
 use crate::state::{
     Cache, Handles, Header, Health, Ledger, RecentNodes, Shadows, Transaction, Verified,
 };
-use crate::{Error, ErrorKind, MountOptions, ReadOnly, Structure};
+use crate::{Error, MountOptions, ReadOnly, Structure};
 
 #[cfg(feature = "encryption")]
 mod encrypted;
@@ -128,25 +129,25 @@ impl<'a, D: Device> Driver<'a, D> {
         self.sector_size().bytes().wrapping_sub(self.sector_size().within(at.0))
     }
 
-    fn corrupt(&mut self, structure: Structure, sector: SectorNumber) -> ErrorKind {
+    fn corrupt(&mut self, structure: Structure, sector: SectorNumber) -> Fault {
         self.damaged = sector;
         structure.into()
     }
 
-    fn corrupt_at(&mut self, structure: Structure, at: ByteOffset) -> ErrorKind {
+    fn corrupt_at(&mut self, structure: Structure, at: ByteOffset) -> Fault {
         self.corrupt(structure, self.sector_of(at))
     }
 
-    fn device_failed(&mut self, error: D::Error) -> ErrorKind {
+    fn device_failed(&mut self, error: D::Error) -> Fault {
         self.device_error = Some(error);
         if self.health == Health::Ready {
             self.health = Health::Suspect;
         }
-        ErrorKind::Device
+        Fault::Device
     }
 
     /// Joins an error with its details.
-    fn explain(&mut self, kind: ErrorKind) -> Error<D::Error> {
+    fn explain(&mut self, kind: Fault) -> Error<D::Error> {
         Error { kind, sector: self.damaged, device: self.device_error.take() }
     }
 }

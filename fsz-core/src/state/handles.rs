@@ -1,8 +1,8 @@
 //! Which files are open.
 
 use crate::disk::InodeNumber;
-use crate::error::Outcome;
-use crate::{ErrorKind, FileHandle, MAX_OPEN_FILES, OpenOptions};
+use crate::error::{Fault, Outcome};
+use crate::{FileHandle, MAX_OPEN_FILES, OpenOptions};
 
 const FREE: InodeNumber = InodeNumber(0);
 const REMOVED: InodeNumber = InodeNumber(u64::MAX);
@@ -21,7 +21,7 @@ impl Handles {
     }
 
     pub fn free_slot(&self) -> Outcome<usize> {
-        self.open.iter().position(|&inode| inode == FREE).ok_or(ErrorKind::TooManyOpenFiles)
+        self.open.iter().position(|&inode| inode == FREE).ok_or(Fault::TooManyOpenFiles)
     }
 
     pub fn open(&mut self, slot: usize, inode: InodeNumber, options: OpenOptions) -> FileHandle {
@@ -34,7 +34,7 @@ impl Handles {
     pub fn check(&self, handle: &FileHandle) -> Outcome<InodeNumber> {
         let is_live =
             handle.mount == self.mount && self.open.get(handle.slot) == Some(&handle.inode);
-        if is_live { Ok(handle.inode) } else { Err(ErrorKind::StaleHandle) }
+        if is_live { Ok(handle.inode) } else { Err(Fault::StaleHandle) }
     }
 
     pub fn close(&mut self, handle: &FileHandle) {

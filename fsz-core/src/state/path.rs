@@ -1,8 +1,7 @@
 //! A path that is put together in a lent buffer.
 
-use crate::ErrorKind;
 use crate::bytes::{copy, head};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 
 /// Each name has a slash before it, so the root is empty.
 pub(crate) struct PathBuffer<'b> {
@@ -31,7 +30,7 @@ impl<'b> PathBuffer<'b> {
 
     pub fn extend(&mut self, bytes: &[u8]) -> Outcome {
         let end = self.length.saturating_add(bytes.len());
-        copy(self.bytes.get_mut(self.length..end).ok_or(ErrorKind::PathTooLong)?, bytes);
+        copy(self.bytes.get_mut(self.length..end).ok_or(Fault::PathTooLong)?, bytes);
         self.length = end;
         Ok(())
     }

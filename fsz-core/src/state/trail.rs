@@ -1,8 +1,7 @@
 //! The directories that a path has gone through. No directory records its parent.
 
-use crate::ErrorKind;
 use crate::disk::InodeNumber;
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 
 /// How many levels `..` can climb from the deepest point of a path.
 const MAX_CLIMB: usize = 32;
@@ -48,7 +47,7 @@ impl Trail {
     /// Goes to the parent. The root is its own.
     pub fn climb(&mut self) -> Outcome {
         let Some(depth) = self.depth.checked_sub(1) else { return Ok(()) };
-        self.remembered = self.remembered.checked_sub(1).ok_or(ErrorKind::PathTooLong)?;
+        self.remembered = self.remembered.checked_sub(1).ok_or(Fault::PathTooLong)?;
         self.current = self.parents.get(depth % MAX_CLIMB).copied().unwrap_or(self.current);
         self.depth = depth;
         self.watched_depth.take_if(|entered| *entered > depth);

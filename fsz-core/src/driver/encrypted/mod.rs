@@ -127,7 +127,7 @@ impl<'a, D: ReadDevice> Encrypted<'a, D> {
         buffer: &mut [u8],
     ) -> Result<(Superblock, SectorSize), Error<D::Error>> {
         let mut driver = Driver::new(device, buffer, MountOptions::new());
-        driver.stored_superblock().await.map_err(|kind| driver.explain(kind))
+        driver.stored_superblock().await.map_err(|kind| driver.explain(kind.into()))
     }
 }
 

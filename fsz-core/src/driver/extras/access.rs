@@ -7,9 +7,9 @@ use super::super::volume::{Result, Volume};
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use crate::bytes::{view, wide};
 use crate::disk::{AccessEntry, InodeNumber};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::Status;
-use crate::{Access, Attributes, ErrorKind, NewNode};
+use crate::{Access, Attributes, NewNode};
 
 /// # Access control
 ///
@@ -70,7 +70,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     async fn set_access(&mut self, inode: InodeNumber, access: &Access) -> Outcome {
         self.node(inode).await?;
         if access.entries().len() > self.list_fields().len() {
-            return Err(ErrorKind::AccessListFull);
+            return Err(Fault::AccessListFull);
         }
         self.activate().await?;
         self.begin().await?;

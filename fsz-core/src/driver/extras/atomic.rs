@@ -5,11 +5,11 @@
 
 use super::super::store::Source;
 use super::super::{Driver, WriteDevice, bisync};
+use crate::MAX_ATOMIC_SECTORS;
 use crate::bytes::{is_zero, narrow, tail, wide};
 use crate::disk::{ByteOffset, Features, OrphanFate, SectorSize};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::Node;
-use crate::{ErrorKind, MAX_ATOMIC_SECTORS};
 
 /// The i-node, and the tables that hold the checksums of both ends of a write.
 const OVERHEAD_SECTORS: usize = 7;
@@ -30,10 +30,10 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         match self.make_way(node, offset, data).await {
             // Left to the caller, what was mapped ahead would look like space to retry with.
-            Err(ErrorKind::NoSpace) => {
+            Err(Fault::NoSpace) => {
                 self.pace().await?;
                 self.trim_surplus(node).await?;
-                return self.commit().await.and(Err(ErrorKind::NoSpace));
+                return self.commit().await.and(Err(Fault::NoSpace));
             }
             outcome => outcome?,
         }

@@ -3,9 +3,8 @@
 use super::super::map::field;
 use super::super::volume::{Result, Volume};
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
-use crate::ErrorKind;
 use crate::disk::InodeNumber;
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 
 /// # Content checksums
 #[bisync]
@@ -21,7 +20,7 @@ impl<D: WriteDevice> Volume<'_, D> {
     /// Atomically switches a file's content checksums on or off.
     ///
     /// Content outside the i-node is copied, so it must fit on the volume twice for a moment, and
-    /// preallocated space is freed. A `boot` file that has any fails with [`ErrorKind::Pinned`].
+    /// preallocated space is freed. A `boot` file that has any fails with [`crate::ErrorKind::Pinned`].
     pub async fn set_checksums(&mut self, inode: InodeNumber, on: bool) -> Result<(), D> {
         change!(self.driver, self.driver.switch_checksums(inode, on).await)
     }
@@ -35,7 +34,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             return Ok(());
         }
         if node.pinned && !node.has_inline_data() {
-            return Err(ErrorKind::Pinned);
+            return Err(Fault::Pinned);
         }
         self.activate().await?;
         if node.has_inline_data() {

@@ -5,9 +5,9 @@ use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use super::anchor::Anchor;
 use crate::bytes::{head, until_nul, wide};
 use crate::disk::{FileKind, InodeNumber, MimeType};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::Node;
-use crate::{Attributes, ErrorKind, MAX_LABEL_KEY_LEN, NewNode, Structure};
+use crate::{Attributes, MAX_LABEL_KEY_LEN, NewNode, Structure};
 
 /// Holds a key and its NUL.
 pub(super) type KeyBuffer = [u8; MAX_LABEL_KEY_LEN + 1];
@@ -22,7 +22,7 @@ pub(super) struct Keys {
 
 fn check(key: &[u8]) -> Outcome {
     let is_valid = (1..=MAX_LABEL_KEY_LEN).contains(&key.len()) && !key.contains(&0);
-    if is_valid { Ok(()) } else { Err(ErrorKind::InvalidLabelKey) }
+    if is_valid { Ok(()) } else { Err(Fault::InvalidLabelKey) }
 }
 
 #[bisync]
@@ -95,10 +95,10 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Durably adds a key at `end`, which is the end of the list, and returns its number.
     pub(super) async fn add_key(&mut self, end: Option<Keys>, key: &[u8]) -> Outcome<u16> {
         let (Ok(_), [first, rest @ ..]) = (str::from_utf8(key), key) else {
-            return Err(ErrorKind::InvalidLabelKey);
+            return Err(Fault::InvalidLabelKey);
         };
         if end.as_ref().is_some_and(|end| end.number == u16::MAX) {
-            return Err(ErrorKind::TooManyLabelKeys);
+            return Err(Fault::TooManyLabelKeys);
         }
         self.activate().await?;
         let Keys { mut node, offset, number } = match end {

@@ -7,11 +7,11 @@ use super::super::space::Request;
 use super::super::volume::{Result, Volume};
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use super::label_keys::KeyBuffer;
+use crate::Structure;
 use crate::bytes::{narrow, size, view, wide};
 use crate::disk::{ByteOffset, InodeNumber, LabelHeader, LabelRecord, Run, Wide};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::Status;
-use crate::{ErrorKind, Structure};
 
 const HEADER: u64 = size::<LabelHeader>();
 const RECORD: u64 = size::<LabelRecord>();
@@ -47,7 +47,7 @@ impl Label {
 #[bisync]
 impl<D: ReadDevice> Volume<'_, D> {
     /// Reads the value of a label into `buffer`, and returns the part that it fills.
-    /// Fails with [`ErrorKind::NoSuchLabel`] or [`ErrorKind::BufferTooSmall`].
+    /// Fails with [`crate::ErrorKind::NoSuchLabel`] or [`crate::ErrorKind::BufferTooSmall`].
     pub async fn label<'b>(
         &mut self,
         inode: InodeNumber,
@@ -90,7 +90,7 @@ impl<D: WriteDevice> Volume<'_, D> {
         change!(self.driver, self.driver.set_label(inode, key.as_ref(), value).await)
     }
 
-    /// Atomically removes a label. Fails with [`ErrorKind::NoSuchLabel`] if there is none.
+    /// Atomically removes a label. Fails with [`crate::ErrorKind::NoSuchLabel`] if there is none.
     pub async fn remove_label(
         &mut self,
         inode: InodeNumber,
@@ -142,7 +142,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         let mut keys = if block.count == 0 { None } else { self.label_keys().await? };
         let number = self.key_number(keys.as_mut(), key).await?;
         let label = self.find_label(&mut block, number).await?;
-        Ok((block, label.ok_or(ErrorKind::NoSuchLabel)?))
+        Ok((block, label.ok_or(Fault::NoSuchLabel)?))
     }
 
     async fn read_label<'b>(
@@ -152,7 +152,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         buffer: &'b mut [u8],
     ) -> Outcome<&'b [u8]> {
         let (block, label) = self.label(inode, key).await?;
-        let value = buffer.get_mut(..label.value_len()).ok_or(ErrorKind::BufferTooSmall)?;
+        let value = buffer.get_mut(..label.value_len()).ok_or(Fault::BufferTooSmall)?;
         self.read(self.offset_of(block.run.start) + label.start + RECORD, value).await?;
         Ok(value)
     }
@@ -194,7 +194,7 @@ impl<D: WriteDevice> Driver<'_, D> {
                 let sectors = self.sector_size().sectors_for(size.into());
                 let added = if sectors > block.run.count { sectors } else { 0 };
                 if self.space().await?.free < added.wrapping_add(keys.is_none().into()) {
-                    return Err(ErrorKind::NoSpace);
+                    return Err(Fault::NoSpace);
                 }
                 self.add_key(keys, key).await?
             }
@@ -274,7 +274,7 @@ impl Block {
         let count = self.count.wrapping_sub(removed.is_some().into());
         let kept = self.size.wrapping_sub(removed.map_or(0, |old| old.end.wrapping_sub(old.start)));
         let new = added.map_or(0, |value| wide(value.len()).saturating_add(RECORD));
-        let size = u16::try_from(kept.saturating_add(new)).or(Err(ErrorKind::LabelsTooLarge))?;
+        let size = u16::try_from(kept.saturating_add(new)).or(Err(Fault::LabelsTooLarge))?;
         Ok((count.wrapping_add(added.is_some().into()), size))
     }
 }

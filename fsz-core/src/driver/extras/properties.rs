@@ -4,9 +4,9 @@ use super::super::map::field;
 use super::super::volume::{Result, Volume};
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use crate::disk::{Features, FileKind, InodeNumber};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::Status;
-use crate::{ErrorKind, Mime, Unsupported};
+use crate::{Mime, Unsupported};
 
 /// # Mime types and access dates
 #[bisync]
@@ -51,7 +51,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     async fn set_mime_type(&mut self, inode: InodeNumber, mime: &Mime) -> Outcome {
         let is_named = !self.file_node(inode).await?.unlinked;
         if mime.as_stored().kind() != FileKind::File || mime.main.ends_with(b":") {
-            return Err(ErrorKind::InvalidMimeType);
+            return Err(Fault::InvalidMimeType);
         }
         let old = self.mime_type(inode).await?;
         if old == *mime {

@@ -6,20 +6,20 @@ use super::super::volume::{Result, Volume};
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use crate::bytes::{head, wide};
 use crate::disk::{DeviceNode, FileKind, InodeNumber};
-use crate::error::Outcome;
-use crate::{ErrorKind, NewNode, Structure, Unsupported};
+use crate::error::{Fault, Outcome};
+use crate::{NewNode, Structure, Unsupported};
 
 /// # Special files
 #[bisync]
 impl<D: ReadDevice> Volume<'_, D> {
     /// Describes a pipe, a device or a socket, as it would be created.
-    /// Anything else is [`ErrorKind::InvalidInput`].
+    /// Anything else is [`crate::ErrorKind::InvalidInput`].
     pub async fn special_file(&mut self, inode: InodeNumber) -> Result<NewNode<'static>, D> {
         query!(self.driver, self.driver.special_file(inode).await)
     }
 
     /// Reads the paths of a union into `buffer`, and returns them in order.
-    /// Anything else is [`ErrorKind::InvalidInput`].
+    /// Anything else is [`crate::ErrorKind::InvalidInput`].
     pub async fn union_members<'b>(
         &mut self,
         inode: InodeNumber,
@@ -47,7 +47,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             FileKind::Pipe => return Ok(NewNode::Pipe),
             FileKind::Socket => id.as_mut_slice(),
             FileKind::Device => device.as_mut_bytes(),
-            _ => return Err(ErrorKind::InvalidInput),
+            _ => return Err(Fault::InvalidInput),
         };
         if self.read_node(&mut node, 0, content).await? < content.len() {
             return Err(self.corrupt(Structure::Content, inode.sector()));
@@ -67,10 +67,10 @@ impl<D: ReadDevice> Driver<'_, D> {
     ) -> Outcome<&'b [u8]> {
         let mut node = self.node(inode).await?;
         if node.kind != FileKind::Union {
-            return Err(ErrorKind::InvalidInput);
+            return Err(Fault::InvalidInput);
         }
         if node.size > wide(buffer.len()) {
-            return Err(ErrorKind::BufferTooSmall);
+            return Err(Fault::BufferTooSmall);
         }
         let count = self.read_node(&mut node, 0, buffer).await?;
         Ok(head(buffer, count))

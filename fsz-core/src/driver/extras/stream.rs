@@ -9,6 +9,7 @@ use crate::disk::{
     ByteOffset, Crc32c, DeviceNode, DirectoryHeader, Extent, Features, InodeHead, Mapping,
     MimeType, Run, Scheme, SectorNumber, Superblock, Wide,
 };
+use crate::error::Fault;
 use crate::{Error, ErrorKind, FormatOptions, Mime, NewNode, ReadOnly, StreamEntry, Unsupported};
 
 type Result<T, W> = core::result::Result<T, Error<<W as embedded_io::ErrorType>::Error>>;
@@ -233,7 +234,7 @@ impl<'a, W: io::Write> StreamWriter<'a, W> {
         self.position += wide(bytes.len());
         while !bytes.is_empty() {
             match self.sink.write(bytes).await.map_err(failed)? {
-                0 => return Err(ErrorKind::NoSpace.into()),
+                0 => return Err(Fault::NoSpace.into()),
                 count => bytes = tail(bytes, count),
             }
         }
@@ -242,5 +243,5 @@ impl<'a, W: io::Write> StreamWriter<'a, W> {
 }
 
 fn failed<E>(cause: E) -> Error<E> {
-    Error { device: Some(cause), ..ErrorKind::Device.into() }
+    Error { device: Some(cause), ..Fault::Device.into() }
 }

@@ -10,7 +10,7 @@ use crate::disk::{
     ByteOffset, Crc32c, DirectoryHeader, InodeHead, InodeNumber, LabelHeader, Mapping, MimeType,
     Posix, Run, Scheme, SectorNumber, Wide,
 };
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::{Node, Place, Status};
 use crate::{Structure, Unsupported};
 
@@ -49,7 +49,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     /// The first block of an i-node, unverified.
     pub(crate) async fn inode_head(&mut self, inode: InodeNumber) -> Outcome<&InodeHead> {
         if inode.age() != 0 {
-            return Err(crate::ErrorKind::OldVersion);
+            return Err(Fault::OldVersion);
         }
         if inode.0 == 0 || inode.sector() >= self.header.end {
             return Err(self.corrupt(Structure::Inode, inode.sector()));

@@ -3,10 +3,10 @@
 
 use super::super::{Driver, WriteDevice, bisync};
 use super::tables::{Step, Table};
+use crate::Structure;
 use crate::disk::{ByteOffset, Run, Scheme, SectorNumber};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::{Node, Place, Status};
-use crate::{ErrorKind, Structure};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -98,7 +98,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             self.point(node, start, node.mapping.root).await?;
             node.mapping.levels = node.mapping.levels.wrapping_add(1);
         } else {
-            return Err(ErrorKind::FileTooLarge);
+            return Err(Fault::FileTooLarge);
         }
         node.mapping.root = spare;
         Ok(())

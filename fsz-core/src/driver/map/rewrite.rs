@@ -4,11 +4,11 @@ use zerocopy::IntoBytes;
 
 use super::super::{Driver, WriteDevice, bisync};
 use super::tables::Table;
+use crate::Structure;
 use crate::bytes::{narrow, wide};
 use crate::disk::{ByteOffset, Extent, Run, Scheme, SectorNumber, SectorPointer};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::{Node, Place, Status};
-use crate::{ErrorKind, Structure};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -123,7 +123,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let rest = Table { start: at, holds_extents: true };
         let (run, used) = (self.read_entry(node, rest, 0).await?.0, self.used(node, rest).await?);
         if used == self.capacity(rest) {
-            return Err(ErrorKind::FileTooLarge);
+            return Err(Fault::FileTooLarge);
         }
         self.shift_entries(rest, 1, 2, used).await?;
         self.write_entry(node, rest, 0, run.take(kept)).await?;

@@ -8,9 +8,9 @@ use crate::bytes::wide;
 use crate::disk::{
     AccessEntry, DeviceNode, DirectoryHeader, InodeNumber, Layout, MimeType, Posix, Scheme,
 };
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::{Node, Status};
-use crate::{Attributes, ErrorKind, NewNode};
+use crate::{Attributes, NewNode};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -122,7 +122,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let new = attributes.over(old);
         let entries = new.merge_into(&owner, list);
         if new != old && entries.iter().any(|(index, _)| *index > list.len()) {
-            return Err(ErrorKind::AccessListFull);
+            return Err(Fault::AccessListFull);
         }
         self.begin().await?;
         for (index, entry) in entries.iter().filter(|_| new != old) {

@@ -4,9 +4,9 @@ use super::super::map::field;
 use super::super::{Driver, WriteDevice, bisync};
 use super::directory::{Directory, Found};
 use crate::disk::{DirectoryEntry, FileKind, InodeNumber, Name};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::Node;
-use crate::{Attributes, ErrorKind, NewNode, Removal, Structure, Unsupported};
+use crate::{Attributes, NewNode, Removal, Structure, Unsupported};
 
 /// What a removal may remove.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -24,7 +24,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             return Err(Unsupported::SearchIndex.into());
         }
         let directory = self.directory(inode).await?;
-        if directory.node.unlinked { Err(ErrorKind::NotFound) } else { Ok(directory) }
+        if directory.node.unlinked { Err(Fault::NotFound) } else { Ok(directory) }
     }
 
     /// Opens a directory that is to get a new name.
@@ -32,7 +32,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     async fn parent_without(&mut self, inode: InodeNumber, name: &Name) -> Outcome<Directory> {
         let mut directory = self.parent(inode).await?;
         match self.find(&mut directory, name.as_bytes()).await? {
-            Some(_) => Err(ErrorKind::AlreadyExists),
+            Some(_) => Err(Fault::AlreadyExists),
             None => self.activate().await.map(|()| directory),
         }
     }
@@ -76,8 +76,8 @@ impl<D: WriteDevice> Driver<'_, D> {
     ) -> Outcome {
         let node = self.node(inode).await?;
         match node.kind {
-            FileKind::Directory => return Err(ErrorKind::IsADirectory),
-            FileKind::Internal => return Err(ErrorKind::InvalidInput),
+            FileKind::Directory => return Err(Fault::IsADirectory),
+            FileKind::Internal => return Err(Fault::InvalidInput),
             _ => {}
         }
         let entry = DirectoryEntry::new(inode, Name::new(name, node.kind.has_slash())?);
@@ -105,7 +105,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         removal: Removal,
     ) -> Outcome<InodeNumber> {
         let mut directory = self.parent(parent).await?;
-        let found = self.find(&mut directory, name).await?.ok_or(ErrorKind::NotFound)?;
+        let found = self.find(&mut directory, name).await?.ok_or(Fault::NotFound)?;
         let (node, links) = self.removable(found, expect).await?;
         self.activate().await?;
         // First, because a full orphan list must leave the name alone.
@@ -126,12 +126,12 @@ impl<D: WriteDevice> Driver<'_, D> {
             return Err(self.corrupt(Structure::Directory, node.inode.sector()));
         }
         match (node.kind == FileKind::Directory, expect) {
-            (true, Expect::NoDirectory) => return Err(ErrorKind::IsADirectory),
-            (false, Expect::Directory) => return Err(ErrorKind::NotADirectory),
+            (true, Expect::NoDirectory) => return Err(Fault::IsADirectory),
+            (false, Expect::Directory) => return Err(Fault::NotADirectory),
             (true, _) => {
                 let mut directory = self.directory(node.inode).await?;
                 if !self.is_empty(&mut directory).await? {
-                    return Err(ErrorKind::DirectoryNotEmpty);
+                    return Err(Fault::DirectoryNotEmpty);
                 }
             }
             (false, _) if node.versioned && !node.may_share() && links <= 1 => {
@@ -169,10 +169,10 @@ impl<D: WriteDevice> Driver<'_, D> {
         removal: Removal,
     ) -> Outcome<Option<InodeNumber>> {
         let mut directory = self.parent(from.0).await?;
-        let moved = self.find(&mut directory, from.1).await?.ok_or(ErrorKind::NotFound)?;
+        let moved = self.find(&mut directory, from.1).await?.ok_or(Fault::NotFound)?;
         let is_directory = self.node(moved.inode).await?.kind == FileKind::Directory;
         if is_directory && (moved.inode == to.0 || ancestors.contains(&moved.inode)) {
-            return Err(ErrorKind::MoveIntoItself);
+            return Err(Fault::MoveIntoItself);
         }
         directory = self.parent(to.0).await?;
         let replaced = match self.find(&mut directory, to.1).await? {
@@ -182,9 +182,9 @@ impl<D: WriteDevice> Driver<'_, D> {
                 let (node, links) = self.removable(old, expect).await?;
                 if old.has_slash != moved.has_slash {
                     return Err(if old.has_slash {
-                        ErrorKind::IsADirectory
+                        Fault::IsADirectory
                     } else {
-                        ErrorKind::NotADirectory
+                        Fault::NotADirectory
                     });
                 }
                 self.activate().await?;

@@ -3,9 +3,9 @@
 use super::super::{Driver, ReadDevice, bisync};
 use crate::bytes::{head_mut, narrow, size, tail_mut, view, wide};
 use crate::disk::{AccessEntry, ByteOffset, FileKind, InodeHead, InodeNumber, Posix, Timestamp};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::Node;
-use crate::{ErrorKind, FileExtent, Metadata, Structure};
+use crate::{FileExtent, Metadata, Structure};
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
@@ -14,8 +14,8 @@ impl<D: ReadDevice> Driver<'_, D> {
         let node = self.node_to_read(inode).await?;
         match node.kind {
             FileKind::File => Ok(node),
-            FileKind::Directory => Err(ErrorKind::IsADirectory),
-            _ => Err(ErrorKind::NotAFile),
+            FileKind::Directory => Err(Fault::IsADirectory),
+            _ => Err(Fault::NotAFile),
         }
     }
 

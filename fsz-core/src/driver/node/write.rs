@@ -8,9 +8,9 @@ use super::super::store::Source;
 use super::super::{Driver, WriteDevice, bisync};
 use crate::bytes::{head, is_zero, narrow, tail, wide};
 use crate::disk::{Features, InodeNumber, OrphanFate, Run, Scheme, SectorNumber, SectorSize};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::{Node, Status};
-use crate::{ErrorKind, Structure, Unsupported};
+use crate::{Structure, Unsupported};
 
 /// The largest size that `seek` and the C types can express.
 const MAX_FILE_LEN: u64 = i64::MAX.unsigned_abs();
@@ -28,9 +28,9 @@ impl<D: WriteDevice> Driver<'_, D> {
             return Err(Unsupported::Versions.into());
         }
         if node.age() != 0 {
-            return Err(ErrorKind::OldVersion);
+            return Err(Fault::OldVersion);
         }
-        if end > MAX_FILE_LEN { Err(ErrorKind::FileTooLarge) } else { Ok(node) }
+        if end > MAX_FILE_LEN { Err(Fault::FileTooLarge) } else { Ok(node) }
     }
 
     /// Writes `data` at `offset`. Returns less than its length only if the space runs out part way.
@@ -50,7 +50,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             }
             let at = offset.wrapping_add(wide(done));
             let count = match self.write_piece(node, at, tail(data, done)).await {
-                Err(ErrorKind::NoSpace) if done > 0 => break,
+                Err(Fault::NoSpace) if done > 0 => break,
                 outcome => outcome?,
             };
             if count > 0 {
@@ -69,7 +69,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         data: &[u8],
     ) -> Outcome {
         let count = self.write_node(node, offset, data).await?;
-        if count == data.len() { Ok(()) } else { Err(ErrorKind::NoSpace) }
+        if count == data.len() { Ok(()) } else { Err(Fault::NoSpace) }
     }
 
     /// Writes the start of `data`. Returns how much: 0 if it only prepared the mapping.
@@ -104,7 +104,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             let inside = sizes.sectors_for(node.size).wrapping_sub(index);
             let blank = run.take(sizes.whole_sectors(wide(length)).min(inside));
             match self.punch(node, index, blank).await {
-                Err(ErrorKind::NoSpace) => {}
+                Err(Fault::NoSpace) => {}
                 outcome => return outcome.map(|()| narrow(sizes.bytes_in(blank.count))),
             }
         }

@@ -1,10 +1,10 @@
 //! Handing out sectors.
 
 use super::super::{Driver, WriteDevice, bisync};
+use crate::Structure;
 use crate::disk::{InodeNumber, Run, SectorNumber};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::{Node, Place, Status};
-use crate::{ErrorKind, Structure};
 
 /// How many runs of the free list are looked at, unless the request must be met in one piece.
 const SEARCH_RUNS: u32 = 128;
@@ -110,7 +110,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// With nothing else left, hands out the empty free list's i-node. If it still has a table,
     /// frees that and returns `None`.
     async fn allocate_from_list_itself(&mut self, list: Option<Node>) -> Outcome<Option<Run>> {
-        let mut list = list.ok_or(ErrorKind::NoSpace)?;
+        let mut list = list.ok_or(Fault::NoSpace)?;
         if self.seek_last(&mut list).await? {
             return Err(self.corrupt(Structure::FreeList, list.inode.sector()));
         }

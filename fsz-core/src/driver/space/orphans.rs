@@ -3,10 +3,9 @@
 use zerocopy::{FromBytes, FromZeros, IntoBytes};
 
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
-use crate::ErrorKind;
 use crate::bytes::{size, view, wide};
 use crate::disk::{ByteOffset, InodeNumber, Orphan, OrphanFate};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::Node;
 
 impl<D: ReadDevice> Driver<'_, D> {
@@ -133,7 +132,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             self.ledger.doomed_sectors = self.ledger.doomed_sectors.saturating_add(sectors);
         } else {
             let stray = self.ledger.strays.iter_mut().find(|stray| stray.0 == 0);
-            *stray.ok_or(ErrorKind::TooManyOpenFiles)? = node.inode;
+            *stray.ok_or(Fault::TooManyOpenFiles)? = node.inode;
         }
         Ok(())
     }
@@ -143,9 +142,9 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.begin().await?;
         if self.orphan_capacity() == 0 {
             self.ledger.unlisted =
-                self.ledger.unlisted.checked_add(1).ok_or(ErrorKind::TooManyOpenFiles)?;
+                self.ledger.unlisted.checked_add(1).ok_or(Fault::TooManyOpenFiles)?;
         } else if !self.set_fate(inode, Some(OrphanFate::Held)).await? {
-            return Err(ErrorKind::TooManyOpenFiles);
+            return Err(Fault::TooManyOpenFiles);
         }
         Ok(())
     }

@@ -3,13 +3,13 @@
 use super::super::map::field;
 use super::super::{Driver, WriteDevice, bisync};
 
+use crate::Structure;
 use crate::bytes::view;
 use crate::disk::{
     FileKind, InodeHead, InodeNumber, Mapping, OrphanFate, Run, Scheme, SectorNumber,
 };
 use crate::error::Outcome;
 use crate::state::{Node, Place, Status};
-use crate::{ErrorKind, Structure};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -165,7 +165,9 @@ impl<D: WriteDevice> Driver<'_, D> {
             }
             match outcome {
                 // One damaged file must not stop every later change. Its space waits for a repair.
-                Err(ErrorKind::Corrupt(_) | ErrorKind::Unsupported(_)) if self.roll_back() => {
+                Err(fault)
+                    if (fault.is_corrupt() || fault.is_unsupported()) && self.roll_back() =>
+                {
                     warn!("cannot free i-node {}", inode);
                     self.header.needs_check = true;
                     self.reprieve(inode).await?;

@@ -8,10 +8,9 @@
 use zerocopy::{FromBytes, FromZeros, IntoBytes};
 
 use super::super::{Driver, WriteDevice, bisync};
-use crate::ErrorKind;
 use crate::bytes::{head, items_mut, tail, wide};
 use crate::disk::{Extent, Run, Superblock, TransactionHeader};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::{RecentNodes, Status, Transaction};
 
 /// Adds nothing to a commit record.
@@ -69,7 +68,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let slot = self.load(at, 1).await?;
         let listed = self.shadows.listed();
         let (header, rest) = TransactionHeader::mut_from_prefix(self.cache.bytes_from(slot, at))
-            .map_err(|_| ErrorKind::BufferTooSmall)?;
+            .map_err(|_| Fault::BufferTooSmall)?;
         header.zero();
         header.magic = TransactionHeader::MAGIC;
         header.extents.set(wide(listed.len()));

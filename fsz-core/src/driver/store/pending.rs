@@ -1,10 +1,10 @@
 //! Transactions that were committed but not applied when the volume was mounted.
 
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
+use crate::Structure;
 use crate::bytes::{head, size, tail, view, wide};
 use crate::disk::{Extent, Run, SectorNumber, TransactionHeader};
-use crate::error::Outcome;
-use crate::{ErrorKind, Structure};
+use crate::error::{Fault, Outcome};
 
 /// Goes through the pending sectors in the order that they were written.
 /// Positions count sectors from the journal's head.
@@ -128,7 +128,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         journal.start + offset.checked_sub(journal.count).unwrap_or(offset)
     }
 
-    fn bad_record(&mut self, walk: &Walk) -> ErrorKind {
+    fn bad_record(&mut self, walk: &Walk) -> Fault {
         self.corrupt(Structure::Journal, self.ring_sector(walk.record))
     }
 

@@ -3,10 +3,10 @@
 use fsz_blockdev::BlockNumber;
 
 use super::super::{Driver, ReadDevice, bisync};
+use crate::Structure;
 use crate::bytes::{copy, head, head_mut, narrow, tail_mut, wide};
 use crate::disk::{ByteOffset, Run};
-use crate::error::Outcome;
-use crate::{ErrorKind, Structure};
+use crate::error::{Fault, Outcome};
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
@@ -145,7 +145,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         let read = self.device.read(first, self.cache.bytes(slots.clone())).await;
         read.map_err(|error| self.device_failed(error))?;
         self.cache.assign(slots, block);
-        self.cache.find(at).ok_or(ErrorKind::BufferTooSmall)
+        self.cache.find(at).ok_or(Fault::BufferTooSmall)
     }
 
     /// The block that `at` lies in, if the device holds `length` bytes from there.

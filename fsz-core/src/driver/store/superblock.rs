@@ -5,9 +5,9 @@ use crate::bytes::{view, view_mut};
 use crate::disk::{
     ByteOffset, InodeNumber, Run, SectorNumber, SectorSize, Superblock, Timestamp, Wide,
 };
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::{Header, Ledger, Status};
-use crate::{ErrorKind, Structure, Unsupported};
+use crate::{Structure, Unsupported};
 
 const PRIMARY: ByteOffset = ByteOffset(Superblock::OFFSET);
 
@@ -29,12 +29,12 @@ impl<D: ReadDevice> Driver<'_, D> {
     /// Finds the superblock, or its backup if it is damaged.
     pub(crate) async fn locate_superblock(&mut self) -> Outcome<(ByteOffset, SectorSize)> {
         if self.device_end <= PRIMARY {
-            return Err(ErrorKind::NotFsz);
+            return Err(Fault::NotFsz);
         }
         let crc = self.crc();
-        match self.superblock_at(PRIMARY).await?.verify(crc) {
-            Err(kind @ (ErrorKind::NotFsz | ErrorKind::Corrupt(_))) => {
-                self.find_backup().await?.ok_or(kind)
+        match self.superblock_at(PRIMARY).await?.verify(crc).map_err(Fault::of) {
+            Err(fault) if fault == Fault::NotFsz || fault.is_corrupt() => {
+                self.find_backup().await?.ok_or(fault)
             }
             verdict => Ok((PRIMARY, verdict?)),
         }
@@ -83,7 +83,7 @@ fn parse(superblock: &Superblock, device_end: SectorNumber) -> Outcome<(Header, 
     if superblock.is_encrypted() {
         return Err(Unsupported::Encryption.into());
     }
-    let number = |field: &Wide| field.get().ok_or(ErrorKind::from(Unsupported::WideNumber));
+    let number = |field: &Wide| field.get().ok_or(Fault::from(Unsupported::WideNumber));
     let first_free = SectorNumber(number(&superblock.first_free)?);
     let end = match (number(&superblock.end)?, first_free.0) {
         (0, 0) => device_end,

@@ -1,11 +1,11 @@
 //! Changing bytes. The caller says how a change must reach the disk, as a [`Status`].
 
 use super::super::{Driver, WriteDevice, bisync};
+use crate::Unsupported;
 use crate::bytes::{copy, head, head_mut, is_zero, narrow, tail, wide};
 use crate::disk::{ByteOffset, Features, Run, SectorNumber};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::Status;
-use crate::{ErrorKind, Unsupported};
 
 /// Fewer blocks than this are gathered in the cache, so that small writes share a command.
 const MIN_BYPASS_BLOCKS: usize = 4;
@@ -275,6 +275,6 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// No change may reach the disk before the mark that the volume is being changed.
     fn require_active(&self) -> Outcome {
-        if self.header.active { Ok(()) } else { Err(ErrorKind::NeedsRemount) }
+        if self.header.active { Ok(()) } else { Err(Fault::NeedsRemount) }
     }
 }

@@ -5,9 +5,9 @@
 
 use super::super::{Driver, WriteDevice, bisync};
 use crate::disk::{Features, InodeNumber, Run, SectorNumber, Superblock, Wide};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::Status;
-use crate::{ErrorKind, FormatOptions, Unsupported};
+use crate::{FormatOptions, Unsupported};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -30,16 +30,16 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         // A journal would make the volume look as if it had recovered.
         if self.header.needs_check || self.ledger.unlisted != 0 {
-            return Err(ErrorKind::NeedsRepair);
+            return Err(Fault::NeedsRepair);
         }
         let (count, all) = (sectors.saturating_add(1), self.sectors_from(SectorNumber(0)));
         if self.space().await?.free < count {
-            return Err(ErrorKind::NoSpace);
+            return Err(Fault::NoSpace);
         }
         // Refuse before anything is written. Settling can then move the free list into that place.
-        self.find_whole(all, count).await?.ok_or(ErrorKind::NoContiguousSpace)?;
+        self.find_whole(all, count).await?.ok_or(Fault::NoContiguousSpace)?;
         self.release_all().await?;
-        let place = self.find_whole(all, count).await?.ok_or(ErrorKind::NoContiguousSpace)?;
+        let place = self.find_whole(all, count).await?.ok_or(Fault::NoContiguousSpace)?;
         self.replace_journal(place).await
     }
 

@@ -3,8 +3,8 @@
 use super::super::{Driver, ReadDevice, bisync};
 use super::walk::LastLink;
 use super::{Result, Volume};
-use crate::error::Outcome;
-use crate::{ErrorKind, FileExtent};
+use crate::FileExtent;
+use crate::error::{Fault, Outcome};
 
 #[bisync]
 impl<D: ReadDevice> Volume<'_, D> {
@@ -23,7 +23,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         let extent = self.extent(&mut node, 0).await?;
         // With a pending journal, the latest content may lie there instead.
         if extent.is_some_and(|extent| extent.len < node.size) || self.header.pending.1 != 0 {
-            return Err(ErrorKind::NotContiguous);
+            return Err(Fault::NotContiguous);
         }
         let (mut index, end) = (0, self.sector_size().sectors_for(node.size));
         while node.mapping.checksums

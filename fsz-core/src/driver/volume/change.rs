@@ -1,9 +1,8 @@
 //! What happens before and after every call.
 
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
-use crate::ErrorKind;
 use crate::disk::OrphanFate;
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::Health;
 
 /// The most removed i-nodes that wait to be freed, which bounds the pause when they are.
@@ -29,7 +28,7 @@ pub(crate) enum Next {
 impl<D: ReadDevice> Driver<'_, D> {
     pub(crate) fn require_mounted(&mut self) -> Outcome {
         self.cache.next_call();
-        if self.health == Health::Closed { Err(ErrorKind::NeedsRemount) } else { Ok(()) }
+        if self.health == Health::Closed { Err(Fault::NeedsRemount) } else { Ok(()) }
     }
 }
 
@@ -40,8 +39,8 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.cache.next_call();
         match (self.health, self.read_only) {
             (Health::Ready, None) => self.health = Health::Closed,
-            (Health::Ready, Some(reason)) => return Err(ErrorKind::ReadOnly(reason)),
-            _ => return Err(ErrorKind::NeedsRemount),
+            (Health::Ready, Some(reason)) => return Err(reason.into()),
+            _ => return Err(Fault::NeedsRemount),
         }
         Ok(())
     }
@@ -64,20 +63,20 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     /// Commits a call, or undoes one that failed, and opens the volume again if that is safe.
-    pub(crate) async fn leave(&mut self, mut failure: Option<ErrorKind>) -> Outcome<Next> {
+    pub(crate) async fn leave(&mut self, mut failure: Option<Fault>) -> Outcome<Next> {
         let mut verdict = Ok(Next::Return);
         if failure.is_none() {
             failure = self.commit().await.err();
             verdict = failure.map_or(verdict, Err);
         }
         if let Some(kind) = failure {
-            if kind == ErrorKind::Device {
+            if kind == Fault::Device {
                 return Err(kind);
             }
             // Without a journal it may be too late. But space is allocated only at points where
             // the volume is consistent and lists what it did before.
             if !self.roll_back() {
-                if kind != ErrorKind::NoSpace {
+                if kind != Fault::NoSpace {
                     return Err(kind);
                 }
                 self.commit().await?;
@@ -85,7 +84,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         #[cfg(feature = "search-index")]
         self.update_index(failure.is_none()).await?;
-        if failure == Some(ErrorKind::NoSpace) && self.ledger.trims != 0 {
+        if failure == Some(Fault::NoSpace) && self.ledger.trims != 0 {
             self.drain(OrphanFate::Trim).await?;
             verdict = Ok(Next::Retry);
         } else if self.ledger.strays.iter().any(|stray| stray.0 != 0) {

@@ -4,9 +4,9 @@ use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use super::{Result, Volume};
 use crate::bytes::{tail, wide};
 use crate::disk::{FileKind, InodeNumber, OrphanFate};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::Node;
-use crate::{Attributes, ErrorKind, FileExtent, NewNode, Unsupported};
+use crate::{Attributes, FileExtent, NewNode, Unsupported};
 
 /// # Content by i-node number
 #[bisync]
@@ -52,7 +52,7 @@ impl<D: WriteDevice> Volume<'_, D> {
             match change!(self.driver, self.driver.write_at(inode, at, rest).await) {
                 Ok(count) if count < rest.len() => done = done.wrapping_add(count),
                 Ok(_) => return Ok(data.len()),
-                Err(error) if done > 0 && error.kind() == ErrorKind::NoSpace => return Ok(done),
+                Err(error) if done > 0 && error.kind == Fault::NoSpace => return Ok(done),
                 Err(error) => return Err(error),
             }
         }
@@ -100,7 +100,7 @@ impl<D: WriteDevice> Volume<'_, D> {
 impl<D: ReadDevice> Driver<'_, D> {
     async fn readable(&mut self, inode: InodeNumber) -> Outcome<Node> {
         let node = self.node_to_read(inode).await?;
-        if node.kind == FileKind::Directory { Err(ErrorKind::IsADirectory) } else { Ok(node) }
+        if node.kind == FileKind::Directory { Err(Fault::IsADirectory) } else { Ok(node) }
     }
 
     pub(crate) async fn read_at(
@@ -184,7 +184,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let mut kept = self.changeable(target, 0).await?;
         let mut spent = self.changeable(source, 0).await?;
         if !spent.unlinked || target == source || spent.may_share() {
-            return Err(ErrorKind::InvalidInput);
+            return Err(Fault::InvalidInput);
         }
         if kept.mapping.checksums && !spent.mapping.checksums {
             if !cfg!(feature = "checksums") {

@@ -7,7 +7,8 @@ use super::super::{ReadDevice, WriteDevice, bisync, io};
 use super::{Result, Volume};
 use crate::bytes::wide;
 use crate::disk::InodeNumber;
-use crate::{Error, ErrorKind, FileHandle, Metadata, OpenOptions};
+use crate::error::Fault;
+use crate::{Error, FileHandle, Metadata, OpenOptions};
 
 /// An open file, which is read and written through the `embedded-io` traits.
 ///
@@ -57,7 +58,7 @@ impl<D: Device> File<'_, '_, D> {
     ) -> Result<InodeNumber, D> {
         let handle = self.grip.handle();
         let inode = self.volume.driver.handles.check(handle)?;
-        if is_allowed(handle.options) { Ok(inode) } else { Err(ErrorKind::WrongMode.into()) }
+        if is_allowed(handle.options) { Ok(inode) } else { Err(Fault::WrongMode.into()) }
     }
 
     fn advance(&mut self, from: u64, count: usize) -> usize {
@@ -148,7 +149,7 @@ impl<D: ReadDevice> io::Seek for File<'_, '_, D> {
             SeekFrom::Current(distance) => self.grip.handle().position.checked_add_signed(distance),
             SeekFrom::End(distance) => self.len(inode).await?.checked_add_signed(distance),
         };
-        self.grip.handle().position = position.ok_or(ErrorKind::InvalidInput)?;
+        self.grip.handle().position = position.ok_or(Fault::InvalidInput)?;
         Ok(self.grip.handle().position)
     }
 }

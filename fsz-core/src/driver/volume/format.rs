@@ -7,9 +7,9 @@ use crate::bytes::{narrow, view_mut};
 use crate::disk::{
     ByteOffset, Features, InodeNumber, MimeType, Run, SectorNumber, Superblock, Wide,
 };
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::Status;
-use crate::{Attributes, ErrorKind, FormatOptions, MountOptions, NewNode, Unsupported};
+use crate::{Attributes, FormatOptions, MountOptions, NewNode, Unsupported};
 
 const ROOT: InodeNumber = InodeNumber(1);
 const JOURNAL: InodeNumber = InodeNumber(2);
@@ -48,7 +48,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.check_format(journal.count)?;
         self.header.end = SectorNumber(sectors.saturating_sub(has_backup.into()));
         if used > self.header.end.0 {
-            return Err(ErrorKind::NoSpace);
+            return Err(Fault::NoSpace);
         }
         // With no first free sector in the ledger, everything is fresh and written in place.
         self.header.active = true;
@@ -88,7 +88,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         } else if !Features::all().contains(features) {
             Err(Unsupported::UnknownFeature.into())
         } else if self.layout.inline_capacity() == 0 {
-            Err(ErrorKind::ReadOnly(crate::ReadOnly::NoInlineSpace))
+            Err(crate::ReadOnly::NoInlineSpace.into())
         } else if journal_sectors < FormatOptions::MIN_JOURNAL_SECTORS
             && (journal_sectors != 0 || features.contains(Features::JOURNAL_DATA))
         {

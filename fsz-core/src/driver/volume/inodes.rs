@@ -7,8 +7,8 @@ use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use super::change::Backlog;
 use super::{Result, Volume};
 use crate::disk::InodeNumber;
-use crate::error::Outcome;
-use crate::{Attributes, DirCursor, DirEntry, ErrorKind, Metadata, NewNode, Removal};
+use crate::error::{Fault, Outcome};
+use crate::{Attributes, DirCursor, DirEntry, Metadata, NewNode, Removal};
 
 impl<D: Device> Volume<'_, D> {
     /// The root directory.
@@ -37,7 +37,7 @@ impl<D: ReadDevice> Volume<'_, D> {
         };
         #[cfg(not(feature = "unions"))]
         let found = query!(driver, driver.lookup(directory, name, false).await)?;
-        Ok(found.ok_or(ErrorKind::NotFound)?.inode)
+        Ok(found.ok_or(Fault::NotFound)?.inode)
     }
 
     /// What an i-node says about its file.

@@ -6,9 +6,9 @@ use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use super::{Result, Volume};
 use crate::disk::OrphanFate;
 use crate::disk::{ByteOffset, Dialect, Layout, Superblock, Timestamp};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::{Health, RecentNodes};
-use crate::{ErrorKind, MountOptions, ReadOnly, Space, Unsupported, VolumeInfo};
+use crate::{MountOptions, ReadOnly, Space, Unsupported, VolumeInfo};
 
 impl<'a, D: Device> Volume<'a, D> {
     /// A volume that is not mounted yet. Use it to pass options, or to keep the device when a
@@ -132,7 +132,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         if self.device.alignment() > block || self.device.block_size().bytes() != block {
             return Err(Unsupported::Alignment.into());
         }
-        if self.cache.slots() < slots { Err(ErrorKind::BufferTooSmall) } else { Ok(()) }
+        if self.cache.slots() < slots { Err(Fault::BufferTooSmall) } else { Ok(()) }
     }
 
     /// Reads what it takes to use the volume. It stays closed.

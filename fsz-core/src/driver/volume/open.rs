@@ -7,7 +7,7 @@ use super::file::{File, Grip};
 use super::walk::{LastLink, Target};
 use super::{Result, Volume};
 use crate::disk::InodeNumber;
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::{Attributes, FileHandle, NewNode, OpenOptions};
 
 /// # Open files
@@ -76,7 +76,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             let (parent, name) = target.vacancy(false)?;
             return self.create(parent, name, NewNode::File, &Attributes::new()).await;
         }
-        let inode = target.inode.ok_or(crate::ErrorKind::NotFound)?;
+        let inode = target.inode.ok_or(Fault::NotFound)?;
         // A file that was dropped, and not closed, is still being edited.
         #[cfg(feature = "versions")]
         self.end_edit(inode).await?;

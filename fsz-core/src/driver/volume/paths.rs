@@ -7,8 +7,8 @@ use super::walk::{LastLink, Target};
 use super::{Result, Volume};
 use crate::bytes::{head, wide};
 use crate::disk::{FileKind, InodeNumber};
-use crate::error::Outcome;
-use crate::{Attributes, DirCursor, ErrorKind, Metadata, NewNode, Removal};
+use crate::error::{Fault, Outcome};
+use crate::{Attributes, DirCursor, Metadata, NewNode, Removal};
 
 /// # Names and whole files by path
 #[bisync]
@@ -37,7 +37,7 @@ impl<D: ReadDevice> Volume<'_, D> {
     }
 
     /// Reads a whole file into `buffer`, and returns the part that it fills.
-    /// Fails with [`ErrorKind::BufferTooSmall`] if it does not fit.
+    /// Fails with [`crate::ErrorKind::BufferTooSmall`] if it does not fit.
     pub async fn read<'b>(
         &mut self,
         path: impl AsRef<[u8]>,
@@ -133,10 +133,10 @@ impl<D: ReadDevice> Driver<'_, D> {
             self.node(inode).await?
         };
         if node.kind != kind {
-            return Err(ErrorKind::NotASymlink);
+            return Err(Fault::NotASymlink);
         }
         if node.size > wide(buffer.len()) {
-            return Err(ErrorKind::BufferTooSmall);
+            return Err(Fault::BufferTooSmall);
         }
         let count = self.read_node(&mut node, 0, buffer).await?;
         Ok(head(buffer, count))
@@ -198,10 +198,10 @@ impl<D: WriteDevice> Driver<'_, D> {
     async fn rename_path(&mut self, from: &[u8], to: &[u8]) -> Outcome {
         let (mut source, mut target) = (Target::new(), Target::new());
         self.walk(from, LastLink::Keep, None, &mut source).await?;
-        let moved = source.inode.ok_or(ErrorKind::NotFound)?;
+        let moved = source.inode.ok_or(Fault::NotFound)?;
         self.walk(to, LastLink::Keep, Some(moved), &mut target).await?;
         if target.wants_directory && self.node(moved).await?.kind != FileKind::Directory {
-            return Err(ErrorKind::NotADirectory);
+            return Err(Fault::NotADirectory);
         }
         let ancestors = target.is_inside_watched.then_some(moved);
         self.rename(source.entry()?, target.entry()?, ancestors.as_slice(), Removal::Free)

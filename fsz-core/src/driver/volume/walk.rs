@@ -1,11 +1,11 @@
 //! Following a path.
 
 use super::super::{Driver, ReadDevice, bisync};
+use crate::MAX_PATH_LEN;
 use crate::bytes::{copy, head, tail, wide};
 use crate::disk::{FileKind, InodeNumber, Name};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::{MAX_LINKS, MAX_NESTED_LINKS, Trail};
-use crate::{ErrorKind, MAX_PATH_LEN};
 
 /// One byte more than a name and a version's suffix can have, to tell one that is too long.
 const NAME_BUFFER: usize =
@@ -54,8 +54,8 @@ impl Target {
     /// The directory and name at which to create something, which may be a directory or not.
     pub fn vacancy(&self, is_directory: bool) -> Outcome<(InodeNumber, &[u8])> {
         match self.inode {
-            Some(_) => Err(ErrorKind::AlreadyExists),
-            None if self.wants_directory && !is_directory => Err(ErrorKind::IsADirectory),
+            Some(_) => Err(Fault::AlreadyExists),
+            None if self.wants_directory && !is_directory => Err(Fault::IsADirectory),
             None => Ok((self.parent, self.name())),
         }
     }
@@ -63,9 +63,9 @@ impl Target {
     /// The directory and name of an entry to remove or replace.
     pub fn entry(&self) -> Outcome<(InodeNumber, &[u8])> {
         if self.name_length == 0 {
-            Err(ErrorKind::InvalidInput)
+            Err(Fault::InvalidInput)
         } else if self.inode.is_some_and(|inode| inode.age() != 0) {
-            Err(ErrorKind::OldVersion)
+            Err(Fault::OldVersion)
         } else {
             Ok((self.parent, self.name()))
         }
@@ -92,7 +92,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     pub(super) async fn resolve(&mut self, path: &[u8], last: LastLink) -> Outcome<InodeNumber> {
         let mut target = Target { to_change: false, ..Target::new() };
         self.walk(path, last, None, &mut target).await?;
-        target.inode.ok_or(ErrorKind::NotFound)
+        target.inode.ok_or(Fault::NotFound)
     }
 
     /// Follows `path`. Only its last name may be missing. Notes whether it leads into `watched`.
@@ -105,8 +105,8 @@ impl<D: ReadDevice> Driver<'_, D> {
         target: &mut Target,
     ) -> Outcome {
         match path.len() {
-            0 => return Err(ErrorKind::NotFound),
-            length if length > MAX_PATH_LEN => return Err(ErrorKind::PathTooLong),
+            0 => return Err(Fault::NotFound),
+            length if length > MAX_PATH_LEN => return Err(Fault::PathTooLong),
             _ => {}
         }
         let mut trail = Trail::new(self.header.root, watched);
@@ -123,10 +123,10 @@ impl<D: ReadDevice> Driver<'_, D> {
             {
                 followed = followed.wrapping_add(1);
                 if followed > MAX_LINKS || rest.links.push((inode, 0)).is_err() {
-                    return Err(ErrorKind::TooManyLinks);
+                    return Err(Fault::TooManyLinks);
                 }
                 match self.peek(&rest, &mut target.name).await? {
-                    [] => return Err(ErrorKind::NotFound),
+                    [] => return Err(Fault::NotFound),
                     [b'/', ..] => trail.restart(self.header.root),
                     _ => {}
                 }
@@ -134,14 +134,14 @@ impl<D: ReadDevice> Driver<'_, D> {
                 continue;
             }
             if !has_slash && (has_more || target.wants_directory) && target.inode.is_some() {
-                return Err(ErrorKind::NotADirectory);
+                return Err(Fault::NotADirectory);
             }
             if !has_more {
                 (target.parent, target.is_inside_watched) =
                     (trail.current, trail.is_inside_watched());
                 return Ok(());
             }
-            let directory = target.inode.ok_or(ErrorKind::NotFound)?;
+            let directory = target.inode.ok_or(Fault::NotFound)?;
             if target.name_length != 0 {
                 trail.descend(directory);
             }
@@ -177,7 +177,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         let node = self.node_to_read(inode).await?;
         self.recent.put(&node);
         match node.kind {
-            FileKind::Symlink if node.size > wide(MAX_PATH_LEN) => Err(ErrorKind::PathTooLong),
+            FileKind::Symlink if node.size > wide(MAX_PATH_LEN) => Err(Fault::PathTooLong),
             kind => Ok(kind == FileKind::Symlink),
         }
     }

@@ -3,10 +3,9 @@
 use zerocopy::native_endian::U64;
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use crate::ErrorKind;
 use crate::bytes::{head, head_mut};
 use crate::disk::{ByteOffset, InodeNumber};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 
 #[derive(FromBytes, IntoBytes, KnownLayout, Immutable, Unaligned)]
 #[repr(C)]
@@ -37,7 +36,7 @@ impl<'s> Descent<'s> {
     }
 
     pub fn push(&mut self, directory: InodeNumber) -> Outcome {
-        *self.levels.get_mut(self.depth).ok_or(ErrorKind::BufferTooSmall)? =
+        *self.levels.get_mut(self.depth).ok_or(Fault::BufferTooSmall)? =
             Level { directory: U64::new(directory.0), next_slot: U64::new(1), entry: U64::ZERO };
         self.depth = self.depth.wrapping_add(1);
         Ok(())

@@ -11,8 +11,8 @@ pub(crate) use leads::Leads;
 pub(crate) use order::NameOrder;
 
 use crate::bytes::narrow;
-use crate::error::Outcome;
-use crate::{ErrorKind, MAX_PATH_LEN, MIN_SCRATCH_LEN};
+use crate::error::{Fault, Outcome};
+use crate::{MAX_PATH_LEN, MIN_SCRATCH_LEN};
 
 const PATH_BYTES: usize = MAX_PATH_LEN + 1;
 /// Enough for the deepest directory that a path can name.
@@ -28,7 +28,7 @@ pub(crate) struct Scratch<'s> {
 impl<'s> Scratch<'s> {
     pub fn new(bytes: &'s mut [u8]) -> Outcome<Self> {
         if bytes.len() < MIN_SCRATCH_LEN {
-            return Err(ErrorKind::BufferTooSmall);
+            return Err(Fault::BufferTooSmall);
         }
         let eighth = bytes.len() / 8;
         let descent = eighth.wrapping_mul(3).min(DESCENT_BYTES.max(eighth / 2));

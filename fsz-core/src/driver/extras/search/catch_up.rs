@@ -4,11 +4,11 @@ use super::super::super::map::field;
 use super::super::super::{Driver, WriteDevice, bisync};
 use super::TreeWalk;
 use super::lists::Unwanted;
+use crate::DirCursor;
 use crate::bytes::head;
 use crate::disk::{FileKind, InodeNumber, Name, OrphanFate};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::{IndexChange, PathBuffer, Status};
-use crate::{DirCursor, ErrorKind};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -53,7 +53,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             }
             IndexChange::Retyped { inode, old } => {
                 let new = self.mime_type(inode).await?.list_name();
-                let Some(old) = old.list_name() else { return Err(ErrorKind::InvalidMimeType) };
+                let Some(old) = old.list_name() else { return Err(Fault::InvalidMimeType) };
                 let list = self.index_list(index, &old).await?.filter(|_| new != Some(old));
                 let (Some(mut list), mut offset) = (list, 0) else { return Ok(()) };
                 while let Some(listed) = self.next_indexed(&mut list, &mut offset, path).await? {
@@ -117,7 +117,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         path.truncate(if reached == directory { length } else { 0 });
         let mut walk = TreeWalk::new(self.header.root, path);
         while reached != directory {
-            reached = self.next_below(&mut walk, path).await?.ok_or(ErrorKind::NotFound)?.inode;
+            reached = self.next_below(&mut walk, path).await?.ok_or(Fault::NotFound)?.inode;
         }
         self.remember_path(path);
         path.push(name.as_bytes())

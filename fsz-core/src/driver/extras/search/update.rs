@@ -6,9 +6,9 @@ use super::super::super::{Driver, WriteDevice, bisync};
 use super::super::anchor::Anchor;
 use super::STALE;
 use crate::disk::{InodeNumber, MimeType, Name};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::{IndexChange, PathBuffer};
-use crate::{Attributes, ErrorKind, MAX_PATH_LEN, NewNode};
+use crate::{Attributes, MAX_PATH_LEN, NewNode};
 
 #[bisync]
 impl<D: WriteDevice> Volume<'_, D> {
@@ -111,18 +111,14 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         match self.search_index().await {
             Ok(Some((index, true))) => self.refresh_index(index, true).await.map(drop),
-            Err(ErrorKind::Device) => Err(ErrorKind::Device),
+            Err(Fault::Device) => Err(Fault::Device),
             _ => Ok(()),
         }
     }
 
     /// Updates a stale index. Returns why it stays stale, if the volume is usable all the same.
     #[inline(never)]
-    async fn refresh_index(
-        &mut self,
-        index: InodeNumber,
-        rebuild: bool,
-    ) -> Outcome<Option<ErrorKind>> {
+    async fn refresh_index(&mut self, index: InodeNumber, rebuild: bool) -> Outcome<Option<Fault>> {
         let mut buffer = [0; MAX_PATH_LEN + 1];
         let outcome = self.apply_changes(index, rebuild, &mut PathBuffer::new(&mut buffer)).await;
         self.indexing.changes.clear();
@@ -130,8 +126,8 @@ impl<D: WriteDevice> Driver<'_, D> {
         match outcome {
             Ok(()) => {}
             // These stop the work between two of its steps.
-            Err(ErrorKind::NoSpace | ErrorKind::PathTooLong) => self.commit().await?,
-            Err(kind) if kind == ErrorKind::Device || !self.roll_back() => return Err(kind),
+            Err(Fault::NoSpace | Fault::PathTooLong) => self.commit().await?,
+            Err(kind) if kind == Fault::Device || !self.roll_back() => return Err(kind),
             Err(_) => warn!("the search index cannot be updated"),
         }
         Ok(outcome.err())

@@ -5,10 +5,9 @@ use core::ops::Range;
 use super::super::super::map::{TableWalk, field};
 use super::super::super::{Driver, WriteDevice, bisync};
 use super::OLDEST;
-use crate::ErrorKind;
 use crate::bytes::wide;
 use crate::disk::{InodeNumber, Mapping, Run, Scheme, SectorNumber};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::Node;
 
 #[bisync]
@@ -55,7 +54,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Makes a version, unless this edit has one, if the change's `sectors` fit as well.
     async fn begin_edit(&mut self, node: &mut Node, mut sectors: u64) -> Outcome {
         if node.pinned {
-            return Err(ErrorKind::Pinned);
+            return Err(Fault::Pinned);
         }
         if !self.edits.contains(node.inode) {
             let mut walk = TableWalk::default();
@@ -105,7 +104,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// No version may be discarded for a change that then finds no space.
     pub(super) async fn require_room(&mut self, node: &Node, sectors: u64) -> Outcome {
         let needed = sectors.saturating_add((node.has_inline_root() && node.size != 0).into());
-        if self.space().await?.free < needed { Err(ErrorKind::NoSpace) } else { Ok(()) }
+        if self.space().await?.free < needed { Err(Fault::NoSpace) } else { Ok(()) }
     }
 
     /// Ages every version, and records the content as `;-1`, in a transaction that stays open.

@@ -16,9 +16,9 @@ use super::super::map::field;
 use super::super::volume::{Result, Volume};
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use crate::disk::{InodeNumber, Mapping, Scheme};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::Place;
-use crate::{ErrorKind, MAX_VERSIONS, Metadata};
+use crate::{MAX_VERSIONS, Metadata};
 
 const OLDEST: u8 = 5;
 const OLD_AGES: RangeInclusive<u8> = 1..=OLDEST;
@@ -39,7 +39,7 @@ impl<D: ReadDevice> Volume<'_, D> {
     ///
     /// [`Metadata::inode`] is a number to read the version by. It stands for that age, so it leads
     /// to other content once another version is made. Changing it fails with
-    /// [`ErrorKind::OldVersion`].
+    /// [`crate::ErrorKind::OldVersion`].
     pub async fn versions(
         &mut self,
         inode: InodeNumber,
@@ -114,7 +114,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     async fn restore_version(&mut self, inode: InodeNumber, age: u8) -> Outcome {
         let mut node = self.changeable(inode, 0).await?;
-        let old = self.old_version(&node, age).await?.ok_or(ErrorKind::NoSuchVersion)?;
+        let old = self.old_version(&node, age).await?.ok_or(Fault::NoSuchVersion)?;
         self.require_room(&node, 0).await?;
         self.activate().await?;
         // The oldest leaves the list to become the content, so nothing has to make way.

@@ -4,9 +4,9 @@ use super::super::super::node::Found;
 use super::super::super::{Driver, ReadDevice, bisync};
 use super::OLD_AGES;
 use crate::disk::{FileKind, InodeNumber, Mapping, Name, Run, SectorNumber};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::{Node, Place};
-use crate::{ErrorKind, Structure, Unsupported};
+use crate::{Structure, Unsupported};
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
@@ -16,7 +16,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             return Ok(node);
         }
         let file = self.node(number.current()).await?;
-        self.old_version(&file, number.age()).await?.ok_or(ErrorKind::NoSuchVersion)
+        self.old_version(&file, number.age()).await?.ok_or(Fault::NoSuchVersion)
     }
 
     /// The old version of this age, if the file has one.
@@ -85,7 +85,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         if age == 0 {
             return Ok(found);
         }
-        let inode = found.ok_or(ErrorKind::NotFound)?.inode.aged(age);
+        let inode = found.ok_or(Fault::NotFound)?.inode.aged(age);
         let version = self.numbered_version(inode).await?;
         self.recent.put(&version);
         Ok(Some(Found { inode, has_slash: false }))

@@ -1,10 +1,9 @@
 //! Sharing sectors that were written anew with the same bytes.
 
 use super::super::super::{Driver, WriteDevice, bisync};
-use crate::ErrorKind;
 use crate::bytes::{copy, head_mut, narrow, wide};
 use crate::disk::{Run, Scheme, SectorNumber};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::Node;
 
 #[bisync]
@@ -30,7 +29,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             if own.count != 0 && self.tail_of(node, next, own).await? == (own.count, false) {
                 self.pace().await?;
                 match self.make_room(node, index).await {
-                    Err(ErrorKind::NoSpace) => break,
+                    Err(Fault::NoSpace) => break,
                     outcome => outcome?,
                 };
                 node.sectors = node.sectors.saturating_sub(own.count);

@@ -7,10 +7,9 @@ use zerocopy::IntoBytes;
 use super::super::super::space::Request;
 use super::super::super::{Driver, WriteDevice, bisync};
 use super::{Directory, SLOT, bytes_in};
-use crate::ErrorKind;
 use crate::bytes::narrow;
 use crate::disk::{Crc32c, DirectoryEntry, InodeNumber, Name, SectorNumber};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::Status;
 
 /// Where a new entry goes.
@@ -64,7 +63,7 @@ impl<D: WriteDevice> Driver<'_, D> {
                 return Ok(vacancy);
             }
             if self.space().await?.free <= reserved {
-                return Err(ErrorKind::NoSpace);
+                return Err(Fault::NoSpace);
             }
             if directory.node.has_inline_data() {
                 self.ensure_tables(&mut directory.node, 1).await?;

@@ -17,9 +17,9 @@ pub(crate) use search::Found;
 use super::super::{Driver, ReadDevice, bisync};
 use crate::bytes::{items, narrow, size, view, wide};
 use crate::disk::{ByteOffset, DirectoryEntry, DirectoryHeader, FileKind, InodeNumber, Scheme};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::Node;
-use crate::{ErrorKind, Structure, Unsupported};
+use crate::{Structure, Unsupported};
 
 /// The bytes in a slot. The header is slot 0.
 const SLOT: u64 = size::<DirectoryEntry>();
@@ -86,7 +86,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         match node.kind {
             FileKind::Directory => Ok(node),
             FileKind::Union => Err(Unsupported::Union.into()),
-            _ => Err(ErrorKind::NotADirectory),
+            _ => Err(Fault::NotADirectory),
         }
     }
 
@@ -124,7 +124,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         Ok(exact)
     }
 
-    fn bad_directory(&mut self, inode: InodeNumber) -> ErrorKind {
+    fn bad_directory(&mut self, inode: InodeNumber) -> Fault {
         self.corrupt(Structure::Directory, inode.sector())
     }
 

@@ -4,8 +4,7 @@ use super::super::super::{Driver, WriteDevice, bisync};
 use super::{Directory, bytes_in};
 use crate::bytes::wide;
 use crate::disk::{Crc32c, InodeNumber, Name, Run, Scheme};
-use crate::error::Outcome;
-use crate::{ErrorKind, Unsupported};
+use crate::error::{Fault, Outcome};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -46,8 +45,8 @@ impl<D: WriteDevice> Driver<'_, D> {
             return Ok(());
         }
         match self.shrink_sorted(directory, slot).await {
-            Err(ErrorKind::NoSpace) => self.commit().await,
-            Err(ErrorKind::Unsupported(Unsupported::JournalTooSmall)) if self.roll_back() => Ok(()),
+            Err(Fault::NoSpace) => self.commit().await,
+            Err(Fault::JOURNAL_TOO_SMALL) if self.roll_back() => Ok(()),
             outcome => outcome.map(|()| self.recent.put(&directory.node)),
         }
     }

@@ -8,9 +8,9 @@ use super::super::super::{Driver, ReadDevice, bisync};
 use crate::api::Progress;
 use crate::bytes::{head, until_nul, wide};
 use crate::disk::{FileKind, InodeNumber, Name};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::{MAX_LINKS, MAX_NESTED_LINKS, Trail};
-use crate::{DirCursor, ErrorKind, MAX_PATH_LEN, Unsupported};
+use crate::{DirCursor, MAX_PATH_LEN, Unsupported};
 
 const MAX_CHOICES: usize = 8;
 
@@ -49,7 +49,7 @@ impl Members {
         while let Some(last) = self.choices.last_mut() {
             if let Some(alternative) = last.alternative.take() {
                 last.taken = alternative;
-                return if self.walks > MAX_WALKS { Err(ErrorKind::UnionLoop) } else { Ok(true) };
+                return if self.walks > MAX_WALKS { Err(Fault::UnionLoop) } else { Ok(true) };
             }
             self.choices.pop();
         }
@@ -62,7 +62,7 @@ impl Members {
         if index == self.choices.len() {
             self.choices.push(Choice { taken: 0, alternative: None }).ok();
         }
-        self.choices.get_mut(index).ok_or(ErrorKind::UnionLoop)
+        self.choices.get_mut(index).ok_or(Fault::UnionLoop)
     }
 
     /// Drops the alternatives of the choices that this walk has met, from `first` on.
@@ -92,7 +92,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     ) -> Outcome<bool> {
         while members.advance()? {
             match self.walk_choices(members, trail).await {
-                Err(ErrorKind::NotFound | ErrorKind::NameTooLong) => {}
+                Err(Fault::NotFound | Fault::NameTooLong) => {}
                 outcome => return outcome.map(|()| true),
             }
         }
@@ -111,7 +111,7 @@ impl<D: ReadDevice> Driver<'_, D> {
                 let first_choice = searched.take().or(Some(members.met));
                 let offset = self.choose_path(trail.current, members.choose()?).await?;
                 let text = Text { inode: trail.current, offset, first_choice };
-                texts.push(text).or(Err(ErrorKind::TooManyLinks))?;
+                texts.push(text).or(Err(Fault::TooManyLinks))?;
                 trail.restart(self.header.root);
                 continue;
             }
@@ -131,7 +131,7 @@ impl<D: ReadDevice> Driver<'_, D> {
                 }
                 (_, first) => {
                     let found = self.lookup(trail.current, name, false).await?;
-                    let inode = found.ok_or(ErrorKind::NotFound)?.inode;
+                    let inode = found.ok_or(Fault::NotFound)?.inode;
                     // The first member wins, whatever becomes of the rest of the path.
                     members.settle(first.unwrap_or(usize::MAX));
                     inode
@@ -143,15 +143,15 @@ impl<D: ReadDevice> Driver<'_, D> {
                     followed = followed.wrapping_add(1);
                     let text = Text { inode, offset: 0, first_choice: None };
                     if followed > MAX_LINKS || texts.push(text).is_err() {
-                        return Err(ErrorKind::TooManyLinks);
+                        return Err(Fault::TooManyLinks);
                     }
                     match self.text_at(inode, 0, &mut buffer).await? {
-                        [] => return Err(ErrorKind::NotFound),
+                        [] => return Err(Fault::NotFound),
                         [b'/', ..] => trail.restart(self.header.root),
                         _ => {}
                     }
                 }
-                _ => return Err(ErrorKind::NotFound),
+                _ => return Err(Fault::NotFound),
             }
         }
     }
@@ -186,7 +186,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     ) -> Outcome<&'b [u8]> {
         let mut node = self.node(inode).await?;
         if node.size > wide(MAX_PATH_LEN) {
-            return Err(ErrorKind::PathTooLong);
+            return Err(Fault::PathTooLong);
         }
         let count = self.read_node(&mut node, offset, buffer).await?;
         self.recent.put(&node);
@@ -198,7 +198,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         let (mut end, mut buffer) = (choice.taken, [0; size_of::<NameBuffer>()]);
         loop {
             match (self.text_at(union, end, &mut buffer).await?, end == choice.taken) {
-                ([], true) => return Err(ErrorKind::NotFound),
+                ([], true) => return Err(Fault::NotFound),
                 ([], false) => break,
                 ([first, ..], true) if *first != b'/' => {
                     return Err(Unsupported::RelativeUnion.into());
@@ -226,6 +226,6 @@ impl<D: ReadDevice> Driver<'_, D> {
                 return Ok(entry.inode);
             }
         }
-        Err(ErrorKind::NotFound)
+        Err(Fault::NotFound)
     }
 }

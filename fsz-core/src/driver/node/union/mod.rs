@@ -9,12 +9,12 @@ use super::directory::Found;
 use crate::api::{Progress, union};
 use crate::bytes::wide;
 use crate::disk::{FileKind, InodeNumber, Name};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::Trail;
 use crate::{DirCursor, DirEntry, ErrorKind, Unsupported};
 
 /// What opening a union as a directory fails with. So only a union pays for being one.
-const IS_UNION: ErrorKind = ErrorKind::Unsupported(Unsupported::Union);
+const IS_UNION: Fault = Fault::of(ErrorKind::Unsupported(Unsupported::Union));
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {

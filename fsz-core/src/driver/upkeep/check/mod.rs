@@ -15,9 +15,9 @@ pub(super) use audit::{Audit, Report};
 use super::survey::Loss;
 use super::{Driver, ReadDevice, bisync};
 use crate::disk::{Run, SectorNumber};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::Leads;
-use crate::{CheckSummary, ErrorKind, Problem};
+use crate::{CheckSummary, Problem};
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
@@ -66,8 +66,8 @@ impl<D: ReadDevice> Driver<'_, D> {
         }
         match self.index_agrees(index, audit.path).await {
             // The scratch memory has no room for some path.
-            Ok(true) | Err(ErrorKind::PathTooLong) => {}
-            Err(ErrorKind::Device) => return Err(ErrorKind::Device),
+            Ok(true) | Err(Fault::PathTooLong) => {}
+            Err(Fault::Device) => return Err(Fault::Device),
             Ok(false) | Err(_) => audit.found(Problem::SearchIndex, own),
         }
         Ok(())

@@ -9,11 +9,11 @@ use super::Route;
 use super::inode::entry_of;
 use super::job::Job;
 use super::owner::Holding;
+use crate::Salvage;
 use crate::bytes::wide;
 use crate::disk::{InodeNumber, Run, SectorNumber};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::{RecentNodes, Status};
-use crate::{ErrorKind, Salvage};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -23,7 +23,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         scratch: &mut [u8],
     ) -> Outcome<Salvage> {
         if sector.0 == 0 || sector >= self.header.end {
-            return Err(ErrorKind::InvalidSector);
+            return Err(Fault::InvalidSector);
         }
         let (bad, mut job) = (Run::new(sector, 1), Job::new(scratch, false));
         let mut salvage = Salvage { owner: None, lost_bytes: 0 };
@@ -35,7 +35,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.shadows.forget(bad);
         if let Some(old) = self.journal_place().filter(|old| old.contains(sector)) {
             let place = self.find_whole(self.sectors_from(SectorNumber(0)), old.count).await?;
-            self.replace_journal(place.ok_or(ErrorKind::NoContiguousSpace)?).await?;
+            self.replace_journal(place.ok_or(Fault::NoContiguousSpace)?).await?;
         }
         for to in [Run::between(SectorNumber(0), sector), self.sectors_from(bad.end())] {
             self.move_free_list(&mut job, Route::new(bad, to)).await?;
@@ -46,7 +46,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let outcome = match owner {
             None if is_free => self.retire_free(sector).await,
             None => self.list_as_bad(sector).await,
-            Some((Link { role: Role::FreeList, .. }, _)) => Err(ErrorKind::NoSpace),
+            Some((Link { role: Role::FreeList, .. }, _)) => Err(Fault::NoSpace),
             Some((link, holding)) => {
                 moved = (link.inode, link.inode);
                 let lost = self.rescue(&mut job, &mut moved, holding, sector).await;
@@ -66,7 +66,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Without a journal a move cannot be undone, so the list must be sure of two more tables.
     async fn require_spares(&mut self, taken: u64) -> Outcome {
         let is_short = self.space().await?.free < taken.saturating_add(2);
-        if is_short && self.header.journal.count == 0 { Err(ErrorKind::NoSpace) } else { Ok(()) }
+        if is_short && self.header.journal.count == 0 { Err(Fault::NoSpace) } else { Ok(()) }
     }
 
     async fn retire_free(&mut self, sector: SectorNumber) -> Outcome {
@@ -86,7 +86,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     ) -> Outcome<u64> {
         let (mut node, mut lost) = (self.node(moved.0).await?, 0);
         if node.pinned && !matches!(holding, Holding::Labels(_)) {
-            return Err(ErrorKind::Pinned);
+            return Err(Fault::Pinned);
         }
         self.verify_before_move(node.inode, sector).await?;
         // Splitting an extent takes up to two more entries.
@@ -99,7 +99,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         let old = if let Holding::Labels(run) = holding { run } else { Run::new(sector, 1) };
         let target = self.find_whole(self.sectors_from(SectorNumber(0)), old.count).await?;
-        let target = target.ok_or(ErrorKind::NoSpace)?;
+        let target = target.ok_or(Fault::NoSpace)?;
         self.require_spares(old.count).await?;
         match holding {
             Holding::Inode => {
@@ -130,7 +130,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             let (from, to) = (self.offset_of(from) + done, self.offset_of(to) + done);
             self.write(to, Source::Zeros(block), Status::DIRECT, true).await?;
             match self.bytes_at(from, 1).await.map(drop) {
-                Err(ErrorKind::Device) => {
+                Err(Fault::Device) => {
                     (self.device_error, lost) = (None, lost.wrapping_add(wide(block)));
                 }
                 outcome => {

@@ -2,9 +2,8 @@
 
 use super::super::{Driver, WriteDevice, bisync};
 use super::step::point_anew;
-use crate::ErrorKind;
 use crate::disk::{InodeNumber, MimeType, Run, Scheme, SectorNumber, Superblock, Wide};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -36,7 +35,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Unlike [`Self::allocate_sector`], this never commits.
     async fn take_any(&mut self) -> Outcome<SectorNumber> {
         let run = self.find_some(self.sectors_from(SectorNumber(0)), 1).await?;
-        let run = run.ok_or(ErrorKind::NoSpace)?;
+        let run = run.ok_or(Fault::NoSpace)?;
         self.take_run(run).await.map(|()| run.start)
     }
 

@@ -7,9 +7,8 @@ use super::Route;
 use super::job::Job;
 use super::step::point_anew;
 use super::sweep::Purpose;
-use crate::ErrorKind;
 use crate::disk::{InodeNumber, OrphanFate, Run, Scheme, SectorNumber, Superblock};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::{Node, Status};
 
 const START: SectorNumber = SectorNumber(0);
@@ -40,7 +39,7 @@ impl<D: ReadDevice> Driver<'_, D> {
 impl<D: WriteDevice> Driver<'_, D> {
     pub(super) async fn resize_volume(&mut self, sectors: u64, scratch: &mut [u8]) -> Outcome {
         if sectors > self.sector_of(self.device_end).0 {
-            return Err(ErrorKind::DeviceTooSmall);
+            return Err(Fault::DeviceTooSmall);
         }
         let has_backup = self.layout.dialect.has_backup();
         let mut end = SectorNumber(sectors.saturating_sub(has_backup.into()));
@@ -50,13 +49,13 @@ impl<D: WriteDevice> Driver<'_, D> {
         if end < self.ledger.first_free {
             let spares = self.require_sound(scratch).await?;
             if sectors < self.min_sectors(scratch).await? {
-                return Err(ErrorKind::TooFullToShrink);
+                return Err(Fault::TooFullToShrink);
             }
             let mut job = self.start_job(spares, scratch).await?;
             let outcome = self.clear_from(&mut job, end).await;
             self.finish_job(&job, outcome).await?;
             if end < self.ledger.first_free {
-                return Err(ErrorKind::NoContiguousSpace);
+                return Err(Fault::NoContiguousSpace);
             }
         }
         if end == self.header.end && has_backup == self.has_backup().await? {

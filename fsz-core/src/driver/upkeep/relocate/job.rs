@@ -4,9 +4,9 @@ use super::super::check::Audit;
 use super::super::survey::{Loss, Tree};
 use super::super::{Driver, WriteDevice, bisync};
 use crate::disk::{Run, SectorNumber};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::{Descent, RecentNodes};
-use crate::{ErrorKind, Finding, FormatOptions, Problem};
+use crate::{Finding, FormatOptions, Problem};
 
 /// The shortest journal, with its i-node.
 const SCAFFOLD_SECTORS: u64 = FormatOptions::MIN_JOURNAL_SECTORS + 1;
@@ -43,7 +43,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             }
         })?;
         let summary = self.check_volume(&mut audit, Loss::Nothing).await?;
-        if summary.is_clean() { Ok(spares) } else { Err(ErrorKind::NeedsRepair) }
+        if summary.is_clean() { Ok(spares) } else { Err(Fault::NeedsRepair) }
     }
 
     /// Readies a sound volume. One without a journal gets one, so that each move is atomic.
@@ -83,13 +83,13 @@ impl<D: WriteDevice> Driver<'_, D> {
                 return Ok(place);
             }
         }
-        Err(ErrorKind::NoContiguousSpace)
+        Err(Fault::NoContiguousSpace)
     }
 
     /// Ends a job whose work had this outcome.
     pub(super) async fn finish_job(&mut self, job: &Job<'_>, outcome: Outcome) -> Outcome {
         self.verified.clear();
-        if outcome.is_err_and(|kind| kind == ErrorKind::Device || !self.roll_back()) {
+        if outcome.is_err_and(|kind| kind == Fault::Device || !self.roll_back()) {
             return outcome;
         }
         if job.has_scaffold {

@@ -3,9 +3,9 @@
 use super::super::survey::{Link, Piece};
 use super::super::{Driver, WriteDevice, bisync};
 use super::job::Job;
+use crate::Structure;
 use crate::disk::{InodeNumber, Run, SectorNumber};
-use crate::error::Outcome;
-use crate::{ErrorKind, Structure};
+use crate::error::{Fault, Outcome};
 
 /// What a sector is to the i-node that holds it.
 #[derive(Clone, Copy)]
@@ -29,7 +29,7 @@ impl<D: WriteDevice> Driver<'_, D> {
                 return Ok(Some((link, Holding::Inode)));
             }
             let record = self.follow_link(&mut job.tree, &link).await?;
-            let record = record.or(Err(ErrorKind::NeedsRepair))?;
+            let record = record.or(Err(Fault::NeedsRepair))?;
             for version in record.versions() {
                 let mut pieces = self.pieces(link.inode, version).await?;
                 while let Some(piece) = self.next_piece(&mut pieces).await? {

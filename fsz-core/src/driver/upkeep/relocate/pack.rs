@@ -8,9 +8,9 @@ use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use super::Route;
 use super::job::Job;
 use super::sweep::Purpose;
+use crate::DefragSummary;
 use crate::disk::{InodeNumber, Run, SectorNumber};
-use crate::error::Outcome;
-use crate::{DefragSummary, ErrorKind};
+use crate::error::{Fault, Outcome};
 
 /// What lies in a range of sectors.
 pub(super) struct Lay {
@@ -62,7 +62,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         job.tree.restart();
         while let Some(link) = self.next_link(&mut job.tree).await? {
             let record = self.follow_link(&mut job.tree, &link).await?;
-            let (record, inode) = (record.or(Err(ErrorKind::NeedsRepair))?, link.inode);
+            let (record, inode) = (record.or(Err(Fault::NeedsRepair))?, link.inode);
             let (own, content) = match link.role {
                 Role::FreeList => (Use::Free, Use::Free),
                 Role::BadList => (Use::Movable, Use::Bad),

@@ -9,10 +9,7 @@ use super::super::{Driver, WriteDevice, bisync};
 use super::inode::Entry;
 use super::job::Job;
 use crate::disk::{InodeNumber, Run, SectorNumber, Superblock, Wide};
-use crate::error::Outcome;
-use crate::{ErrorKind, Unsupported};
-
-const TOO_LONG: ErrorKind = ErrorKind::Unsupported(Unsupported::JournalTooSmall);
+use crate::error::{Fault, Outcome};
 
 #[derive(Clone, Copy)]
 pub(super) enum Cargo {
@@ -33,7 +30,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     ) -> Outcome<Option<Run>> {
         let mut outcome = self.attempt(job, cargo, to).await;
         let mut sectors = LONG_JOURNAL_SECTORS.max(self.header.journal.count.saturating_mul(2));
-        while outcome == Err(TOO_LONG) {
+        while outcome == Err(Fault::JOURNAL_TOO_SMALL) {
             let (Some(own), Some(place)) =
                 (self.journal_place(), self.find_aside(to, sectors).await?)
             else {
@@ -41,7 +38,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             };
             self.borrow_journal(own, place).await?;
             outcome = self.attempt(job, cargo, to).await;
-            if outcome == Err(ErrorKind::Device) || self.transaction.is_some() {
+            if outcome == Err(Fault::Device) || self.transaction.is_some() {
                 return outcome;
             }
             self.return_journal(own, place).await?;
@@ -63,10 +60,10 @@ impl<D: WriteDevice> Driver<'_, D> {
         };
         match outcome {
             Ok(()) => Ok(Some(target)),
-            Err(kind) if kind == ErrorKind::Device || !self.roll_back() => Err(kind),
+            Err(kind) if kind == Fault::Device || !self.roll_back() => Err(kind),
             Err(kind) => {
                 self.header = header;
-                if kind == ErrorKind::FileTooLarge { Ok(None) } else { Err(kind) }
+                if kind == Fault::FileTooLarge { Ok(None) } else { Err(kind) }
             }
         }
     }

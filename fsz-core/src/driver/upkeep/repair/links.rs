@@ -7,10 +7,10 @@ use super::super::survey::{Link, Record, Role, Tree};
 use super::super::{Driver, WriteDevice, bisync};
 use super::Repair;
 use super::remap::Moved;
+use crate::Problem;
 use crate::disk::{ByteOffset, FileKind, InodeNumber, Scheme, SectorNumber, Wide};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::{Census, Owner};
-use crate::{ErrorKind, Problem};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -144,7 +144,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             let is_inline = pieces.mapping.scheme == Scheme::Data && pieces.is_inline();
             // What lies past the size is dropped, not copied.
             if self.space().await?.free <= count.min(self.sector_size().sectors_for(pieces.size)) {
-                return Err(ErrorKind::NoSpace);
+                return Err(Fault::NoSpace);
             }
             if !is_inline && pieces.mapping.root != SectorNumber::HOLE {
                 self.remap_version(record, version, Moved::Contested(census)).await?;

@@ -19,10 +19,10 @@ use core::ops::Range;
 use super::check::{Audit, Report};
 use super::survey::Loss;
 use super::{Driver, WriteDevice, bisync};
+use crate::RepairSummary;
 use crate::disk::OrphanFate;
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::Health;
-use crate::{ErrorKind, RepairSummary, Unsupported};
 
 /// A few rounds mend any damage that has been seen. This ends the work if steps undo each other.
 const MAX_ROUNDS: u32 = 32;
@@ -118,12 +118,10 @@ impl<D: WriteDevice> Driver<'_, D> {
     ) -> Outcome<bool> {
         match outcome {
             Ok(()) => repair.has_changed = true,
-            Err(
-                ErrorKind::NoSpace
-                | ErrorKind::FileTooLarge
-                | ErrorKind::Corrupt(_)
-                | ErrorKind::Unsupported(Unsupported::JournalTooSmall),
-            ) => _ = self.roll_back(),
+            Err(Fault::NoSpace | Fault::FileTooLarge | Fault::JOURNAL_TOO_SMALL) => {
+                _ = self.roll_back()
+            }
+            Err(fault) if fault.is_corrupt() => _ = self.roll_back(),
             Err(kind) => return Err(kind),
         }
         self.drain(OrphanFate::Held).await.map(|()| outcome.is_ok())

@@ -6,10 +6,9 @@
 use super::super::super::space::Request;
 use super::super::survey::{CURRENT, Record};
 use super::super::{Driver, WriteDevice, bisync};
-use crate::ErrorKind;
 use crate::bytes::narrow;
 use crate::disk::{FileKind, InodeNumber, Mapping, MimeType, Run, Scheme, SectorNumber};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::{Census, Node, Status};
 
 /// The sectors that the new mapping gets copies of.
@@ -51,7 +50,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let mut pieces = self.pieces(record.inode, version).await?;
         let length = self.sector_size().sectors_for(pieces.size);
         if matches!(moved, Moved::All) && self.space().await?.free <= length {
-            return Err(ErrorKind::NoSpace);
+            return Err(Fault::NoSpace);
         }
         let inode = InodeNumber(self.allocate_sector().await?.0);
         let node = self.write_internal_inode(inode, MimeType::of(FileKind::Internal)).await?;

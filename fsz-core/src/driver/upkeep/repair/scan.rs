@@ -3,10 +3,10 @@
 use super::super::survey::{CURRENT, Record, Role};
 use super::super::{Driver, WriteDevice, bisync};
 use super::superblock::PRIMARY;
+use crate::ReadOnly;
 use crate::bytes::view_mut;
 use crate::disk::{Features, InodeNumber, SectorNumber, Superblock, Wide};
-use crate::error::Outcome;
-use crate::{ErrorKind, ReadOnly};
+use crate::error::{Fault, Outcome};
 
 /// Where every known tool puts the root.
 const USUAL_ROOT: InodeNumber = InodeNumber(1);
@@ -25,7 +25,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Writes a superblock for the i-nodes that the device holds, whose layout is known.
     pub(super) async fn rebuild_superblock(&mut self) -> Outcome {
         if self.layout.inline_capacity() == 0 {
-            return Err(ErrorKind::ReadOnly(ReadOnly::NoInlineSpace));
+            return Err(ReadOnly::NoInlineSpace.into());
         }
         let (mut scan, sectors) = (Scan::default(), self.header.end.0);
         for inode in (1..sectors).map(InodeNumber) {
@@ -38,7 +38,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let root = scan.root.unwrap_or(spare);
         let first_free = scan.used_end.max(root.sector() + 1).0;
         if first_free > sectors {
-            return Err(ErrorKind::NoSpace);
+            return Err(Fault::NoSpace);
         }
         let (layout, journal, crc, now) =
             (self.layout, self.header.journal, self.crc(), self.now());

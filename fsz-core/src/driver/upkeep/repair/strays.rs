@@ -7,9 +7,9 @@ use super::super::survey::{Record, Role};
 use super::super::{Driver, WriteDevice, bisync};
 use super::Repair;
 use crate::disk::{DirectoryEntry, FileKind, InodeNumber, Name, Run, SectorNumber};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::Owner;
-use crate::{Attributes, ErrorKind, NewNode};
+use crate::{Attributes, NewNode};
 
 const LOST_AND_FOUND: &[u8] = b"lost+found";
 
@@ -120,9 +120,9 @@ impl<D: WriteDevice> Driver<'_, D> {
         let parent = self.lost_and_found().await?;
         let mut directory = self.directory(parent).await?;
         let mut text = heapless::String::<{ Name::MAX_LEN - 1 }>::new();
-        write!(text, "#{inode}").or(Err(ErrorKind::NameTooLong))?;
+        write!(text, "#{inode}").or(Err(Fault::NameTooLong))?;
         while self.find(&mut directory, text.as_bytes()).await?.is_some() {
-            text.push('_').or(Err(ErrorKind::NoSpace))?;
+            text.push('_').or(Err(Fault::NoSpace))?;
         }
         let entry = DirectoryEntry::new(inode, Name::new(text.as_bytes(), has_slash)?);
         let vacancy = self.vacancy(&mut directory, &entry.name, 0).await?;
@@ -138,7 +138,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         let private = Attributes::new().mode(0o700);
         let made = match self.create(root, LOST_AND_FOUND, NewNode::Directory, &private).await {
-            Err(ErrorKind::NoSpace) => root,
+            Err(Fault::NoSpace) => root,
             made => made?,
         };
         self.commit().await.map(|()| made)

@@ -5,7 +5,6 @@ use zerocopy::FromZeros;
 use super::super::check::{Audit, Report};
 use super::super::survey::{Role, unless_damaged};
 use super::super::{Driver, WriteDevice, bisync};
-use crate::ErrorKind;
 use crate::disk::{ByteOffset, InodeNumber, OrphanFate, Run, Superblock, Wide};
 use crate::error::Outcome;
 use crate::state::Health;
@@ -17,7 +16,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Leaves both superblocks sound and marked as being changed, and the journal empty.
     pub(super) async fn begin_repair(&mut self, audit: &Audit<'_, impl Report>) -> Outcome {
         if let Some(reason) = self.lasting_restriction() {
-            return Err(ErrorKind::ReadOnly(reason));
+            return Err(reason.into());
         }
         self.replay().await?;
         self.header.active = true;

@@ -18,15 +18,13 @@ pub(super) use record::{CURRENT, Record};
 pub(super) use slots::{SLOT, Slots};
 pub(super) use tree::Tree;
 
-use crate::ErrorKind;
+use crate::Unsupported;
 use crate::error::Outcome;
 
 /// Turns damage into `None`. Other errors stay errors.
 pub(super) fn unless_damaged<T>(outcome: Outcome<T>) -> Outcome<Option<T>> {
     match outcome {
-        Err(ErrorKind::Corrupt(_) | ErrorKind::Unsupported(crate::Unsupported::WideNumber)) => {
-            Ok(None)
-        }
+        Err(fault) if fault.is_corrupt() || fault == Unsupported::WideNumber.into() => Ok(None),
         outcome => outcome.map(Some),
     }
 }

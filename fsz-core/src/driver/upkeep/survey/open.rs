@@ -7,7 +7,7 @@ use crate::disk::{
     ByteOffset, Dialect, Features, InodeHead, InodeNumber, Layout, SectorNumber, SectorSize,
     Superblock,
 };
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::{Header, Ledger};
 use crate::{ErrorKind, Structure, Unsupported};
 
@@ -39,7 +39,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         if mounted.is_ok() && (is_misplaced || root.0 == 0 || root >= self.header.end) {
             mounted = Err(self.corrupt(Structure::Superblock, SectorNumber(0)));
         }
-        match mounted {
+        match mounted.map_err(Fault::kind) {
             Ok(()) => self.confirm_dialect().await.map(|()| loss),
             Err(
                 kind @ (ErrorKind::NotFsz
@@ -48,9 +48,9 @@ impl<D: ReadDevice> Driver<'_, D> {
             ) => {
                 (self.header, self.ledger) = Default::default();
                 self.cache.clear();
-                self.guess_layout(None).await?.then_some(Loss::Superblocks).ok_or(kind)
+                self.guess_layout(None).await?.then_some(Loss::Superblocks).ok_or(kind.into())
             }
-            Err(kind) => Err(kind),
+            Err(kind) => Err(kind.into()),
         }
     }
 

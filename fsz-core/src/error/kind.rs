@@ -1,42 +1,11 @@
-//! What can go wrong.
+//! The causes of errors.
 
 use core::fmt;
 
-use crate::disk::SectorNumber;
+use super::described;
+use super::fault::{Fault, numbered};
 
-/// Declares an enum whose documentation is also its message.
-macro_rules! described {
-    (
-        $(#[$meta:meta])*
-        pub enum $name:ident {
-            $(#[doc = $text:literal] $variant:ident $(($detail:ident: $type:ty))?,)*
-        }
-    ) => {
-        $(#[$meta])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-        #[cfg_attr(feature = "defmt", derive(defmt::Format))]
-        #[non_exhaustive]
-        pub enum $name {
-            $(#[doc = $text] $variant $(($type))?,)*
-        }
-
-        impl fmt::Display for $name {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                match self {
-                    $(Self::$variant $(($detail))? => {
-                        f.write_str($text.trim_ascii_start())?;
-                        $(write!(f, ": {}", $detail)?;)?
-                    })*
-                }
-                Ok(())
-            }
-        }
-    };
-}
-
-pub(crate) use described;
-
-described! {
+numbered! {
     /// The cause of an [`Error`].
     pub enum ErrorKind {
         /// device error
@@ -136,7 +105,7 @@ described! {
     }
 }
 
-described! {
+numbered! {
     /// An on-disk structure that can be found damaged.
     pub enum Structure {
         /// superblock
@@ -162,7 +131,7 @@ described! {
     }
 }
 
-described! {
+numbered! {
     /// Something valid that the driver does not do.
     pub enum Unsupported {
         /// the layout from before 2021
@@ -202,7 +171,7 @@ described! {
     }
 }
 
-described! {
+numbered! {
     /// Why a mounted volume cannot be changed.
     pub enum ReadOnly {
         /// it was mounted that way
@@ -231,87 +200,3 @@ impl From<Unsupported> for ErrorKind {
 }
 
 impl core::error::Error for ErrorKind {}
-
-/// The result of the driver's inner layers. The details of an error wait in the store, so that
-/// what every call passes up fits in a register.
-pub(crate) type Outcome<T = ()> = Result<T, ErrorKind>;
-
-/// A failed operation, on a device whose own errors are `E`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Error<E> {
-    pub(crate) kind: ErrorKind,
-    pub(crate) sector: SectorNumber,
-    pub(crate) device: Option<E>,
-}
-
-impl<E> Error<E> {
-    /// The cause.
-    pub fn kind(&self) -> ErrorKind {
-        self.kind
-    }
-
-    /// Where the damage is, for [`ErrorKind::Corrupt`].
-    pub fn sector(&self) -> Option<SectorNumber> {
-        matches!(self.kind, ErrorKind::Corrupt(_)).then_some(self.sector)
-    }
-
-    /// What the device reported, for [`ErrorKind::Device`].
-    pub fn device_error(&self) -> Option<&E> {
-        self.device.as_ref()
-    }
-}
-
-impl<E> From<ErrorKind> for Error<E> {
-    fn from(kind: ErrorKind) -> Self {
-        Self { kind, sector: SectorNumber(0), device: None }
-    }
-}
-
-impl<E: fmt::Debug> fmt::Display for Error<E> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match (&self.device, self.sector()) {
-            (Some(error), _) => write!(f, "{}: {error:?}", self.kind),
-            (None, Some(sector)) => write!(f, "{} at sector {sector}", self.kind),
-            (None, None) => self.kind.fmt(f),
-        }
-    }
-}
-
-#[cfg(feature = "defmt")]
-impl<E: defmt::Format> defmt::Format for Error<E> {
-    fn format(&self, f: defmt::Formatter<'_>) {
-        match (&self.device, self.sector()) {
-            (Some(error), _) => defmt::write!(f, "{}: {}", self.kind, error),
-            (None, Some(sector)) => defmt::write!(f, "{} at sector {=u64}", self.kind, sector.0),
-            (None, None) => self.kind.format(f),
-        }
-    }
-}
-
-impl<E: fmt::Debug> core::error::Error for Error<E> {}
-
-impl<E: fmt::Debug> embedded_io::Error for Error<E> {
-    fn kind(&self) -> embedded_io::ErrorKind {
-        use ErrorKind::*;
-        use embedded_io::ErrorKind as Io;
-        match self.kind {
-            NotFound | NoSuchLabel | NoSuchVersion | StaleHandle => Io::NotFound,
-            AlreadyExists => Io::AlreadyExists,
-            ReadOnly(_) | WrongMode | Pinned | OldVersion => Io::PermissionDenied,
-            Corrupt(_) | NotFsz => Io::InvalidData,
-            WrongPassword => Io::PermissionDenied,
-            InvalidPassword | NotEncrypted => Io::InvalidInput,
-            NoContiguousSpace | TooFullToShrink | DeviceTooSmall => Io::OutOfMemory,
-            NeedsRepair => Io::InvalidData,
-            Unsupported(_) => Io::Unsupported,
-            NeedsRemount => Io::NotConnected,
-            NoSpace | TooManyOpenFiles | AccessListFull | TooManyLabelKeys => Io::OutOfMemory,
-            Device | DirectoryNotEmpty | NotContiguous => Io::Other,
-            BufferTooSmall | NotADirectory | IsADirectory | NotAFile | NotASymlink
-            | MoveIntoItself | InvalidName | NameTooLong | PathTooLong | TooManyLinks
-            | FileTooLarge | InvalidAccessEntry | InvalidMimeType | InvalidSector
-            | InvalidLabelKey | LabelsTooLarge | WrongLength | UnionLoop | UnionTooLong
-            | InvalidInput => Io::InvalidInput,
-        }
-    }
-}
