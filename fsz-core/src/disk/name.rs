@@ -5,6 +5,7 @@ use core::fmt::{self, Write};
 
 use crate::ErrorKind;
 use crate::bytes::{WORD, copy, head_mut, until_nul, zero_bytes};
+use crate::error::{Fault, Outcome};
 
 /// The name of a directory entry.
 ///
@@ -38,22 +39,35 @@ impl Name {
     ///
     /// A name is UTF-8 without `/`, `;` and NUL, and is not empty, `.` or `..`.
     pub fn new(name: &[u8], slash: bool) -> Result<Self, ErrorKind> {
-        let stored = Self::unchecked(name, slash)?;
-        if name.contains(&b';') || matches!(name, b"." | b"..") || str::from_utf8(name).is_err() {
-            return Err(ErrorKind::InvalidName);
-        }
+        let mut stored = Self::EMPTY;
+        stored.set_new(name, slash)?;
         Ok(stored)
     }
 
-    /// A name to look for. Other drivers may have stored one that [`Self::new`] refuses.
-    pub(crate) fn unchecked(name: &[u8], slash: bool) -> Result<Self, ErrorKind> {
-        if name.is_empty() || name.iter().any(|&byte| byte == 0 || byte == b'/') {
-            return Err(ErrorKind::InvalidName);
+    /// Like [`Self::new`], in the place of an empty name.
+    pub(crate) fn set_new(&mut self, name: &[u8], slash: bool) -> Outcome {
+        self.set(name, slash)?;
+        if name.contains(&b';') || matches!(name, b"." | b"..") || str::from_utf8(name).is_err() {
+            return Err(Fault::InvalidName);
         }
+        Ok(())
+    }
+
+    /// A name to look for. Other drivers may have stored one that [`Self::new`] refuses.
+    pub(crate) fn unchecked(name: &[u8], slash: bool) -> Outcome<Self> {
         let mut stored = Self::EMPTY;
-        copy(&mut stored.0, name);
-        let fits = name.len() <= Self::MAX_LEN && (!slash || stored.push(b'/'));
-        if fits { Ok(stored) } else { Err(ErrorKind::NameTooLong) }
+        stored.set(name, slash).map(|()| stored)
+    }
+
+    /// Like [`Self::unchecked`], in the place of an empty name.
+    #[inline]
+    pub(crate) fn set(&mut self, name: &[u8], slash: bool) -> Outcome {
+        if name.is_empty() || name.iter().any(|&byte| byte == 0 || byte == b'/') {
+            return Err(Fault::InvalidName);
+        }
+        copy(&mut self.0, name);
+        let fits = name.len() <= Self::MAX_LEN && (!slash || self.push(b'/'));
+        if fits { Ok(()) } else { Err(Fault::NameTooLong) }
     }
 
     /// Adds a byte, unless the name is full.
@@ -105,18 +119,21 @@ impl Name {
         matches!(self.stored(), [.., b'/'])
     }
 
-    /// A name for a deleted entry that sorts strictly between this one and `next`.
-    pub(crate) fn gap_before(&self, next: &Self) -> Option<Self> {
-        let mut gap = *self;
-        if !gap.push(1) {
+    /// Makes this the name of a deleted entry that sorts strictly between it and `next`.
+    /// Returns false if there is none, and is then of no use.
+    pub(crate) fn raise_below(&mut self, next: &Self) -> bool {
+        if !self.push(1) {
             // Raise the first byte that differs. Not the last: that would be a likely name.
             let shared = self.0.iter().zip(&next.0).take_while(|(a, b)| a == b).count();
-            let (raised, rest) = gap.0.get_mut(shared..Self::MAX_LEN)?.split_first_mut()?;
-            rest.first()?;
-            *raised = raised.checked_add(1)?;
-            rest.fill(0);
+            match self.0.get_mut(shared..Self::MAX_LEN) {
+                Some([raised @ ..=0xFE, rest @ ..]) if !rest.is_empty() => {
+                    *raised = raised.wrapping_add(1);
+                    rest.fill(0);
+                }
+                _ => return false,
+            }
         }
-        (self.stored() < gap.stored() && gap.stored() < next.stored()).then_some(gap)
+        self.order(next).is_lt()
     }
 }
 
@@ -201,10 +218,11 @@ mod tests {
 
     #[test]
     fn a_gap_fits_only_where_there_is_room() {
-        assert_eq!(file(b"a").gap_before(&file(b"b")), Some(file(b"a\x01")));
-        assert_eq!(file(b"a").gap_before(&file(b"a\x01")), None);
+        let gap = |mut name: Name, next| name.raise_below(&next).then_some(name);
+        assert_eq!(gap(file(b"a"), file(b"b")), Some(file(b"a\x01")));
+        assert_eq!(gap(file(b"a"), file(b"a\x01")), None);
         let long = |end: &[u8; 2]| file(&[&[b'n'; 109][..], end].concat());
-        assert_eq!(long(b"13").gap_before(&long(b"17")), None);
-        assert_eq!(long(b"19").gap_before(&long(b"20")).unwrap().stored().len(), 110);
+        assert_eq!(gap(long(b"13"), long(b"17")), None);
+        assert_eq!(gap(long(b"19"), long(b"20")).unwrap().stored().len(), 110);
     }
 }

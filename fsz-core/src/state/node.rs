@@ -1,8 +1,14 @@
-//! An i-node's essentials, and a position in its mapping.
+//! An i-node's essentials.
 
-use crate::disk::{ByteOffset, FileKind, InodeNumber, Mapping, Run, Scheme};
+use super::{Place, Table};
+use crate::Unsupported;
+use crate::disk::{ByteOffset, FileKind, InodeNumber, Mapping, Scheme};
+use crate::error::{Fault, Outcome};
 
 /// What reading and changing content needs of a verified i-node.
+///
+/// A node that is returned by value takes its room in each frame that it passes. So callers lend
+/// a default one to be filled.
 #[derive(Clone, Copy)]
 pub(crate) struct Node {
     pub inode: InodeNumber,
@@ -26,10 +32,58 @@ pub(crate) struct Node {
     pub age: u8,
     /// Sectors that no other version holds.
     #[cfg(feature = "versions")]
-    pub unshared: Run,
+    pub unshared: crate::disk::Run,
+}
+
+impl Default for Node {
+    #[inline]
+    fn default() -> Self {
+        Self {
+            inode: InodeNumber(0),
+            kind: FileKind::File,
+            size: 0,
+            sectors: 0,
+            mapping: Mapping::inline(Scheme::Data, InodeNumber(0)),
+            pinned: false,
+            versioned: false,
+            unlinked: false,
+            place: Place::default(),
+            bookmark: 0,
+            #[cfg(feature = "versions")]
+            age: 0,
+            #[cfg(feature = "versions")]
+            unshared: Default::default(),
+        }
+    }
 }
 
 impl Node {
+    /// The i-node's number, or the one that stands for this old version of it.
+    #[inline]
+    pub fn number(&self) -> InodeNumber {
+        #[cfg(feature = "versions")]
+        if self.age != 0 {
+            return self.inode.aged(self.age);
+        }
+        self.inode
+    }
+
+    pub fn require_file(&self) -> Outcome {
+        match self.kind {
+            FileKind::File => Ok(()),
+            FileKind::Directory => Err(Fault::IsADirectory),
+            _ => Err(Fault::NotAFile),
+        }
+    }
+
+    pub fn require_directory(&self) -> Outcome {
+        match self.kind {
+            FileKind::Directory => Ok(()),
+            FileKind::Union => Err(Unsupported::Union.into()),
+            _ => Err(Fault::NotADirectory),
+        }
+    }
+
     pub fn age(&self) -> u8 {
         #[cfg(feature = "versions")]
         return self.age;
@@ -55,75 +109,16 @@ impl Node {
         self.mapping.levels.saturating_sub(u8::from(self.mapping.scheme == Scheme::Sectors))
     }
 
+    /// The table at `start`, `height` levels above the leaves.
+    #[inline]
+    pub fn table(&self, start: ByteOffset, height: u8) -> Table {
+        Table::new(start, height == 0 && self.mapping.scheme == Scheme::Extents)
+    }
+
     /// Gives it the shallowest mapping of a scheme, and keeps its options.
     pub fn map_inline(&mut self, scheme: Scheme) {
         let Mapping { checksums, history, .. } = self.mapping;
         self.mapping = Mapping { checksums, history, ..Mapping::inline(scheme, self.inode) };
         self.place = Place::default();
-    }
-}
-
-/// One entry of a mapping. Remembering it makes reading in order linear.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Place {
-    /// Names a leaf: its digits, in the base of a table's fan-out, are the path from the root.
-    pub leaf: u64,
-    /// Where that leaf starts, if it exists.
-    pub table: Option<ByteOffset>,
-    /// The file sector that the leaf starts at.
-    pub leaf_base: u64,
-    /// The entry's index in the leaf.
-    pub entry: usize,
-    /// The file sector that the entry starts at.
-    pub base: u64,
-    /// What the entry maps. Empty before the entry is read, and at the end of the mapping.
-    pub run: Run,
-    pub checksum: u32,
-    /// The run was found to have that checksum.
-    pub verified: bool,
-    /// The leaves of extents, or the runs of pointers, passed in a row. It bounds a mapping that loops.
-    pub steps: u64,
-}
-
-impl Place {
-    /// The rest of the entry, from file sector `index` on.
-    #[inline]
-    pub fn run_from(&self, index: u64) -> Option<Run> {
-        let skip = index.checked_sub(self.base).filter(|&skip| skip < self.run.count)?;
-        Some(self.run.skip(skip))
-    }
-
-    /// Keeps the entry, but has a seek by file sector start anew.
-    pub fn forget_bases(&mut self) {
-        *self = Self { leaf_base: u64::MAX, base: 0, run: Run::default(), ..*self };
-    }
-
-    /// The start of a leaf, before its first entry is read.
-    pub fn at_leaf(leaf: u64, table: Option<ByteOffset>, base: u64) -> Self {
-        Self { leaf, table, leaf_base: base, base, ..Self::default() }
-    }
-}
-
-/// The last two nodes in use, so that copying one file to another keeps its place in both.
-#[derive(Default)]
-pub(crate) struct RecentNodes([Option<Node>; 2]);
-
-impl RecentNodes {
-    pub fn take(&mut self, inode: InodeNumber) -> Option<Node> {
-        self.0
-            .iter_mut()
-            .find_map(|kept| kept.take_if(|node| node.inode == inode && node.age() == 0))
-    }
-
-    #[cfg(feature = "versions")]
-    pub fn take_version(&mut self, number: InodeNumber) -> Option<Node> {
-        self.0.iter_mut().find_map(|kept| kept.take_if(|node| node.inode.aged(node.age) == number))
-    }
-
-    pub fn put(&mut self, node: &Node) {
-        if self.0[0].is_some() {
-            self.0[1] = self.0[0];
-        }
-        self.0[0] = Some(*node);
     }
 }

@@ -29,6 +29,8 @@ pub(crate) struct Shadow {
 pub(crate) struct Shadows {
     list: heapless::Vec<Shadow, MAX_SHADOWS>,
     capacity: usize,
+    /// The copy that was found last, which is nearly always the one wanted next.
+    latest: usize,
 }
 
 impl Shadows {
@@ -40,10 +42,14 @@ impl Shadows {
     }
 
     #[inline]
-    pub fn find(&self, sector: SectorNumber) -> Option<usize> {
-        self.list.iter().position(|shadow| shadow.home == sector)
+    pub fn find(&mut self, sector: SectorNumber) -> Option<usize> {
+        if self.list.get(self.latest).is_none_or(|shadow| shadow.home != sector) {
+            self.latest = self.list.iter().position(|shadow| shadow.home == sector)?;
+        }
+        Some(self.latest)
     }
 
+    #[inline]
     pub fn get(&self, index: usize) -> Option<Shadow> {
         self.list.get(index).copied()
     }
@@ -58,13 +64,14 @@ impl Shadows {
         if self.list.len() < self.capacity && self.list.push(new).is_ok() {
             return self.list.len().checked_sub(1);
         }
-        let unchanged = self.list.iter_mut().enumerate().filter(|(_, old)| old.changed == 0);
-        let (index, old) = unchanged.max_by_key(|(_, old)| !old.hot)?;
-        *old = new;
+        let last = |hot| self.list.iter().rposition(|old| old.changed == 0 && old.hot == hot);
+        let index = last(false).or_else(|| last(true))?;
+        *self.list.get_mut(index)? = new;
         Some(index)
     }
 
     /// Notes a change to some eighths of a copy, and what it does to the checksum.
+    #[inline]
     pub fn change(&mut self, index: usize, eighths: u8, checksum: u32) {
         if let Some(shadow) = self.list.get_mut(index) {
             shadow.changed |= eighths;

@@ -18,7 +18,7 @@ pub(crate) struct Verified<'a> {
 }
 
 impl<'a> Verified<'a> {
-    pub const MIN_BYTES: usize = 4 * size_of::<U64>();
+    pub const MIN_BYTES: usize = 3 * size_of::<U64>();
 
     pub fn new(bytes: &'a mut [u8]) -> Self {
         let count = bytes.len().checked_div(size_of::<U64>()).unwrap_or(0);

@@ -5,13 +5,14 @@ use super::super::volume::{Result, Volume};
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use crate::disk::InodeNumber;
 use crate::error::{Fault, Outcome};
+use crate::state::Node;
 
 /// # Content checksums
 #[bisync]
 impl<D: ReadDevice> Volume<'_, D> {
     /// Whether a file has content checksums, which every read verifies.
     pub async fn has_checksums(&mut self, inode: InodeNumber) -> Result<bool, D> {
-        Ok(query!(self.driver, self.driver.file_node(inode).await)?.mapping.checksums)
+        query!(self.driver, self.driver.inspect_file(inode).await.map(|it| it.mapping.checksums))
     }
 }
 
@@ -29,7 +30,8 @@ impl<D: WriteDevice> Volume<'_, D> {
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
     pub(crate) async fn switch_checksums(&mut self, inode: InodeNumber, on: bool) -> Outcome {
-        let mut node = self.changeable(inode, 0).await?;
+        let mut node = Node::default();
+        self.take_changeable(&mut node, inode, 0).await?;
         if node.mapping.checksums == on {
             return Ok(());
         }

@@ -51,9 +51,9 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Copies a node's verified content, holes kept, into a new i-node with no name and no fate.
     /// The last transaction is left open for the caller to give it one.
     pub(super) async fn stage_copy(&mut self, source: &mut Node, checksums: bool) -> Outcome<Node> {
-        let mut copy =
-            self.new_filled_node(NewNode::File, &Attributes::new(), &[], checksums).await?;
-        self.doom(&copy).await?;
+        let inode = self.new_filled_node(NewNode::File, &Attributes::new(), &[], checksums).await?;
+        let mut copy = self.node(inode).await?;
+        self.doom(copy.inode, copy.sectors).await?;
         let (sizes, mut offset) = (self.sector_size(), 0);
         let is_inline = self.fits_inline(&copy, source.size);
         while offset < source.size {

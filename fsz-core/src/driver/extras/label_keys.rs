@@ -121,8 +121,8 @@ impl<D: WriteDevice> Driver<'_, D> {
     async fn create_label_keys(&mut self) -> Outcome<Node> {
         let inode = InodeNumber(self.allocate_sector().await?.0);
         let private = Attributes::new().mode(0o600);
-        let mut node =
-            self.write_new_node(inode, MimeType::LABEL_KEYS, NewNode::File, &private).await?;
+        self.write_new_node(inode, MimeType::LABEL_KEYS, NewNode::File, &private).await?;
+        let mut node = self.node(inode).await?;
         self.write_whole(&mut node, 0, &[0]).await?;
         self.commit_anchored(Anchor::LabelKeys, inode).await.map(|()| node)
     }

@@ -49,7 +49,7 @@ impl<D: ReadDevice> Driver<'_, D> {
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
     async fn set_mime_type(&mut self, inode: InodeNumber, mime: &Mime) -> Outcome {
-        let is_named = !self.file_node(inode).await?.unlinked;
+        let is_named = !self.inspect_file(inode).await?.unlinked;
         if mime.as_stored().kind() != FileKind::File || mime.main.ends_with(b":") {
             return Err(Fault::InvalidMimeType);
         }

@@ -11,7 +11,7 @@ use crate::disk::{
     Posix, Run, Scheme, SectorNumber, Wide,
 };
 use crate::error::{Fault, Outcome};
-use crate::state::{Node, Place, Status};
+use crate::state::{Node, Status};
 use crate::{Structure, Unsupported};
 
 /// Where the fields of an i-node start.
@@ -64,53 +64,79 @@ impl<D: ReadDevice> Driver<'_, D> {
         self.checksum(0, self.inode_offset(inode) + skip, length.wrapping_sub(skip)).await
     }
 
-    /// Reads and verifies an i-node, unless it was in use just now.
-    pub(crate) async fn node(&mut self, inode: InodeNumber) -> Outcome<Node> {
-        if let Some(node) = self.recent.take(inode) {
-            return Ok(node);
+    /// Looks at a verified i-node, which is read unless it was in use just now.
+    #[inline]
+    pub(crate) async fn inspect(&mut self, inode: InodeNumber) -> Outcome<&Node> {
+        if inode.age() != 0 || !self.recent.turn_to(inode) {
+            self.read_inode(inode).await?;
         }
+        Ok(&self.recent.latest().node)
+    }
+
+    /// Like [`Self::inspect`], but the number may be an old version's. That is only to be read.
+    #[inline]
+    pub(crate) async fn inspect_version(&mut self, number: InodeNumber) -> Outcome<&Node> {
+        #[cfg(feature = "versions")]
+        if number.age() != 0 {
+            return self.numbered_version(number).await;
+        }
+        self.inspect(number).await
+    }
+
+    /// Moves the node that was inspected last into `node`, to be changed or sought in.
+    #[inline]
+    pub(crate) fn take_inspected(&mut self, node: &mut Node) {
+        *node = self.recent.latest().node;
+        self.recent.forget_latest();
+    }
+
+    pub(crate) async fn take_node(&mut self, node: &mut Node, inode: InodeNumber) -> Outcome {
+        self.inspect(inode).await?;
+        self.take_inspected(node);
+        Ok(())
+    }
+
+    /// Like [`Self::take_node`], where the stack is not short.
+    pub(crate) async fn node(&mut self, inode: InodeNumber) -> Outcome<Node> {
+        let mut node = Node::default();
+        self.take_node(&mut node, inode).await.map(|()| node)
+    }
+
+    /// Verifies an i-node, and makes it the latest of the recent ones.
+    #[inline(never)]
+    async fn read_inode(&mut self, inode: InodeNumber) -> Outcome {
         let (dialect, is_root) = (self.layout.dialect, inode == self.header.root);
         let head = self.inode_head(inode).await?;
         let (kind, stored, is_inode) =
             (head.kind(), head.checksum.get(), head.magic == InodeHead::MAGIC);
         let size = head.current.size.get().filter(|_| head.current.sector.get().is_some());
-        let node = Mapping::decode(&head.current, dialect, inode, kind).map(|mapping| Node {
+        let mut node = Node {
             inode,
             kind,
-            size: size.unwrap_or(0),
+            size: head.current.size.low.get(),
             sectors: head.sectors.get(),
-            mapping,
-            pinned: head.mime_type().is_pinned(),
-            versioned: mapping.history || !is_zero(head.history.as_bytes()),
+            pinned: MimeType { main: head.main_type, sub: &[] }.is_pinned(),
+            versioned: !is_zero(head.history.as_bytes()),
             unlinked: head.links.get() == 0,
-            place: Place::default(),
-            bookmark: 0,
-            #[cfg(feature = "versions")]
-            age: 0,
-            #[cfg(feature = "versions")]
-            unshared: Run::default(),
-        });
+            ..Node::default()
+        };
+        let mapping = Mapping::decode(&head.current, dialect, inode, kind);
+        let is_mapped = mapping.map(|mapping| node.mapping = mapping).is_some();
+        node.versioned |= node.mapping.history;
         // mkbootimg leaves the checksum of an empty root stale. Its header has one of its own.
         let is_excused = is_root && size == Some(crate::bytes::size::<DirectoryHeader>());
+        let is_narrow = size.is_some();
         if !is_inode || (stored != self.inode_checksum(inode).await? && !is_excused) {
             return Err(self.corrupt(Structure::Inode, inode.sector()));
         }
-        if size.is_none() {
+        if !is_narrow {
             return Err(Unsupported::WideNumber.into());
         }
-        match node {
-            Some(node) if self.is_sound(&node) => Ok(node),
-            _ => Err(self.corrupt(Structure::Mapping, inode.sector())),
+        if !is_mapped || !self.is_sound(&node) {
+            return Err(self.corrupt(Structure::Mapping, inode.sector()));
         }
-    }
-
-    /// Like [`Self::node`], but the number may be an old version's. That is only to be read.
-    pub(crate) async fn node_to_read(&mut self, number: InodeNumber) -> Outcome<Node> {
-        #[cfg(feature = "versions")]
-        if number.age() != 0 {
-            return self.numbered_version(number).await;
-        }
-        self.node(number).await
+        self.recent.put(&node);
+        Ok(())
     }
 
     /// The sectors of an i-node's labels.
@@ -151,7 +177,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         posix: Posix,
         scheme: Scheme,
         cleared: usize,
-    ) -> Outcome<Node> {
+    ) -> Outcome {
         let (at, dialect, now) = (self.inode_offset(inode), self.layout.dialect, self.now());
         let blank = Source::Zeros(self.layout.inode_size().wrapping_add(cleared));
         self.write(at, blank, Status::JOURNALED, true).await?;
@@ -159,9 +185,8 @@ impl<D: WriteDevice> Driver<'_, D> {
         head.init(mime, now.unwrap_or_default());
         Mapping::inline(scheme, inode).store(&mut head.current, dialect, inode);
         self.write_metadata(at + wide(field::OWNER), posix.to_access().as_bytes()).await?;
-        self.seal_inode(inode).await?;
-        self.recent.take(inode);
-        self.node(inode).await
+        self.recent.forget(inode);
+        self.seal_inode(inode).await
     }
 
     /// Writes one of the volume's own files, with an empty extent list.
@@ -169,7 +194,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         &mut self,
         inode: InodeNumber,
         mime: MimeType<'_>,
-    ) -> Outcome<Node> {
+    ) -> Outcome {
         let (posix, cleared) =
             (Posix { uid: 0, gid: 0, mode: 0o600 }, self.layout.inline_capacity());
         self.write_inode(inode, mime, posix, Scheme::Extents, cleared).await
@@ -191,7 +216,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         bytes: &[u8],
         status: Status,
     ) -> Outcome {
-        self.recent.take(inode);
+        self.recent.forget(inode);
         let (start, crc) = (self.inode_offset(inode), self.crc());
         if self.bytes_at(start + wide(field), 1).await?.starts_with(bytes) {
             return Ok(());
@@ -245,7 +270,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Removes an i-node's magic, so that a scan of the volume cannot bring it back.
     pub(crate) async fn wipe_inode(&mut self, inode: InodeNumber, status: Status) -> Outcome {
-        self.recent.take(inode);
+        self.recent.forget(inode);
         self.write(self.inode_offset(inode), Source::Zeros(InodeHead::MAGIC.len()), status, false)
             .await
     }

@@ -44,7 +44,7 @@ impl<D: ReadDevice> Driver<'_, D> {
                     return Ok(Some(Place {
                         run,
                         checksum,
-                        ..Place::at_leaf(leaf, Some(table.start), 0)
+                        ..Place::at_leaf(leaf, Some(table), 0)
                     }));
                 }
             }
@@ -93,7 +93,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             }
         }
         let table = self.table_at(node, search.best, 0).await?;
-        node.place = Place::at_leaf(search.best, table.map(|table| table.start), 0);
+        node.place = Place::at_leaf(search.best, table, 0);
         Ok(None)
     }
 }

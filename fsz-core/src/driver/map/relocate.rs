@@ -52,7 +52,7 @@ impl<D: ReadDevice> Driver<'_, D> {
                 if walk.visited > self.readable_end().0 {
                     return Err(self.corrupt(Structure::Mapping, node.inode.sector()));
                 }
-                let sector = self.sector_of(table.start);
+                let sector = self.sector_of(table.start());
                 return Ok(Some(TableSpot { sector, leaf, height, pointer }));
             }
         }

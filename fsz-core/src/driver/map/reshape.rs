@@ -2,20 +2,19 @@
 //! call handles one table, so that a transaction can end after any of them.
 
 use super::super::{Driver, WriteDevice, bisync};
-use super::tables::{Step, Table};
+use super::tables::Step;
 use crate::Structure;
 use crate::disk::{ByteOffset, Run, Scheme, SectorNumber};
 use crate::error::{Fault, Outcome};
-use crate::state::{Node, Place, Status};
+use crate::state::{Node, Place, Status, Table};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
     /// Whether an edit at the node's place needs the tree to grow first.
-    pub(crate) async fn is_cramped(&mut self, node: &Node) -> Outcome<bool> {
-        let Some(start) = node.place.table else { return Ok(true) };
-        let table = Table::new(node, start, 0);
+    pub(crate) async fn is_cramped(&mut self, node: &mut Node) -> Outcome<bool> {
+        let Some(table) = node.place.table else { return Ok(true) };
         // Filling the middle of a hole makes three extents of one.
-        let last = if table.holds_extents {
+        let last = if table.holds_extents() {
             self.used_in_leaf(node, table).await?.wrapping_add(1)
         } else {
             node.place.entry
@@ -41,13 +40,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     async fn point(&mut self, node: &Node, pointer: ByteOffset, child: SectorNumber) -> Outcome {
-        self.write_entry(
-            node,
-            Table { start: pointer, holds_extents: false },
-            0,
-            Run::new(child, 1),
-        )
-        .await
+        self.write_entry(node, Table::new(pointer, false), 0, Run::new(child, 1)).await
     }
 
     /// Splits the lowest table above the node's place whose parent has room, if there is one.
@@ -152,7 +145,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             if neighbour.is_hole() {
                 continue;
             }
-            let neighbour = Table { start: self.offset_of(neighbour.start), ..table };
+            let neighbour = node.table(self.offset_of(neighbour.start), height);
             let mut pair = [(table, used), (neighbour, self.used(node, neighbour).await?)];
             if other < index {
                 pair.reverse();
@@ -161,7 +154,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             if kept.wrapping_add(moved) <= half {
                 // One entry more, for the terminator.
                 let length = right.bytes_in(moved.wrapping_add(1));
-                self.move_bytes(right.start, left.entry(kept), length, Status::JOURNALED).await?;
+                self.move_bytes(right.start(), left.entry(kept), length, Status::JOURNALED).await?;
                 return self.unhook(node, parent, index.max(other)).await.map(Some);
             }
         }
@@ -177,7 +170,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             self.point(node, parent.entry(index), SectorNumber::HOLE).await?;
         }
         if child.is_hole() {
-            Err(self.corrupt_at(Structure::Mapping, parent.start))
+            Err(self.corrupt_at(Structure::Mapping, parent.start()))
         } else {
             Ok(child.start)
         }
@@ -190,11 +183,11 @@ impl<D: WriteDevice> Driver<'_, D> {
         let Some(root) = self.root_table(node).filter(|_| is_movable) else { return Ok(None) };
         let (old, used) = (node.mapping.root, self.used(node, root).await?);
         let (inline, room) = (self.layout.inline_offset(node.inode), self.layout.inline_capacity());
-        if used == 0 || (root.holds_extents && root.bytes_in(used) <= room / 4) {
+        if used == 0 || (root.holds_extents() && root.bytes_in(used) <= room / 4) {
             self.zero_metadata(inline, room).await?;
-            self.move_bytes(root.start, inline, root.bytes_in(used), Status::JOURNALED).await?;
+            self.move_bytes(root.start(), inline, root.bytes_in(used), Status::JOURNALED).await?;
             node.map_inline(Scheme::Extents);
-        } else if used == 1 && !root.holds_extents {
+        } else if used == 1 && !root.holds_extents() {
             node.mapping.root = self.read_entry(node, root, 0).await?.0.start;
             node.mapping.levels = node.mapping.levels.wrapping_sub(1);
         } else {

@@ -3,12 +3,11 @@
 use zerocopy::IntoBytes;
 
 use super::super::{Driver, WriteDevice, bisync};
-use super::tables::Table;
 use crate::Structure;
-use crate::bytes::{narrow, wide};
+use crate::bytes::{head, narrow, wide};
 use crate::disk::{ByteOffset, Extent, Run, Scheme, SectorNumber, SectorPointer};
 use crate::error::{Fault, Outcome};
-use crate::state::{Node, Place, Status};
+use crate::state::{Node, Place, Status, Table};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -30,12 +29,12 @@ impl<D: WriteDevice> Driver<'_, D> {
         removed: u64,
         new: Run,
     ) -> Outcome<bool> {
-        let Some(start) = node.place.table else {
+        let Some(table) = node.place.table else {
             return Err(self.corrupt(Structure::Mapping, node.inode.sector()));
         };
-        let (table, old) = (Table::new(node, start, 0), node.place.run.skip(kept).take(removed));
+        let old = node.place.run.skip(kept).take(removed);
         let mut shrunk = false;
-        if table.holds_extents {
+        if table.holds_extents() {
             if old.count < node.place.run.count {
                 // The part that stays gets a new checksum, which must not cover up damage.
                 self.verify_run(node).await?;
@@ -66,37 +65,41 @@ impl<D: WriteDevice> Driver<'_, D> {
         let Place { entry, run, .. } = node.place;
         let used = self.used_in_leaf(node, table).await?;
         let (mut first, mut end) = (entry, entry.wrapping_add(usize::from(run.count != 0)));
-        let (mut before, mut after) = (Run::default(), Run::default());
         // Reading one sector of a checksummed extent verifies all of it, so those stay short.
         let joins = !node.mapping.checksums;
-        if joins && first > 0 {
-            first = first.wrapping_sub(1);
-            before = self.read_entry(node, table, first).await?.0;
+        let (mut before, mut after) = (Run::default(), Run::default());
+        if joins {
+            before = self.extent_before(node).await?;
+            first = first.saturating_sub(1);
         }
         if joins && end < used {
             after = self.read_entry(node, table, end).await?.0;
             end = end.wrapping_add(1);
         }
-        let mut runs = heapless::Vec::<Run, 5>::new();
-        for part in [before, run.take(kept), new, run.skip(kept.saturating_add(removed)), after] {
-            match runs
-                .last()
-                .and_then(|last| last.joined(part))
-                .filter(|_| joins)
-                .zip(runs.last_mut())
-            {
-                Some((joined, last)) => *last = joined,
-                None if part.count != 0 => _ = runs.push(part),
-                None => {}
-            }
+        let parts =
+            &mut [before, run.take(kept), new, run.skip(kept.saturating_add(removed)), after];
+        let mut runs = pack(parts, joins);
+        // A neighbour that stays as it is need not be written.
+        let mut changed = first;
+        if let [same, rest @ ..] = runs
+            && *same == before
+        {
+            (runs, changed) = (rest, first.wrapping_add(1));
         }
-        let new_end = first.wrapping_add(runs.len());
-        let now_used = self.shift_entries(table, end, new_end, used).await?;
-        for (index, &run) in (first..new_end).zip(&runs) {
-            self.write_entry(node, table, index, run).await?;
+        if let [rest @ .., same] = runs
+            && *same == after
+        {
+            (runs, end) = (rest, end.wrapping_sub(1));
         }
-        let base = node.place.base.wrapping_sub(before.count);
-        node.place = Place { entry: first, base, run: Run::default(), ..node.place };
+        let now_used =
+            self.shift_entries(table, end, changed.wrapping_add(runs.len()), used).await?;
+        for (index, &run) in runs.iter().enumerate() {
+            self.write_entry(node, table, changed.wrapping_add(index), run).await?;
+        }
+        let place = &mut node.place;
+        (place.entry, place.base) = (first, place.base.wrapping_sub(before.count));
+        place.run = Run::default();
+        place.set_used(now_used);
         Ok(now_used < used && now_used <= self.capacity(table) / 4)
     }
 
@@ -109,7 +112,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     ) -> Outcome {
         let checksum = if node.mapping.checksums { self.checksum_run(run).await? } else { 0 };
         let at = table.entry(index);
-        if table.holds_extents {
+        if table.holds_extents() {
             self.write_metadata(at, Extent::new(run, checksum).as_bytes()).await
         } else {
             let sector = if run.count == 0 { SectorNumber::HOLE } else { run.start };
@@ -120,7 +123,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Makes two extents of the one at `at`, of which the first has `kept` sectors. The tables
     /// above it are left to the caller.
     pub(crate) async fn split_extent(&mut self, node: &Node, at: ByteOffset, kept: u64) -> Outcome {
-        let rest = Table { start: at, holds_extents: true };
+        let rest = Table::new(at, true);
         let (run, used) = (self.read_entry(node, rest, 0).await?.0, self.used(node, rest).await?);
         if used == self.capacity(rest) {
             return Err(Fault::FileTooLarge);
@@ -141,7 +144,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let moved = used.saturating_sub(from);
         let (now_used, capacity) = (to.wrapping_add(moved), self.capacity(table));
         if now_used > capacity {
-            return Err(self.corrupt_at(Structure::Mapping, table.start));
+            return Err(self.corrupt_at(Structure::Mapping, table.start()));
         }
         if from != to {
             let length = table.bytes_in(moved);
@@ -155,12 +158,11 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Brings the checksums up to date after a change to the run at the node's place.
     pub(crate) async fn seal_run(&mut self, node: &mut Node) -> Outcome {
-        if let Some(start) = node.place.table
+        if let Some(table) = node.place.table
             && node.mapping.checksums
             && node.mapping.scheme != Scheme::Data
         {
-            self.write_entry(node, Table::new(node, start, 0), node.place.entry, node.place.run)
-                .await?;
+            self.write_entry(node, table, node.place.entry, node.place.run).await?;
             self.seal_path(node, node.place.leaf, 0).await?;
             self.read_place(node).await?;
             node.place.verified = true;
@@ -177,4 +179,19 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         Ok(())
     }
+}
+
+/// Drops the empty runs, and with `joins` makes one of those that touch.
+fn pack(runs: &mut [Run], joins: bool) -> &[Run] {
+    let mut count = 0usize;
+    for index in 0..runs.len() {
+        let Some(&run) = runs.get(index).filter(|run| run.count != 0) else { continue };
+        let last = runs.get(count.wrapping_sub(1)).filter(|_| joins);
+        let joined = last.and_then(|last| last.joined(run));
+        count = count.wrapping_add(joined.is_none().into());
+        if let Some(place) = runs.get_mut(count.wrapping_sub(1)) {
+            *place = joined.unwrap_or(run);
+        }
+    }
+    head(runs, count)
 }

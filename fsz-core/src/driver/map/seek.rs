@@ -1,12 +1,15 @@
 //! Finding the sectors at a position in a file.
 
 use super::super::{Driver, ReadDevice, bisync};
-use super::tables::{Step, Table};
+use super::tables::Step;
 use crate::Structure;
-use crate::bytes::{items, low_bits, wide};
+use crate::bytes::{head, items, low_bits, wide};
 use crate::disk::{Extent, Run, Scheme, SectorNumber};
 use crate::error::Outcome;
 use crate::state::{Node, Place};
+
+/// So many lie together in a block of any size.
+const EXTENTS_PER_BLOCK: usize = 16;
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
@@ -54,7 +57,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             }
             Some(Step { table: Some(table), .. }) => {
                 let first = low_bits(index, shift);
-                (node.place.table, node.place.entry) = (Some(table.start), first);
+                (node.place.table, node.place.entry) = (Some(table), first);
                 self.read_place(node).await?;
                 // Neighbours in the same block cost nothing to join, and make longer transfers.
                 for entry in first.wrapping_add(1)..=first | 31 {
@@ -76,17 +79,26 @@ impl<D: ReadDevice> Driver<'_, D> {
         {
             self.verify_path(node, 0).await?;
             let table = self.table_at(node, 0, 0).await?;
-            node.place = Place::at_leaf(0, table.map(|table| table.start), 0);
+            node.place = Place::at_leaf(0, table, 0);
         }
-        let Place { leaf, table, leaf_base, base, .. } = node.place;
-        if index < base && index.wrapping_sub(leaf_base) / 2 < base.wrapping_sub(index) {
-            node.place =
-                Place { steps: node.place.steps, ..Place::at_leaf(leaf, table, leaf_base) };
+        let place = &mut node.place;
+        if index < place.base
+            && index.wrapping_sub(place.leaf_base) / 2 < place.base.wrapping_sub(index)
+        {
+            (place.entry, place.base, place.run.count) = (0, place.leaf_base, 0);
         }
-        while index < node.place.base && node.place.entry > 0 {
-            node.place.entry = node.place.entry.wrapping_sub(1);
-            self.read_place(node).await?;
-            node.place.base = node.place.base.wrapping_sub(node.place.run.count);
+        while index < place.base
+            && let Some((table, last)) = place.table.zip(place.entry.checked_sub(1))
+        {
+            let first = last & !(EXTENTS_PER_BLOCK - 1);
+            let extents = items::<Extent>(self.entries_from(table, first).await?);
+            for extent in head(extents, place.entry.wrapping_sub(first)).iter().rev() {
+                if place.base <= index {
+                    break;
+                }
+                place.base = place.base.wrapping_sub(extent.count.get());
+                (place.entry, place.run.count) = (place.entry.wrapping_sub(1), 0);
+            }
         }
         while node.place.run_from(index).is_none()
             && (self.skim(node, index, SectorNumber(u64::MAX)).await?
@@ -105,7 +117,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     ) -> Outcome<bool> {
         self.pass_extent(node)?;
         let place = &mut node.place;
-        while let Some(table) = place.table.map(|start| Table { start, holds_extents: true })
+        while let Some(table) = place.table
             && place.entry < self.capacity(table)
         {
             let (limit, mut base) = (self.header.end, place.base);
@@ -122,7 +134,7 @@ impl<D: ReadDevice> Driver<'_, D> {
                 (place.entry.wrapping_add(stop.unwrap_or(extents.len())), base);
             if let Some(extent) = stop.and_then(|stop| extents.get(stop)) {
                 let Some(run) = extent.run().filter(|run| run.lies_below(limit)) else {
-                    return Err(self.corrupt_at(Structure::Mapping, table.start));
+                    return Err(self.corrupt_at(Structure::Mapping, table.start()));
                 };
                 (place.run, place.checksum, place.verified) = (run, extent.checksum.get(), false);
                 break;
@@ -146,9 +158,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     /// Reads the entry at the node's place. Returns false at the end of the leaf.
     pub(crate) async fn read_place(&mut self, node: &mut Node) -> Outcome<bool> {
         let entry = match node.place.table {
-            Some(start) => {
-                self.read_entry(node, Table::new(node, start, 0), node.place.entry).await?
-            }
+            Some(table) => self.read_entry(node, table, node.place.entry).await?,
             None => (Run::default(), 0),
         };
         (node.place.run, node.place.checksum, node.place.verified) = (entry.0, entry.1, false);
@@ -163,9 +173,9 @@ impl<D: ReadDevice> Driver<'_, D> {
 
     /// The extent before the node's place, if its leaf has one.
     pub(crate) async fn extent_before(&mut self, node: &Node) -> Outcome<Run> {
-        let Some(start) = node.place.table else { return Ok(Run::default()) };
+        let Some(table) = node.place.table else { return Ok(Run::default()) };
         let entry = node.place.entry.wrapping_sub(1);
-        Ok(self.read_entry(node, Table::new(node, start, 0), entry).await?.0)
+        Ok(self.read_entry(node, table, entry).await?.0)
     }
 
     /// Moves to the next extent. Returns false at the end of the mapping.
@@ -194,9 +204,9 @@ impl<D: ReadDevice> Driver<'_, D> {
         node.place = Place::at_leaf(leaf, None, 0);
         let Some(table) = self.table_at(node, leaf, 0).await? else { return Ok(false) };
         let Some(last) = self.used(node, table).await?.checked_sub(1) else { return Ok(false) };
-        (node.place.table, node.place.entry) = (Some(table.start), last);
+        (node.place.table, node.place.entry) = (Some(table), last);
         self.read_place(node).await?;
-        if !table.holds_extents {
+        if !table.holds_extents() {
             while let Some(entry) = node.place.entry.checked_sub(1)
                 && let Some(run) =
                     self.read_entry(node, table, entry).await?.0.joined(node.place.run)

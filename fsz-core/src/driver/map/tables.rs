@@ -2,36 +2,10 @@
 
 use super::super::{Driver, ReadDevice, bisync};
 use crate::Structure;
-use crate::bytes::{items, low_bits, size, view, wide};
-use crate::disk::{ByteOffset, Extent, Run, Scheme, SectorNumber, SectorPointer};
+use crate::bytes::{items, low_bits, view, wide};
+use crate::disk::{ByteOffset, Extent, Run, SectorNumber, SectorPointer};
 use crate::error::Outcome;
-use crate::state::Node;
-
-/// A table, which runs to the end of its sector.
-#[derive(Clone, Copy)]
-pub(super) struct Table {
-    pub start: ByteOffset,
-    pub holds_extents: bool,
-}
-
-impl Table {
-    /// The table at `start`, `height` levels above the leaves of `node`.
-    pub fn new(node: &Node, start: ByteOffset, height: u8) -> Self {
-        Self { start, holds_extents: height == 0 && node.mapping.scheme == Scheme::Extents }
-    }
-
-    fn entry_shift(self) -> u32 {
-        if self.holds_extents { size::<Extent>() } else { size::<SectorPointer>() }.trailing_zeros()
-    }
-
-    pub fn bytes_in(self, entries: usize) -> usize {
-        entries.wrapping_shl(self.entry_shift())
-    }
-
-    pub fn entry(self, index: usize) -> ByteOffset {
-        self.start + wide(self.bytes_in(index))
-    }
-}
+use crate::state::{Node, Table};
 
 /// How far a walk towards a leaf has come.
 #[derive(Clone, Copy)]
@@ -72,7 +46,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     pub(super) fn capacity(&self, table: Table) -> usize {
-        self.sector_rest(table.start).wrapping_shr(table.entry_shift())
+        self.sector_rest(table.start()).wrapping_shr(table.entry_shift())
     }
 
     pub(super) fn root_table(&self, node: &Node) -> Option<Table> {
@@ -81,7 +55,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             _ if node.has_inline_root() => self.layout.inline_offset(node.inode),
             root => self.offset_of(root),
         };
-        Some(Table::new(node, start, node.height()))
+        Some(node.table(start, node.height()))
     }
 
     /// Walks towards `leaf` down to `height`, or to a hole. `None` if the root cannot reach it.
@@ -104,11 +78,11 @@ impl<D: ReadDevice> Driver<'_, D> {
                 return Ok(None);
             }
             let child = self.read_entry(node, table, index).await?.0;
-            if child.start == self.sector_of(table.start) || child.start == node.mapping.root {
-                return Err(self.corrupt_at(Structure::Mapping, table.start));
+            if child.start == self.sector_of(table.start()) || child.start == node.mapping.root {
+                return Err(self.corrupt_at(Structure::Mapping, table.start()));
             }
             let start = (!child.is_hole()).then_some(self.offset_of(child.start));
-            let child = start.map(|start| Table::new(node, start, below));
+            let child = start.map(|start| node.table(start, below));
             step = Step { table: child, pointer: Some(table.entry(index)), height: below };
         }
         Ok(Some(step))
@@ -145,7 +119,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         }
         let at = table.entry(index);
         let bytes = self.entries_from(table, index).await?;
-        let (run, checksum) = if table.holds_extents {
+        let (run, checksum) = if table.holds_extents() {
             let extent: &Extent = view(bytes)?;
             (extent.run(), extent.checksum.get())
         } else {
@@ -165,8 +139,12 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     /// Like [`Self::used`], for the leaf of extents that the node's place is in.
-    pub(super) async fn used_in_leaf(&mut self, node: &Node, table: Table) -> Outcome<usize> {
-        self.count_entries(node, table, node.place.entry, false).await
+    pub(super) async fn used_in_leaf(&mut self, node: &mut Node, table: Table) -> Outcome<usize> {
+        if node.place.used == 0 {
+            let used = self.count_entries(node, table, node.place.entry, false).await?;
+            node.place.set_used(used);
+        }
+        Ok(node.place.used.into())
     }
 
     /// Like [`Self::used`], if the entries before `index` are. With `packed`, a sector directory
@@ -181,7 +159,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         let mut used = index;
         while index < self.capacity(table) {
             let bytes = self.entries_from(table, index).await?;
-            if table.holds_extents {
+            if table.holds_extents() {
                 let extents = items::<Extent>(bytes);
                 if let Some(end) = extents.iter().position(|extent| extent.count == 0) {
                     return Ok(index.wrapping_add(end));
@@ -214,7 +192,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         else {
             return Ok(None);
         };
-        let checksum = self.checksum_run(Run::new(self.sector_of(table.start), 1)).await?;
+        let checksum = self.checksum_run(Run::new(self.sector_of(table.start()), 1)).await?;
         Ok(Some((pointer + wide(core::mem::offset_of!(SectorPointer, checksum)), checksum)))
     }
 

@@ -19,9 +19,9 @@ impl<D: WriteDevice> Driver<'_, D> {
         &mut self,
         new: NewNode<'_>,
         attributes: &Attributes,
-    ) -> Outcome<Node> {
+    ) -> Outcome<InodeNumber> {
         let inode = InodeNumber(self.allocate_sector().await?.0);
-        self.write_new_node(inode, MimeType::of(new.kind()), new, attributes).await
+        self.write_new_node(inode, MimeType::of(new.kind()), new, attributes).await.map(|()| inode)
     }
 
     /// Like [`Self::new_node`], with content. If that takes several transactions, the i-node is
@@ -32,8 +32,24 @@ impl<D: WriteDevice> Driver<'_, D> {
         attributes: &Attributes,
         content: &[u8],
         checksums: bool,
-    ) -> Outcome<Node> {
-        let mut node = self.new_node(new, attributes).await?;
+    ) -> Outcome<InodeNumber> {
+        let inode = self.new_node(new, attributes).await?;
+        if checksums || !content.is_empty() {
+            self.fill_new_node(inode, content, checksums).await?;
+            self.set_dates(inode, attributes).await?;
+        }
+        Ok(inode)
+    }
+
+    #[inline(never)]
+    async fn fill_new_node(
+        &mut self,
+        inode: InodeNumber,
+        content: &[u8],
+        checksums: bool,
+    ) -> Outcome {
+        let mut node = Node::default();
+        self.take_node(&mut node, inode).await?;
         if checksums {
             node.mapping.checksums = true;
             self.save_node(&node).await?;
@@ -41,16 +57,15 @@ impl<D: WriteDevice> Driver<'_, D> {
         if !content.is_empty() {
             node.unlinked = !self.fits_inline(&node, wide(content.len()));
             if node.unlinked {
-                self.doom(&node).await?;
+                self.doom(node.inode, node.sectors).await?;
             }
             self.write_whole(&mut node, 0, content).await?;
             if core::mem::take(&mut node.unlinked) {
                 self.pace().await?;
                 self.reprieve(node.inode).await?;
             }
-            self.set_dates(node.inode, attributes).await?;
         }
-        Ok(node)
+        Ok(())
     }
 
     #[inline(never)]
@@ -60,7 +75,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         mime: MimeType<'_>,
         new: NewNode<'_>,
         attributes: &Attributes,
-    ) -> Outcome<Node> {
+    ) -> Outcome {
         let (header, device, id);
         let content = match new {
             NewNode::Directory => {
@@ -83,16 +98,15 @@ impl<D: WriteDevice> Driver<'_, D> {
         let posix = attributes.for_new(new.kind());
         // Clearing this much now costs less than reading and clearing it when a table moves in.
         let cleared = self.layout.inline_capacity().min(Layout::DEFAULT.inline_capacity());
-        let mut node = self.write_inode(inode, mime, posix, Scheme::Data, cleared).await?;
+        self.write_inode(inode, mime, posix, Scheme::Data, cleared).await?;
         self.write_metadata(self.layout.inline_offset(inode), content).await?;
-        node.size = wide(content.len());
-        #[cfg(feature = "unions")]
-        if let NewNode::Union(members) = new {
-            node.size = self.write_members(inode, members).await?;
-        }
-        self.set_field(inode, field::SIZE, node.size).await?;
-        self.set_dates(inode, attributes).await?;
-        Ok(node)
+        let size = match new {
+            #[cfg(feature = "unions")]
+            NewNode::Union(members) => self.write_members(inode, members).await?,
+            _ => wide(content.len()),
+        };
+        self.set_field(inode, field::SIZE, size).await?;
+        self.set_dates(inode, attributes).await
     }
 
     pub(super) async fn set_dates(

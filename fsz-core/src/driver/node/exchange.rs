@@ -21,7 +21,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             self.set_fate(file.inode, None).await?;
         }
         self.stamp(file.inode, field::MODIFIED).await?;
-        self.doom(spent).await
+        self.doom(spent.inode, spent.sectors).await
     }
 
     /// Trades the content of two nodes in the open transaction. Labels stay.

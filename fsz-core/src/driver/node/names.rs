@@ -16,24 +16,43 @@ pub(crate) enum Expect {
     NoDirectory,
 }
 
+/// An i-node that is to lose a name.
+struct Leaving {
+    inode: InodeNumber,
+    links: u64,
+    sectors: u64,
+}
+
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
-    /// Opens a directory whose entries are to change.
-    async fn parent(&mut self, inode: InodeNumber) -> Outcome<Directory> {
+    /// Takes a directory whose entries are to change, and looks up a name in it.
+    async fn take_parent(
+        &mut self,
+        directory: &mut Directory,
+        inode: InodeNumber,
+        name: &[u8],
+    ) -> Outcome<Option<Found>> {
         if self.header.has_search_index && !cfg!(feature = "search-index") {
             return Err(Unsupported::SearchIndex.into());
         }
-        let directory = self.directory(inode).await?;
-        if directory.node.unlinked { Err(Fault::NotFound) } else { Ok(directory) }
+        self.take_directory(directory, inode).await?;
+        if directory.node.unlinked {
+            Err(Fault::NotFound)
+        } else {
+            self.find(directory, name).await
+        }
     }
 
-    /// Opens a directory that is to get a new name.
-    #[inline(never)]
-    async fn parent_without(&mut self, inode: InodeNumber, name: &Name) -> Outcome<Directory> {
-        let mut directory = self.parent(inode).await?;
-        match self.find(&mut directory, name.as_bytes()).await? {
+    /// Takes a directory that is to get a new name.
+    async fn take_parent_without(
+        &mut self,
+        directory: &mut Directory,
+        inode: InodeNumber,
+        name: &Name,
+    ) -> Outcome {
+        match self.take_parent(directory, inode, name.as_bytes()).await? {
             Some(_) => Err(Fault::AlreadyExists),
-            None => self.activate().await.map(|()| directory),
+            None => self.activate().await,
         }
     }
 
@@ -57,12 +76,13 @@ impl<D: WriteDevice> Driver<'_, D> {
         attributes: &Attributes,
         content: &[u8],
     ) -> Outcome<InodeNumber> {
-        let mut entry =
-            DirectoryEntry::new(InodeNumber(0), Name::new(name, new.kind().has_slash())?);
-        let mut directory = self.parent_without(parent, &entry.name).await?;
+        let mut entry = DirectoryEntry::new(InodeNumber(0), Name::EMPTY);
+        entry.name.set_new(name, new.kind().has_slash())?;
+        let mut directory = Directory::default();
+        self.take_parent_without(&mut directory, parent, &entry.name).await?;
         let vacancy = self.vacancy(&mut directory, &entry.name, 1).await?;
         let checksums = self.options.has_checksums() && matches!(new, NewNode::File);
-        let inode = self.new_filled_node(new, attributes, content, checksums).await?.inode;
+        let inode = self.new_filled_node(new, attributes, content, checksums).await?;
         entry.inode.low.set(inode.0);
         self.insert(&mut directory, vacancy, &entry).await.map(|()| inode)
     }
@@ -74,17 +94,18 @@ impl<D: WriteDevice> Driver<'_, D> {
         parent: InodeNumber,
         name: &[u8],
     ) -> Outcome {
-        let node = self.node(inode).await?;
-        match node.kind {
+        let &Node { kind, unlinked, .. } = self.inspect(inode).await?;
+        match kind {
             FileKind::Directory => return Err(Fault::IsADirectory),
             FileKind::Internal => return Err(Fault::InvalidInput),
             _ => {}
         }
-        let entry = DirectoryEntry::new(inode, Name::new(name, node.kind.has_slash())?);
-        let mut directory = self.parent_without(parent, &entry.name).await?;
+        let entry = DirectoryEntry::new(inode, Name::new(name, kind.has_slash())?);
+        let mut directory = Directory::default();
+        self.take_parent_without(&mut directory, parent, &entry.name).await?;
         let vacancy = self.vacancy(&mut directory, &entry.name, 0).await?;
         self.insert(&mut directory, vacancy, &entry).await?;
-        if node.unlinked {
+        if unlinked {
             self.reprieve(inode).await?;
         }
         let links = self.inode_head(inode).await?.links.get();
@@ -104,57 +125,50 @@ impl<D: WriteDevice> Driver<'_, D> {
         expect: Expect,
         removal: Removal,
     ) -> Outcome<InodeNumber> {
-        let mut directory = self.parent(parent).await?;
-        let found = self.find(&mut directory, name).await?.ok_or(Fault::NotFound)?;
-        let (node, links) = self.removable(found, expect).await?;
+        let mut directory = Directory::default();
+        let found = self.take_parent(&mut directory, parent, name).await?.ok_or(Fault::NotFound)?;
+        let leaving = self.removable(found.inode, expect).await?;
         self.activate().await?;
         // First, because a full orphan list must leave the name alone.
-        self.drop_link(&node, links, removal).await?;
-        let name = Name::unchecked(name, found.has_slash)?;
-        let slot = self.replace_entry(&mut directory, &name, InodeNumber(0)).await?;
-        self.finish_removal(&node, links, removal).await?;
+        self.drop_link(&leaving, removal).await?;
+        let slot = self.replace_found(&mut directory, InodeNumber(0)).await?;
+        self.finish_removal(&leaving, removal).await?;
         self.shrink(&mut directory, slot).await?;
-        Ok(node.inode)
+        Ok(found.inode)
     }
 
-    /// Loads an i-node that is to lose a name, with its number of names.
-    #[inline(never)]
-    async fn removable(&mut self, found: Found, expect: Expect) -> Outcome<(Node, u64)> {
-        let node = self.node(found.inode).await?;
-        let links = self.inode_head(found.inode).await?.links.get();
-        if node.kind == FileKind::Internal || node.inode == self.header.root {
-            return Err(self.corrupt(Structure::Directory, node.inode.sector()));
+    async fn removable(&mut self, inode: InodeNumber, expect: Expect) -> Outcome<Leaving> {
+        let node = self.inspect(inode).await?;
+        let (kind, sectors) = (node.kind, node.sectors);
+        let has_foreign_versions = node.versioned && !node.may_share();
+        self.recent.forget_latest();
+        let links = self.inode_head(inode).await?.links.get();
+        if kind == FileKind::Internal || inode == self.header.root {
+            return Err(self.corrupt(Structure::Directory, inode.sector()));
         }
-        match (node.kind == FileKind::Directory, expect) {
-            (true, Expect::NoDirectory) => return Err(Fault::IsADirectory),
-            (false, Expect::Directory) => return Err(Fault::NotADirectory),
-            (true, _) => {
-                let mut directory = self.directory(node.inode).await?;
-                if !self.is_empty(&mut directory).await? {
-                    return Err(Fault::DirectoryNotEmpty);
-                }
-            }
-            (false, _) if node.versioned && !node.may_share() && links <= 1 => {
-                return Err(Unsupported::Versions.into());
-            }
-            (false, _) => {}
+        match (kind == FileKind::Directory, expect) {
+            (true, Expect::NoDirectory) => Err(Fault::IsADirectory),
+            (false, Expect::Directory) => Err(Fault::NotADirectory),
+            (true, _) if !self.is_empty(inode).await? => Err(Fault::DirectoryNotEmpty),
+            (false, _) if has_foreign_versions && links <= 1 => Err(Unsupported::Versions.into()),
+            _ => Ok(Leaving { inode, links, sectors }),
         }
-        Ok((node, links))
     }
 
-    async fn drop_link(&mut self, node: &Node, links: u64, removal: Removal) -> Outcome {
+    async fn drop_link(&mut self, leaving: &Leaving, removal: Removal) -> Outcome {
+        let Leaving { inode, links, sectors } = *leaving;
         match (links, removal) {
             (2.., _) => {}
-            (_, Removal::Hold) => self.hold(node.inode).await?,
-            (_, Removal::Free) => return self.doom(node).await,
+            (_, Removal::Hold) => self.hold(inode).await?,
+            (_, Removal::Free) => return self.doom(inode, sectors).await,
         }
-        self.set_links(node.inode, links.saturating_sub(1)).await
+        self.set_links(inode, links.saturating_sub(1)).await
     }
 
-    async fn finish_removal(&mut self, node: &Node, links: u64, removal: Removal) -> Outcome {
+    async fn finish_removal(&mut self, leaving: &Leaving, removal: Removal) -> Outcome {
         self.commit().await?;
-        if links <= 1 && removal == Removal::Free {
-            self.handles.revoke(node.inode);
+        if leaving.links <= 1 && removal == Removal::Free {
+            self.handles.revoke(leaving.inode);
         }
         Ok(())
     }
@@ -168,18 +182,18 @@ impl<D: WriteDevice> Driver<'_, D> {
         ancestors: &[InodeNumber],
         removal: Removal,
     ) -> Outcome<Option<InodeNumber>> {
-        let mut directory = self.parent(from.0).await?;
-        let moved = self.find(&mut directory, from.1).await?.ok_or(Fault::NotFound)?;
-        let is_directory = self.node(moved.inode).await?.kind == FileKind::Directory;
+        let mut directory = Directory::default();
+        let moved =
+            self.take_parent(&mut directory, from.0, from.1).await?.ok_or(Fault::NotFound)?;
+        let is_directory = self.inspect(moved.inode).await?.kind == FileKind::Directory;
         if is_directory && (moved.inode == to.0 || ancestors.contains(&moved.inode)) {
             return Err(Fault::MoveIntoItself);
         }
-        directory = self.parent(to.0).await?;
-        let replaced = match self.find(&mut directory, to.1).await? {
+        let replaced = match self.take_parent(&mut directory, to.0, to.1).await? {
             Some(old) if old.inode == moved.inode => return Ok(None),
             Some(old) => {
                 let expect = if is_directory { Expect::Directory } else { Expect::NoDirectory };
-                let (node, links) = self.removable(old, expect).await?;
+                let leaving = self.removable(old.inode, expect).await?;
                 if old.has_slash != moved.has_slash {
                     return Err(if old.has_slash {
                         Fault::IsADirectory
@@ -188,14 +202,9 @@ impl<D: WriteDevice> Driver<'_, D> {
                     });
                 }
                 self.activate().await?;
-                self.drop_link(&node, links, removal).await?;
-                self.replace_entry(
-                    &mut directory,
-                    &Name::unchecked(to.1, old.has_slash)?,
-                    moved.inode,
-                )
-                .await?;
-                Some((node, links))
+                self.drop_link(&leaving, removal).await?;
+                self.replace_found(&mut directory, moved.inode).await?;
+                Some(leaving)
             }
             None => {
                 let entry = DirectoryEntry::new(moved.inode, Name::new(to.1, moved.has_slash)?);
@@ -205,13 +214,14 @@ impl<D: WriteDevice> Driver<'_, D> {
                 None
             }
         };
-        directory = self.directory(from.0).await?;
-        let name = Name::unchecked(from.1, moved.has_slash)?;
-        let slot = self.replace_entry(&mut directory, &name, InodeNumber(0)).await?;
-        if let Some((node, links)) = &replaced {
-            self.finish_removal(node, *links, removal).await?;
+        if self.take_parent(&mut directory, from.0, from.1).await? != Some(moved) {
+            return Err(self.corrupt(Structure::Directory, from.0.sector()));
+        }
+        let slot = self.replace_found(&mut directory, InodeNumber(0)).await?;
+        if let Some(leaving) = &replaced {
+            self.finish_removal(leaving, removal).await?;
         }
         self.shrink(&mut directory, slot).await?;
-        Ok(replaced.map(|(node, _)| node.inode))
+        Ok(replaced.map(|leaving| leaving.inode))
     }
 }

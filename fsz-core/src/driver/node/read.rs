@@ -2,21 +2,23 @@
 
 use super::super::{Driver, ReadDevice, bisync};
 use crate::bytes::{head_mut, narrow, size, tail_mut, view, wide};
-use crate::disk::{AccessEntry, ByteOffset, FileKind, InodeHead, InodeNumber, Posix, Timestamp};
-use crate::error::{Fault, Outcome};
+use crate::disk::{AccessEntry, ByteOffset, InodeHead, InodeNumber, Posix, Timestamp};
+use crate::error::Outcome;
 use crate::state::Node;
 use crate::{FileExtent, Metadata, Structure};
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
-    /// Loads a regular file.
-    pub(crate) async fn file_node(&mut self, inode: InodeNumber) -> Outcome<Node> {
-        let node = self.node_to_read(inode).await?;
-        match node.kind {
-            FileKind::File => Ok(node),
-            FileKind::Directory => Err(Fault::IsADirectory),
-            _ => Err(Fault::NotAFile),
-        }
+    /// Looks at a regular file, or an old version of one.
+    pub(crate) async fn inspect_file(&mut self, inode: InodeNumber) -> Outcome<&Node> {
+        let node = self.inspect_version(inode).await?;
+        node.require_file().map(|()| node)
+    }
+
+    pub(crate) async fn take_file(&mut self, node: &mut Node, inode: InodeNumber) -> Outcome {
+        self.inspect_file(inode).await?;
+        self.take_inspected(node);
+        Ok(())
     }
 
     /// Where byte `offset` lies, or `None` in a hole, and how many bytes follow it in one piece.
@@ -93,23 +95,23 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     pub(crate) async fn metadata(&mut self, inode: InodeNumber) -> Outcome<Metadata> {
-        let node = self.node_to_read(inode).await?;
-        self.recent.put(&node);
+        let node = self.inspect_version(inode).await?;
+        let (kind, len, sectors, age) = (node.kind, node.size, node.sectors, node.age());
         let file = inode.current();
-        let owner = self.inode_head(file).await?.version_aged(node.age()).owner;
+        let owner = self.inode_head(file).await?.version_aged(age).owner;
         let Posix { uid, gid, mode } = Posix::from_access(&owner, self.access_list(file).await?);
         let head = self.inode_head(file).await?;
         Ok(Metadata {
             inode,
-            kind: node.kind,
-            len: node.size,
-            sectors: node.sectors,
+            kind,
+            len,
+            sectors,
             links: head.links.get(),
             uid,
             gid,
             mode,
             created: Timestamp(head.created.get()),
-            modified: Timestamp(head.version_aged(node.age()).modified.get()),
+            modified: Timestamp(head.version_aged(age).modified.get()),
             changed: Timestamp(head.changed.get()),
             accessed: Timestamp(head.accessed.get()),
         })

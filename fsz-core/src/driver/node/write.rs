@@ -21,16 +21,26 @@ const MAX_SURPLUS_BYTES: u64 = 4 << 20;
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
-    /// Loads a regular file whose content may be changed, to reach `end` bytes.
-    pub(crate) async fn changeable(&mut self, inode: InodeNumber, end: u64) -> Outcome<Node> {
-        let node = self.file_node(inode).await?;
+    /// Checks that this is a regular file whose content may be changed, to reach `end` bytes.
+    pub(crate) async fn inspect_changeable(&mut self, inode: InodeNumber, end: u64) -> Outcome {
+        let node = self.inspect_file(inode).await?;
         if node.versioned && !node.may_share() {
             return Err(Unsupported::Versions.into());
         }
         if node.age() != 0 {
             return Err(Fault::OldVersion);
         }
-        if end > MAX_FILE_LEN { Err(Fault::FileTooLarge) } else { Ok(node) }
+        if end > MAX_FILE_LEN { Err(Fault::FileTooLarge) } else { Ok(()) }
+    }
+
+    /// Takes a file that [`Self::inspect_changeable`] accepts.
+    pub(crate) async fn take_changeable(
+        &mut self,
+        node: &mut Node,
+        inode: InodeNumber,
+        end: u64,
+    ) -> Outcome {
+        self.inspect_changeable(inode, end).await.map(|()| self.take_inspected(node))
     }
 
     /// Writes `data` at `offset`. Returns less than its length only if the space runs out part way.

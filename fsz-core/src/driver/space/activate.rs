@@ -3,8 +3,9 @@
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use crate::Structure;
 use crate::disk::OrphanFate;
-use crate::disk::{FileKind, InodeNumber, Scheme};
+use crate::disk::{FileKind, InodeNumber, Mapping, Scheme};
 use crate::error::Outcome;
+use crate::state::Node;
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -15,8 +16,12 @@ impl<D: WriteDevice> Driver<'_, D> {
             return Ok(());
         }
         self.check_journal_file().await?;
-        let root = self.node(self.header.root).await?;
-        let free_list = self.free_list().await?;
+        self.inspect(self.header.root).await?;
+        // A free list in another form is freed like a file, which lists its sectors anew.
+        let foreign_list = self.inspect_list(self.ledger.free_list).await?.and_then(|list| {
+            let Mapping { scheme, checksums, root, .. } = list.mapping;
+            (scheme != Scheme::Extents || checksums || root.0 == 0).then_some(list.sectors)
+        });
         self.adopt_orphans().await?;
         // The orphans go before the mount time changes, which would make their list void.
         if self.ledger.orphans == 0 {
@@ -25,14 +30,9 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.header.active = true;
         let has_orphans = self.ledger.orphans != 0;
         // Patching a checksum that mkbootimg left stale would keep it wrong.
-        self.seal_inode(root.inode).await?;
-        // A free list in another form is freed like a file, which lists its sectors anew.
-        if let Some(list) = free_list.filter(|list| {
-            list.mapping.scheme != Scheme::Extents
-                || list.mapping.checksums
-                || list.mapping.root.0 == 0
-        }) {
-            self.doom(&list).await?;
+        self.seal_inode(self.header.root).await?;
+        if let Some(sectors) = foreign_list {
+            self.doom(self.ledger.free_list, sectors).await?;
             self.ledger.free_list = InodeNumber(0);
         }
         self.drain(OrphanFate::Held).await?;
@@ -47,12 +47,14 @@ impl<D: WriteDevice> Driver<'_, D> {
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
     /// The superblock says where the journal lies. Its i-node must agree before it is written to.
+    #[inline(never)]
     pub(crate) async fn check_journal_file(&mut self) -> Outcome {
         let journal = self.header.journal;
         if journal.count == 0 {
             return Ok(());
         }
-        let mut node = self.node(InodeNumber((journal.start - 1).0)).await?;
+        let mut node = Node::default();
+        self.take_node(&mut node, InodeNumber((journal.start - 1).0)).await?;
         let is_sound = node.kind == FileKind::Internal
             && node.mapping.scheme == Scheme::Extents
             && journal.end() <= self.ledger.first_free

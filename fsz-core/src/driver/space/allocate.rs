@@ -33,18 +33,19 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// consistent. That also makes it consistent when this fails for lack of space.
     pub(crate) async fn allocate(&mut self, request: Request) -> Outcome<Run> {
         loop {
-            if self.transaction.is_some_and(|open| open.freed || open.untidy.is_some()) {
+            if self.transaction.as_ref().is_some_and(|open| open.freed || open.untidy.is_some()) {
                 self.commit().await?;
             }
             self.pace().await?;
-            let mut list = self.free_list().await?;
-            let is_listed = match &mut list {
-                Some(list) => self.choose_listed(list, request).await?,
-                None => false,
-            };
-            let source = list.filter(|_| is_listed).map_or(self.top(), |list| list.place.run);
+            let list = &mut Node::default();
+            let has_list = self.take_free_list(list).await?;
+            let is_listed = has_list && self.choose_listed(list, request).await?;
+            let source = if is_listed { list.place.run } else { self.top() };
             if source.count < request.least {
-                match self.allocate_from_list_itself(list.filter(|_| request.least == 1)).await? {
+                if !has_list || request.least != 1 {
+                    return Err(Fault::NoSpace);
+                }
+                match self.allocate_from_list_itself(list).await? {
                     Some(run) => return Ok(run),
                     None => continue,
                 }
@@ -55,7 +56,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             // A piece that is too short is taken with the bad sectors after it, and given back.
             let skipped = bad.filter(|_| good.count < request.least);
             let taken = skipped.map_or(good, |bad| offered.take(bad.end() - offered.start));
-            self.take(list.as_mut().filter(|_| is_listed), taken).await?;
+            self.take(is_listed.then_some(list), taken).await?;
             if skipped.is_none() {
                 self.begin().await?.fresh = good;
                 return Ok(good);
@@ -78,6 +79,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     /// Moves the list's place to the run to allocate from. Returns false to choose the top.
+    #[inline(never)]
     async fn choose_listed(&mut self, list: &mut Node, request: Request) -> Outcome<bool> {
         let Request { goal, wanted, least } = request;
         let top = self.top();
@@ -109,13 +111,12 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// With nothing else left, hands out the empty free list's i-node. If it still has a table,
     /// frees that and returns `None`.
-    async fn allocate_from_list_itself(&mut self, list: Option<Node>) -> Outcome<Option<Run>> {
-        let mut list = list.ok_or(Fault::NoSpace)?;
-        if self.seek_last(&mut list).await? {
+    async fn allocate_from_list_itself(&mut self, list: &mut Node) -> Outcome<Option<Run>> {
+        if self.seek_last(list).await? {
             return Err(self.corrupt(Structure::FreeList, list.inode.sector()));
         }
         let leaf = list.place.leaf;
-        if let Some(table) = self.prune(&mut list, leaf).await? {
+        if let Some(table) = self.prune(list, leaf).await? {
             return self.free(Run::new(table, 1)).await.map(|()| None);
         }
         // The sector is in use until the commit. Journaling it now journals its new content too.

@@ -35,22 +35,23 @@ impl<D: WriteDevice> Driver<'_, D> {
                 break;
             }
             // What the list needs for itself comes out of the run.
-            let Some(mut list) = self.free_list().await? else {
+            let mut list = Node::default();
+            if !self.take_free_list(&mut list).await? {
                 self.ledger.free_list = InodeNumber(run.start.0);
                 self.write_internal_inode(self.ledger.free_list, MimeType::FREE_LIST).await?;
                 run = run.skip(1);
                 continue;
-            };
+            }
             let before = self.seek_free(&mut list, run.start).await?;
             let after = list.place.run;
             if before.contains(run.start) || (after.count != 0 && run.contains(after.start)) {
                 return Err(self.corrupt(Structure::FreeList, run.start));
             }
             if after.count == 0
-                && let Some(joined) = self.absorb_next_leaf(list, run).await?
+                && let Some(joined) = self.absorb_next_leaf(&list, run).await?
             {
                 run = joined;
-            } else if self.is_cramped(&list).await? {
+            } else if self.is_cramped(&mut list).await? {
                 self.grow(&mut list, run.start).await?;
                 run = run.skip(1);
             } else {
@@ -64,7 +65,9 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     /// Joins `run` with the first run of the next leaf, if they touch, and takes that one out.
-    async fn absorb_next_leaf(&mut self, mut list: Node, run: Run) -> Outcome<Option<Run>> {
+    #[inline(never)]
+    async fn absorb_next_leaf(&mut self, list: &Node, run: Run) -> Outcome<Option<Run>> {
+        let mut list = *list;
         let has_next = list.place.leaf != self.last_leaf(&list, true).await?
             && self.next_extent(&mut list).await?;
         let next = list.place.run;
@@ -90,7 +93,7 @@ impl<D: WriteDevice> Driver<'_, D> {
                 search.narrow(first.start > sector);
             }
             if let Some(leaf) = list.place.table.filter(|_| !list.has_inline_root()) {
-                self.gather(leaf).await?;
+                self.gather(leaf.start()).await?;
             }
             self.skim(list, u64::MAX, sector).await?;
         }
@@ -117,10 +120,8 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Frees the tables that the list no longer needs.
     pub(super) async fn prune_free_list(&mut self) -> Outcome {
-        while let Some(leaf) = self.transaction.and_then(|open| open.untidy)
-            && let Some(mut list) = self.free_list().await?
-        {
-            match self.prune(&mut list, leaf).await? {
+        while let Some(leaf) = self.transaction.as_ref().and_then(|open| open.untidy) {
+            match self.unhook_from_free_list(leaf).await? {
                 Some(table) => self.add_free(Run::new(table, 1)).await?,
                 None => self.begin().await?.untidy = None,
             }
@@ -128,9 +129,17 @@ impl<D: WriteDevice> Driver<'_, D> {
         Ok(())
     }
 
+    #[inline(never)]
+    async fn unhook_from_free_list(&mut self, leaf: u64) -> Outcome<Option<SectorNumber>> {
+        let list = &mut Node::default();
+        if self.take_free_list(list).await? { self.prune(list, leaf).await } else { Ok(None) }
+    }
+
     /// Lowers the top over the list's last run, and over the list itself when nothing else is in it.
+    #[inline(never)]
     pub(super) async fn merge_into_top(&mut self) -> Outcome {
-        while let Some(mut list) = self.free_list().await? {
+        let mut list = Node::default();
+        while self.take_free_list(&mut list).await? {
             let own = Run::new(list.inode.sector(), 1);
             let is_last = own.end() == self.ledger.first_free;
             if !is_last && !self.begin().await?.lowered {

@@ -33,7 +33,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// What a transaction does last.
     pub(crate) async fn tidy_free_list(&mut self) -> Outcome {
-        if self.transaction.is_some_and(|open| open.freed || open.untidy.is_some()) {
+        if self.transaction.as_ref().is_some_and(|open| open.freed || open.untidy.is_some()) {
             self.prune_free_list().await?;
             self.merge_into_top().await?;
         }

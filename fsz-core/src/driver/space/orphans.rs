@@ -1,12 +1,11 @@
 //! The orphan list: the i-nodes whose sectors must be freed if the power goes.
 
-use zerocopy::{FromBytes, FromZeros, IntoBytes};
+use zerocopy::{FromZeros, IntoBytes};
 
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
-use crate::bytes::{size, view, wide};
+use crate::bytes::{head, items, size, view, wide};
 use crate::disk::{ByteOffset, InodeNumber, Orphan, OrphanFate};
 use crate::error::{Fault, Outcome};
-use crate::state::Node;
 
 impl<D: ReadDevice> Driver<'_, D> {
     fn orphan_offset(&self, index: u16) -> ByteOffset {
@@ -37,45 +36,43 @@ impl<D: ReadDevice> Driver<'_, D> {
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
     #[inline]
-    pub(crate) async fn orphan(&mut self, index: u16) -> Outcome<Orphan> {
-        view(self.bytes_at(self.orphan_offset(index), 1).await?).copied()
+    pub(crate) async fn orphan(&mut self, index: u16) -> Outcome<&Orphan> {
+        view(self.bytes_at(self.orphan_offset(index), 1).await?)
     }
 
-    /// The entry with the highest i-node from `index` on, and where it is.
-    pub(super) async fn highest_orphan(&mut self, mut index: u16) -> Outcome<(u16, Orphan)> {
-        let (mut highest, end) = ((index, self.orphan(index).await?), self.ledger.orphans);
+    /// Where the entry with the highest i-node is, from `index` on.
+    pub(super) async fn highest_orphan(&mut self, mut index: u16) -> Outcome<u16> {
+        let (mut highest, end) = ((index, InodeNumber(0)), self.ledger.orphans);
         while index < end {
-            let mut bytes = self.bytes_at(self.orphan_offset(index), 1).await?;
-            while index < end
-                && let Ok((orphan, later)) = Orphan::ref_from_prefix(bytes)
-            {
-                if orphan.inode() > highest.1.inode() {
-                    highest = (index, *orphan);
+            let orphans = items::<Orphan>(self.bytes_at(self.orphan_offset(index), 1).await?);
+            for orphan in head(orphans, end.wrapping_sub(index).into()) {
+                if orphan.inode() > highest.1 {
+                    highest = (index, orphan.inode());
                 }
-                (bytes, index) = (later, index.wrapping_add(1));
+                index = index.wrapping_add(1);
             }
         }
-        Ok(highest)
+        Ok(highest.0)
     }
 
-    async fn find_orphan(&mut self, inode: InodeNumber) -> Outcome<Option<(u16, Orphan)>> {
+    async fn find_orphan(&mut self, inode: InodeNumber) -> Outcome<Option<(u16, OrphanFate)>> {
         for index in (0..self.ledger.orphans).rev() {
             let orphan = self.orphan(index).await?;
             if orphan.inode() == inode {
-                return Ok(Some((index, orphan)));
+                return Ok(Some((index, orphan.fate())));
             }
         }
         Ok(None)
     }
 
     pub(crate) async fn fate(&mut self, inode: InodeNumber) -> Outcome<Option<OrphanFate>> {
-        Ok(self.find_orphan(inode).await?.map(|(_, orphan)| orphan.fate()))
+        Ok(self.find_orphan(inode).await?.map(|(_, fate)| fate))
     }
 
     /// Takes over the list that an interrupted mount left, as far as it still applies.
     pub(crate) async fn adopt_orphans(&mut self) -> Outcome {
         while !self.header.was_clean && self.ledger.orphans < self.orphan_capacity() {
-            let orphan = self.orphan(self.ledger.orphans).await?;
+            let orphan = *self.orphan(self.ledger.orphans).await?;
             if !orphan.is_valid(self.header.mounted, self.crc()) {
                 break;
             }
@@ -106,15 +103,17 @@ impl<D: WriteDevice> Driver<'_, D> {
         };
         self.begin().await?;
         if let Some((_, old)) = old {
-            self.count_orphan(old.fate(), -1);
+            self.count_orphan(old, -1);
         }
         if let Some(fate) = fate {
             self.count_orphan(fate, 1);
             self.write_orphan(index, Orphan::new(inode, fate, self.header.mounted, self.crc()))
                 .await?;
         } else {
-            let last = self.orphan(self.ledger.orphans).await?;
-            self.write_orphan(index, last).await?;
+            if index != self.ledger.orphans {
+                let last = *self.orphan(self.ledger.orphans).await?;
+                self.write_orphan(index, last).await?;
+            }
             self.write_orphan(self.ledger.orphans, Orphan::new_zeroed()).await?;
         }
         Ok(true)
@@ -125,14 +124,15 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     /// Has an i-node that no name refers to freed, some time after the open transaction.
-    pub(crate) async fn doom(&mut self, node: &Node) -> Outcome {
+    /// It holds `sectors` besides its own.
+    pub(crate) async fn doom(&mut self, inode: InodeNumber, sectors: u64) -> Outcome {
         self.begin().await?;
-        if self.set_fate(node.inode, Some(OrphanFate::Doomed)).await? {
-            let sectors = node.sectors.saturating_add(1);
+        if self.set_fate(inode, Some(OrphanFate::Doomed)).await? {
+            let sectors = sectors.saturating_add(1);
             self.ledger.doomed_sectors = self.ledger.doomed_sectors.saturating_add(sectors);
         } else {
             let stray = self.ledger.strays.iter_mut().find(|stray| stray.0 == 0);
-            *stray.ok_or(Fault::TooManyOpenFiles)? = node.inode;
+            *stray.ok_or(Fault::TooManyOpenFiles)? = inode;
         }
         Ok(())
     }

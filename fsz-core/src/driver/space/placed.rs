@@ -46,7 +46,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         if let Some(list) = self.free_list().await?
             && !self.is_free_list_tidy(list).await?
         {
-            self.doom(&list).await?;
+            self.doom(list.inode, list.sectors).await?;
             self.ledger.free_list = InodeNumber(0);
             self.drain(OrphanFate::Held).await?;
         }

@@ -126,18 +126,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let is_bare =
             is_bare && crate::bytes::is_zero(zerocopy::IntoBytes::as_bytes(&head.history));
         if is_inode && !is_bare {
-            let mut node = self.node(inode).await?;
-            (node.size, node.unlinked) = (0, true);
-            #[cfg(feature = "versions")]
-            self.void_history(inode).await?;
-            self.trim(&mut node, 0).await?;
-            let labels = self.label_run(inode).await?;
-            if labels.count != 0 {
-                self.pace().await?;
-                self.set_field(inode, field::LABELS, 0).await?;
-                self.free(labels).await?;
-            }
-            self.pace().await?;
+            self.empty_inode(inode).await?;
         }
         if is_inode {
             // It holds nothing else now, so wiping it needs no journal.
@@ -146,6 +135,24 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         self.reprieve(inode).await?;
         self.free(Run::new(inode.sector(), 1)).await
+    }
+
+    /// Frees the content and the labels of an i-node without a name.
+    #[inline(never)]
+    async fn empty_inode(&mut self, inode: InodeNumber) -> Outcome {
+        let node = &mut Node::default();
+        self.take_node(node, inode).await?;
+        (node.size, node.unlinked) = (0, true);
+        #[cfg(feature = "versions")]
+        self.void_history(inode).await?;
+        self.trim(node, 0).await?;
+        let labels = self.label_run(inode).await?;
+        if labels.count != 0 {
+            self.pace().await?;
+            self.set_field(inode, field::LABELS, 0).await?;
+            self.free(labels).await?;
+        }
+        self.pace().await
     }
 
     /// Commits, and then deals with the orphans whose fate is `last` or comes before it.
@@ -179,16 +186,20 @@ impl<D: WriteDevice> Driver<'_, D> {
         Ok(())
     }
 
+    #[inline(never)]
     pub(crate) async fn give_back_surplus(&mut self, inode: InodeNumber) -> Outcome {
         if self.ledger.trims == 0 {
             return Ok(());
         }
-        let mut node = self.node(inode).await?;
+        let mut node = Node::default();
+        self.take_node(&mut node, inode).await?;
         self.trim_surplus(&mut node).await.map(drop)
     }
 
+    #[inline(never)]
     async fn trim_orphan(&mut self, inode: InodeNumber) -> Outcome {
-        let mut node = self.node(inode).await?;
+        let mut node = Node::default();
+        self.take_node(&mut node, inode).await?;
         node.unlinked = false;
         let keep = self.sector_size().sectors_for(node.size);
         self.trim(&mut node, keep).await
@@ -199,9 +210,10 @@ impl<D: WriteDevice> Driver<'_, D> {
     async fn sort_orphans(&mut self) -> Outcome {
         // A selection sort, because reading an entry is much cheaper than writing one.
         for next in 0..self.ledger.orphans {
-            let (first, highest) = (self.orphan(next).await?, self.highest_orphan(next).await?);
-            self.write_orphan(highest.0, first).await?;
-            self.write_orphan(next, highest.1).await?;
+            let (first, index) = (*self.orphan(next).await?, self.highest_orphan(next).await?);
+            let highest = *self.orphan(index).await?;
+            self.write_orphan(index, first).await?;
+            self.write_orphan(next, highest).await?;
         }
         Ok(())
     }

@@ -11,7 +11,7 @@ use super::super::{Driver, WriteDevice, bisync};
 use crate::bytes::{head, items_mut, tail, wide};
 use crate::disk::{Extent, Run, Superblock, TransactionHeader};
 use crate::error::{Fault, Outcome};
-use crate::state::{RecentNodes, Status, Transaction};
+use crate::state::{Status, Transaction};
 
 /// Adds nothing to a commit record.
 pub(super) fn unchanged(_: &mut Superblock) {}
@@ -19,13 +19,21 @@ pub(super) fn unchanged(_: &mut Superblock) {}
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
     /// The open transaction, which this opens if there is none.
+    #[inline]
     pub(crate) async fn begin(&mut self) -> Outcome<&mut Transaction> {
         if self.transaction.is_none() {
-            // A rollback empties the cache, which must not cost earlier writes.
-            self.settle().await?;
-            self.epoch = self.epoch.wrapping_add(1);
+            self.open_transaction().await?;
         }
-        Ok(self.transaction.get_or_insert_with(|| Transaction::new(self.ledger)))
+        self.transaction.as_mut().ok_or(Fault::NeedsRemount)
+    }
+
+    #[inline(never)]
+    async fn open_transaction(&mut self) -> Outcome {
+        // A rollback empties the cache, which must not cost earlier writes.
+        self.settle().await?;
+        self.epoch = self.epoch.wrapping_add(1);
+        self.transaction = Some(Transaction::new(self.ledger));
+        Ok(())
     }
 
     /// Makes the open transaction durable.
@@ -112,7 +120,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Undoes the open transaction. Returns false if it is too late for that.
     pub(crate) fn roll_back(&mut self) -> bool {
-        self.recent = RecentNodes::default();
+        self.recent.clear();
         match self.transaction.take_if(|open| !open.spilled) {
             Some(open) => {
                 self.ledger = open.before;

@@ -34,8 +34,9 @@ impl<D: ReadDevice> Driver<'_, D> {
         &mut self,
         sector: SectorNumber,
     ) -> Outcome<Option<SectorNumber>> {
-        let changed = |&index: &usize| self.shadows.get(index).is_some_and(|it| it.changed != 0);
-        if let Some(index) = self.shadows.find(sector).filter(changed) {
+        if let Some(index) = self.shadows.find(sector)
+            && self.shadows.get(index).is_some_and(|shadow| shadow.changed != 0)
+        {
             return Ok(Some(self.shadow_sector(index)));
         }
         let (mut walk, mut latest) = (Walk::default(), None);

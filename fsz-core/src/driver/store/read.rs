@@ -141,11 +141,15 @@ impl<D: ReadDevice> Driver<'_, D> {
         let ahead = ahead.min(narrow(self.device_end - source));
         let block = self.cache.block_start(at);
         let wanted = self.cache.blocks_for(at, ahead).min(self.cache.share());
-        let slots = self.cache.vacate(self.cache.missing(block, wanted));
+        let missing = self.cache.missing(block, wanted);
+        let slots = self.cache.vacate(missing);
+        if slots.is_empty() {
+            return Err(Fault::BufferTooSmall);
+        }
         let read = self.device.read(first, self.cache.bytes(slots.clone())).await;
         read.map_err(|error| self.device_failed(error))?;
-        self.cache.assign(slots, block);
-        self.cache.find(at).ok_or(Fault::BufferTooSmall)
+        self.cache.assign(slots.clone(), block);
+        Ok(slots.start)
     }
 
     /// The block that `at` lies in, if the device holds `length` bytes from there.

@@ -117,7 +117,8 @@ impl<D: WriteDevice> Driver<'_, D> {
     ) -> Outcome<usize> {
         let room = self.cache.block_rest(at);
         let part = source.take(room);
-        let is_fresh = self.transaction.is_some_and(|open| open.is_fresh(self.sector_of(at)));
+        let is_fresh =
+            self.transaction.as_ref().is_some_and(|open| open.is_fresh(self.sector_of(at)));
         // Metadata that stays the same must not drag its sector into the journal.
         if wanted != Status::DIRECT && !is_fresh && part.equals(self.bytes_at(at, 1).await?) {
             return Ok(part.len());
@@ -200,6 +201,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     /// Starts a copy of `sector` in the journal. It is written late, so that it carries the change.
+    #[inline(never)]
     async fn shadow(&mut self, sector: SectorNumber) -> Outcome<usize> {
         let index = self.shadows.add(sector).ok_or(Unsupported::JournalTooSmall)?;
         self.write_all(Status::DIRECT).await?;
@@ -228,17 +230,30 @@ impl<D: WriteDevice> Driver<'_, D> {
         Ok(self.cache.bytes_from(slot, at))
     }
 
+    #[inline]
     async fn dirty_slot(
         &mut self,
         at: ByteOffset,
         status: Status,
         blank: Option<usize>,
     ) -> Outcome<usize> {
-        let cached = self.cache.find(at);
-        match cached.map(|slot| (slot, self.cache.status(slot))) {
-            Some((slot, old)) if old >= status => return Ok(slot),
-            Some((_, old)) if old.is_dirty() => {}
-            _ => self.relieve().await?,
+        match self.cache.find(at) {
+            Some(slot) if self.cache.status(slot) >= status => Ok(slot),
+            cached => self.soil(at, cached, status, blank).await,
+        }
+    }
+
+    /// Raises the status of the block at `at`, which is in the slot `cached` or in none.
+    #[inline(never)]
+    async fn soil(
+        &mut self,
+        at: ByteOffset,
+        cached: Option<usize>,
+        status: Status,
+        blank: Option<usize>,
+    ) -> Outcome<usize> {
+        if cached.is_none_or(|slot| !self.cache.status(slot).is_dirty()) {
+            self.relieve().await?;
         }
         if let (None, Some(length)) = (cached, blank) {
             self.block_at(at, 1)?;

@@ -5,6 +5,7 @@ use super::walk::LastLink;
 use super::{Result, Volume};
 use crate::FileExtent;
 use crate::error::{Fault, Outcome};
+use crate::state::Node;
 
 #[bisync]
 impl<D: ReadDevice> Volume<'_, D> {
@@ -19,7 +20,8 @@ impl<D: ReadDevice> Volume<'_, D> {
 impl<D: ReadDevice> Driver<'_, D> {
     async fn sole_extent(&mut self, path: &[u8]) -> Outcome<Option<FileExtent>> {
         let inode = self.resolve(path, LastLink::Follow).await?;
-        let mut node = self.file_node(inode).await?;
+        let mut node = Node::default();
+        self.take_file(&mut node, inode).await?;
         let extent = self.extent(&mut node, 0).await?;
         // With a pending journal, the latest content may lie there instead.
         if extent.is_some_and(|extent| extent.len < node.size) || self.header.pending.1 != 0 {

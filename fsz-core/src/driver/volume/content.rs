@@ -98,25 +98,32 @@ impl<D: WriteDevice> Volume<'_, D> {
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
-    async fn readable(&mut self, inode: InodeNumber) -> Outcome<Node> {
-        let node = self.node_to_read(inode).await?;
-        if node.kind == FileKind::Directory { Err(Fault::IsADirectory) } else { Ok(node) }
+    #[inline]
+    async fn take_readable(&mut self, node: &mut Node, inode: InodeNumber) -> Outcome {
+        if self.inspect_version(inode).await?.kind == FileKind::Directory {
+            return Err(Fault::IsADirectory);
+        }
+        self.take_inspected(node);
+        Ok(())
     }
 
+    #[inline(never)]
     pub(crate) async fn read_at(
         &mut self,
         inode: InodeNumber,
         offset: u64,
         buffer: &mut [u8],
     ) -> Outcome<usize> {
-        let mut node = self.readable(inode).await?;
+        let mut node = Node::default();
+        self.take_readable(&mut node, inode).await?;
         let count = self.read_node(&mut node, offset, buffer).await?;
         self.recent.put(&node);
         Ok(count)
     }
 
     async fn extent_at(&mut self, inode: InodeNumber, offset: u64) -> Outcome<Option<FileExtent>> {
-        let mut node = self.readable(inode).await?;
+        let mut node = Node::default();
+        self.take_readable(&mut node, inode).await?;
         let extent = self.extent(&mut node, offset).await?;
         self.recent.put(&node);
         Ok(extent)
@@ -127,7 +134,8 @@ impl<D: ReadDevice> Driver<'_, D> {
 impl<D: WriteDevice> Driver<'_, D> {
     #[inline(never)]
     async fn write_at(&mut self, inode: InodeNumber, offset: u64, data: &[u8]) -> Outcome<usize> {
-        let mut node = self.changeable(inode, offset.saturating_add(wide(data.len()))).await?;
+        let mut node = Node::default();
+        self.take_changeable(&mut node, inode, offset.saturating_add(wide(data.len()))).await?;
         if data.is_empty() {
             return Ok(0);
         }
@@ -148,7 +156,8 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     #[inline(never)]
     pub(super) async fn resize(&mut self, inode: InodeNumber, length: u64) -> Outcome {
-        let mut node = self.changeable(inode, length).await?;
+        let mut node = Node::default();
+        self.take_changeable(&mut node, inode, length).await?;
         self.activate().await?;
         #[cfg(feature = "versions")]
         if node.versioned && !self.before_resize(&mut node, length).await? {
@@ -160,7 +169,8 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     async fn reserve(&mut self, inode: InodeNumber, length: u64) -> Outcome {
-        let mut node = self.changeable(inode, length).await?;
+        let mut node = Node::default();
+        self.take_changeable(&mut node, inode, length).await?;
         self.activate().await?;
         #[cfg(feature = "versions")]
         if let (true, Some(added @ 1..)) = (node.versioned, length.checked_sub(node.size)) {
@@ -172,7 +182,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     async fn create_unlinked(&mut self, attributes: &Attributes) -> Outcome<InodeNumber> {
         self.activate().await?;
-        let inode = self.new_node(NewNode::File, attributes).await?.inode;
+        let inode = self.new_node(NewNode::File, attributes).await?;
         if self.options.has_checksums() {
             self.switch_checksums(inode, true).await?;
         }
@@ -181,8 +191,10 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     async fn replace_content(&mut self, target: InodeNumber, source: InodeNumber) -> Outcome {
-        let mut kept = self.changeable(target, 0).await?;
-        let mut spent = self.changeable(source, 0).await?;
+        let mut kept = Node::default();
+        self.take_changeable(&mut kept, target, 0).await?;
+        let mut spent = Node::default();
+        self.take_changeable(&mut spent, source, 0).await?;
         if !spent.unlinked || target == source || spent.may_share() {
             return Err(Fault::InvalidInput);
         }
@@ -202,13 +214,12 @@ impl<D: WriteDevice> Driver<'_, D> {
     async fn release(&mut self, inode: InodeNumber) -> Outcome {
         #[cfg(feature = "versions")]
         self.end_edit(inode).await?;
-        let node = self.node(inode).await?;
-        if !node.unlinked || !self.header.active {
-            self.recent.put(&node);
+        let &Node { unlinked, sectors, .. } = self.inspect(inode).await?;
+        if !unlinked || !self.header.active {
             return self.give_back_surplus(inode).await;
         }
         self.reprieve(inode).await?;
-        self.doom(&node).await?;
+        self.doom(inode, sectors).await?;
         self.commit().await?;
         self.handles.revoke(inode);
         Ok(())

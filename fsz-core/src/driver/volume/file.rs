@@ -85,9 +85,7 @@ impl<D: ReadDevice> File<'_, '_, D> {
 
     async fn len(&mut self, inode: InodeNumber) -> Result<u64, D> {
         let driver = &mut self.volume.driver;
-        let node = query!(driver, driver.node_to_read(inode).await)?;
-        driver.recent.put(&node);
-        Ok(node.size)
+        query!(driver, driver.inspect_version(inode).await.map(|node| node.size))
     }
 }
 

@@ -102,7 +102,9 @@ impl<D: WriteDevice> Driver<'_, D> {
     pub(crate) async fn write_journal_file(&mut self, journal: Run) -> Outcome {
         let journals_data = self.layout.features.contains(Features::JOURNAL_DATA);
         let mime = if journals_data { MimeType::DATA_JOURNAL } else { MimeType::JOURNAL };
-        let mut node = self.write_internal_inode(InodeNumber((journal.start - 1).0), mime).await?;
+        let inode = InodeNumber((journal.start - 1).0);
+        self.write_internal_inode(inode, mime).await?;
+        let mut node = self.node(inode).await?;
         node.size = self.sector_size().bytes_in(journal.count);
         self.seek(&mut node, 0).await?;
         self.remap(&mut node, 0, journal).await

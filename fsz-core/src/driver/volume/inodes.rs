@@ -129,7 +129,7 @@ impl<D: WriteDevice> Volume<'_, D> {
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
     async fn change_attributes(&mut self, inode: InodeNumber, attributes: &Attributes) -> Outcome {
-        self.node(inode).await?;
+        self.inspect(inode).await?;
         self.activate().await?;
         self.set_attributes(inode, attributes).await
     }

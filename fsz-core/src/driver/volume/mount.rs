@@ -7,7 +7,7 @@ use super::{Result, Volume};
 use crate::disk::OrphanFate;
 use crate::disk::{ByteOffset, Dialect, Layout, Superblock, Timestamp};
 use crate::error::{Fault, Outcome};
-use crate::state::{Health, RecentNodes};
+use crate::state::Health;
 use crate::{MountOptions, ReadOnly, Space, Unsupported, VolumeInfo};
 
 impl<'a, D: Device> Volume<'a, D> {
@@ -118,7 +118,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         self.health = Health::Closed;
         (self.header, self.transaction, self.read_only) = Default::default();
         self.epoch = self.epoch.wrapping_add(1);
-        self.recent = RecentNodes::default();
+        self.recent.clear();
         self.cache.clear();
         self.verified.clear();
         self.handles.reset();

@@ -19,8 +19,7 @@ impl<'a, D: ReadDevice> Volume<'a, D> {
     pub async fn open(&mut self, path: impl AsRef<[u8]>) -> Result<File<'_, 'a, D>, D> {
         let slot = self.driver.handles.free_slot()?;
         let inode = self.resolve(path.as_ref(), LastLink::Follow).await?;
-        let node = query!(self.driver, self.driver.file_node(inode).await)?;
-        self.driver.recent.put(&node);
+        query!(self.driver, self.driver.inspect_file(inode).await.map(drop))?;
         Ok(self.opened(slot, inode, OpenOptions::new().read(true)))
     }
 }
@@ -83,7 +82,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         if options.truncate {
             self.resize(inode, 0).await?;
         } else {
-            self.changeable(inode, 0).await?;
+            self.inspect_changeable(inode, 0).await?;
         }
         Ok(inode)
     }

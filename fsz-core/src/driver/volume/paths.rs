@@ -8,6 +8,7 @@ use super::{Result, Volume};
 use crate::bytes::{head, wide};
 use crate::disk::{FileKind, InodeNumber};
 use crate::error::{Fault, Outcome};
+use crate::state::Node;
 use crate::{Attributes, DirCursor, Metadata, NewNode, Removal};
 
 /// # Names and whole files by path
@@ -28,10 +29,13 @@ impl<D: ReadDevice> Volume<'_, D> {
     /// Starts a listing, to be passed to [`next_entry`](Self::next_entry).
     pub async fn read_dir(&mut self, path: impl AsRef<[u8]>) -> Result<DirCursor, D> {
         let inode = self.resolve(path.as_ref(), LastLink::Follow).await?;
-        match query!(self.driver, self.driver.directory_node(inode).await) {
+        match query!(
+            self.driver,
+            self.driver.inspect(inode).await.and_then(Node::require_directory)
+        ) {
             #[cfg(feature = "unions")]
             Err(error) if error.kind() == crate::Unsupported::Union.into() => {}
-            node => _ = node?,
+            outcome => outcome?,
         }
         Ok(DirCursor::new(inode))
     }
@@ -127,11 +131,11 @@ impl<D: ReadDevice> Driver<'_, D> {
         kind: FileKind,
         buffer: &'b mut [u8],
     ) -> Outcome<&'b [u8]> {
-        let mut node = if kind == FileKind::File {
-            self.file_node(inode).await?
-        } else {
-            self.node(inode).await?
-        };
+        let mut node = Node::default();
+        match kind {
+            FileKind::File => self.take_file(&mut node, inode).await?,
+            _ => self.take_node(&mut node, inode).await?,
+        }
         if node.kind != kind {
             return Err(Fault::NotASymlink);
         }
@@ -150,9 +154,10 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.walk(path, LastLink::Follow, None, &mut target).await?;
         match target.inode {
             Some(inode) => {
-                let mut file = self.changeable(inode, 0).await?;
+                let mut file = Node::default();
+                self.take_changeable(&mut file, inode, 0).await?;
                 self.activate().await?;
-                let mut staged = self
+                let staged = self
                     .new_filled_node(
                         NewNode::File,
                         &Attributes::new(),
@@ -160,6 +165,7 @@ impl<D: WriteDevice> Driver<'_, D> {
                         file.mapping.checksums,
                     )
                     .await?;
+                let mut staged = self.node(staged).await?;
                 self.take_content(&mut file, &mut staged).await
             }
             None => {
@@ -200,7 +206,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.walk(from, LastLink::Keep, None, &mut source).await?;
         let moved = source.inode.ok_or(Fault::NotFound)?;
         self.walk(to, LastLink::Keep, Some(moved), &mut target).await?;
-        if target.wants_directory && self.node(moved).await?.kind != FileKind::Directory {
+        if target.wants_directory && self.inspect(moved).await?.kind != FileKind::Directory {
             return Err(Fault::NotADirectory);
         }
         let ancestors = target.is_inside_watched.then_some(moved);

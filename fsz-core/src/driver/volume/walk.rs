@@ -89,6 +89,7 @@ impl Rest<'_> {
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
+    #[inline(never)]
     pub(super) async fn resolve(&mut self, path: &[u8], last: LastLink) -> Outcome<InodeNumber> {
         let mut target = Target { to_change: false, ..Target::new() };
         self.walk(path, last, None, &mut target).await?;
@@ -172,10 +173,8 @@ impl<D: ReadDevice> Driver<'_, D> {
         }
     }
 
-    #[inline(never)]
     async fn is_symlink(&mut self, inode: InodeNumber) -> Outcome<bool> {
-        let node = self.node_to_read(inode).await?;
-        self.recent.put(&node);
+        let node = self.inspect_version(inode).await?;
         match node.kind {
             FileKind::Symlink if node.size > wide(MAX_PATH_LEN) => Err(Fault::PathTooLong),
             kind => Ok(kind == FileKind::Symlink),

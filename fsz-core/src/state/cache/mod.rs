@@ -10,19 +10,19 @@ use fsz_blockdev::BlockSize;
 use zerocopy::{FromBytes, FromZeros};
 
 pub(crate) use self::tag::Status;
-use self::tag::Tag;
+use self::tag::{Counts, Tag};
 use super::Verified;
-use crate::bytes::{WORD, copy, head, head_mut, low_bits, narrow, tail, tail_mut, wide};
+use crate::bytes::{copy, head, head_mut, low_bits, narrow, tail, tail_mut, wide};
 use crate::disk::ByteOffset;
 
 /// Every miss looks at all slots, so more of them would cost more time than they save.
 const MAX_SLOTS: usize = 64;
 
-/// A slot's tag and its print.
-const SLOT_OVERHEAD: usize = size_of::<Tag>() + 1;
+/// A slot's tag, and half an entry of the list of verified directories.
+const SLOT_OVERHEAD: usize = size_of::<Tag>() + 4;
 
 /// Blocks that several calls have used outlive those that one call swept through, by this many uses.
-const REUSE_BONUS: u16 = 48;
+const REUSE_BONUS: u16 = 32;
 
 /// The clock stays between this and twice this, so that an empty slot is older than any other.
 const EPOCH: u16 = 0x2000;
@@ -34,7 +34,6 @@ pub(crate) type Slots = Range<usize>;
 pub(crate) struct Cache<'a> {
     blocks: &'a mut [u8],
     tags: &'a mut [Tag],
-    prints: &'a mut [[u8; WORD]],
     block_size: BlockSize,
     /// The offset of the last byte in a block.
     last: usize,
@@ -42,8 +41,7 @@ pub(crate) struct Cache<'a> {
     latest: usize,
     clock: u16,
     call: u8,
-    /// How many slots are dirty.
-    dirty: u8,
+    counts: Counts,
 }
 
 impl<'a> Cache<'a> {
@@ -52,25 +50,22 @@ impl<'a> Cache<'a> {
         let buffer =
             tail_mut(buffer, buffer.as_ptr().addr().wrapping_neg() & align.wrapping_sub(1));
         let per_slot = block_size.bytes().saturating_add(SLOT_OVERHEAD);
-        let room = buffer.len().saturating_sub(Verified::MIN_BYTES + WORD);
+        let room = buffer.len().saturating_sub(Verified::MIN_BYTES);
         let slots = room.checked_div(per_slot).unwrap_or(0).min(MAX_SLOTS);
         let (blocks, rest) =
             buffer.split_at_mut_checked(slots.wrapping_shl(block_size.shift())).unwrap_or_default();
         let (tags, rest) = <[Tag]>::mut_from_prefix_with_elems(rest, slots).unwrap_or_default();
-        let (prints, rest) = <[[u8; WORD]]>::mut_from_prefix_with_elems(rest, slots.div_ceil(WORD))
-            .unwrap_or_default();
         let last = block_size.bytes().wrapping_sub(1);
         (
             Self {
                 blocks,
                 tags,
-                prints,
                 block_size,
                 last,
                 latest: 0,
                 clock: EPOCH,
                 call: 0,
-                dirty: 0,
+                counts: Counts::default(),
             },
             Verified::new(rest),
         )
@@ -172,7 +167,7 @@ impl<'a> Cache<'a> {
         (self.latest, self.clock) = (slot, self.clock.saturating_add(1));
         let tag = self.tags.get_mut(slot)?;
         let bonus = if tag.call == self.call { 0 } else { REUSE_BONUS };
-        tag.set(tag.status(), self.clock.saturating_add(bonus));
+        tag.set_used(self.clock.saturating_add(bonus));
         Some(slot)
     }
 
@@ -182,7 +177,8 @@ impl<'a> Cache<'a> {
     }
 
     /// How many of `limit` blocks from `block`, which is not cached, are not either.
-    pub fn missing(&self, block: ByteOffset, limit: usize) -> usize {
+    #[inline]
+    pub fn missing(&mut self, block: ByteOffset, limit: usize) -> usize {
         let is_cached =
             |&index: &usize| self.position(block + wide(self.bytes_in(index))).is_some();
         (1..limit).find(is_cached).unwrap_or(limit)
@@ -192,9 +188,7 @@ impl<'a> Cache<'a> {
     pub fn assign(&mut self, slots: Slots, mut block: ByteOffset) {
         if self.clock >= 2 * EPOCH {
             let excess = self.clock.wrapping_sub(EPOCH);
-            self.tags
-                .iter_mut()
-                .for_each(|tag| tag.set(tag.status(), tag.used().saturating_sub(excess)));
+            self.tags.iter_mut().for_each(|tag| tag.set_used(tag.used().saturating_sub(excess)));
             self.clock = EPOCH;
         }
         (self.latest, self.clock) = (slots.start, self.clock.wrapping_add(1));
@@ -207,16 +201,15 @@ impl<'a> Cache<'a> {
     #[inline]
     pub fn set_status(&mut self, slots: Slots, status: Status) {
         for tag in self.tags.get_mut(slots).unwrap_or_default() {
-            let others = self.dirty.wrapping_sub(tag.status().is_dirty().into());
-            self.dirty = others.wrapping_add(status.is_dirty().into());
-            tag.set(status, tag.used());
+            self.counts.change(tag.status(), status);
+            tag.set_status(status);
         }
     }
 
     /// The first dirty slot with this status.
     #[inline]
     pub fn first_with(&self, status: Status) -> Option<usize> {
-        if self.dirty == 0 {
+        if !self.counts.has(status) {
             return None;
         }
         self.tags.iter().position(|tag| tag.status() == status)
@@ -245,7 +238,8 @@ impl<'a> Cache<'a> {
 
     pub fn clear(&mut self) {
         self.tags.zero();
-        self.dirty = 0;
+        self.tags.iter_mut().zip(0..).for_each(|(tag, slot)| tag.rank.set(slot));
+        self.counts = Counts::default();
     }
 
     /// Copies `length` bytes that each lie within one cached block. They may overlap.

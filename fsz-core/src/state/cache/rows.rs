@@ -1,7 +1,7 @@
 //! Rows of slots: which to empty, and which to write back together.
 
 use super::tag::Tag;
-use super::{Cache, MAX_SLOTS, Slots, Status};
+use super::{Cache, Slots, Status};
 use crate::bytes::{head, low_bits, tail, wide};
 use crate::disk::ByteOffset;
 
@@ -16,7 +16,7 @@ impl Cache<'_> {
     }
 
     fn longest_clean_row(&self) -> usize {
-        if self.dirty == 0 {
+        if self.counts.dirty() == 0 {
             return self.slots();
         }
         self.tags.split(|tag| tag.status().is_dirty()).map(<[Tag]>::len).max().unwrap_or(0)
@@ -24,20 +24,18 @@ impl Cache<'_> {
 
     /// The first slot with the lowest rank.
     fn oldest(&self) -> usize {
-        let ranks =
-            self.tags.iter().zip(0..).map(|(tag, slot)| tag.rank.get() << MAX_SLOTS.ilog2() | slot);
-        low_bits(ranks.min().unwrap_or(0).into(), MAX_SLOTS.ilog2())
+        low_bits(self.tags.iter().fold(u32::MAX, |least, tag| least.min(tag.rank.get())).into(), 8)
     }
 
     /// Where the row of `length` slots starts whose ranks have the lowest sum.
     fn oldest_row(&self, length: usize) -> usize {
         let (first, later) = self.tags.split_at_checked(length).unwrap_or_default();
-        let mut sum = first.iter().fold(0u32, |sum, tag| sum.wrapping_add(tag.rank.get()));
+        let mut sum = first.iter().fold(0u32, |sum, tag| sum.wrapping_add(tag.worth()));
         // Ties go to opposite ends, so that single blocks do not break up the room for rows.
         let tie = u32::from(length > 4);
         let (mut start, mut least) = (0, sum);
         for (index, (leaving, entering)) in self.tags.iter().zip(later).enumerate() {
-            sum = sum.wrapping_sub(leaving.rank.get()).wrapping_add(entering.rank.get());
+            sum = sum.wrapping_sub(leaving.worth()).wrapping_add(entering.worth());
             if sum < least.wrapping_add(tie) {
                 (start, least) = (index.wrapping_add(1), sum);
             }
@@ -66,7 +64,7 @@ impl Cache<'_> {
     /// How many more blocks may be dirty.
     #[inline]
     pub fn dirty_room(&self) -> usize {
-        self.share().min(self.slots().saturating_sub(1)).saturating_sub(self.dirty.into())
+        self.share().min(self.slots().saturating_sub(1)).saturating_sub(self.counts.dirty())
     }
 
     /// A dirty block to write back, if one more would leave reading too few slots.

@@ -24,37 +24,83 @@ impl Status {
     }
 }
 
-/// All zeros is an empty slot.
+/// How many slots have each dirty status, a byte for each.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Counts(u32);
+
+impl Counts {
+    #[inline]
+    fn unit(status: Status) -> u32 {
+        1u32.wrapping_shl(u32::from(status.0) << 3) >> 8
+    }
+
+    #[inline]
+    pub fn has(self, status: Status) -> bool {
+        self.0 & Self::unit(status).wrapping_mul(0xFF) != 0
+    }
+
+    #[inline]
+    pub fn dirty(self) -> usize {
+        let [direct, journaled, ordered, _] = self.0.to_le_bytes();
+        direct.wrapping_add(journaled).wrapping_add(ordered).into()
+    }
+
+    #[inline]
+    pub fn change(&mut self, old: Status, new: Status) {
+        self.0 = self.0.wrapping_sub(Self::unit(old)).wrapping_add(Self::unit(new));
+    }
+}
+
 #[derive(Clone, Copy, FromBytes, IntoBytes, KnownLayout, Immutable, Unaligned)]
 #[repr(C)]
 pub(super) struct Tag {
-    /// The block's offset plus one, so that an empty tag matches none.
+    /// The block's offset plus one, or 0 in an empty slot.
     pub key: U64,
-    /// When it was last used, with the status in the top byte. The lowest makes way first.
+    /// From the top: the status, when it was last used, and the slot. The lowest makes way first.
     pub rank: U32,
     /// The call that loaded it, modulo 256.
     pub call: u8,
+    /// The rest of its chain in the index.
+    pub next: u8,
+    /// The starts of two chains, which have nothing to do with this slot.
+    pub chains: [u8; 2],
 }
 
 impl Tag {
+    #[inline]
     pub fn offset(&self) -> ByteOffset {
         ByteOffset(self.key.get()) - 1
     }
 
+    #[inline]
     pub fn lies_in(&self, at: ByteOffset, length: u64) -> bool {
         self.offset() - at < length
     }
 
+    #[inline]
     pub fn status(&self) -> Status {
         Status(self.rank.get().to_le_bytes()[3])
     }
 
+    #[inline]
+    pub fn set_status(&mut self, status: Status) {
+        self.rank.set(self.rank.get() & 0x00FF_FFFF | u32::from(status.0) << 24);
+    }
+
+    #[inline]
     pub fn used(&self) -> u16 {
-        let [low, high, ..] = self.rank.get().to_le_bytes();
+        let [_, low, high, _] = self.rank.get().to_le_bytes();
         u16::from_le_bytes([low, high])
     }
 
-    pub fn set(&mut self, status: Status, used: u16) {
-        self.rank.set(u32::from(status.0) << 24 | u32::from(used));
+    #[inline]
+    pub fn set_used(&mut self, used: u16) {
+        self.rank.set(self.rank.get() & 0xFF00_00FF | u32::from(used) << 8);
+    }
+
+    /// The rank without the slot.
+    #[inline]
+    pub fn worth(&self) -> u32 {
+        self.rank.get() >> 8
     }
 }

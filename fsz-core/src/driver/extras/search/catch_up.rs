@@ -73,7 +73,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         inode: InodeNumber,
         path: &mut PathBuffer<'_>,
     ) -> Outcome {
-        if self.node(inode).await?.kind != FileKind::Directory {
+        if self.inspect(inode).await?.kind != FileKind::Directory {
             return self.add_record(index, inode, path).await;
         }
         self.remember_path(path);

@@ -47,10 +47,9 @@ impl<D: WriteDevice> Driver<'_, D> {
         let vacancy = self.vacancy(&mut directory, &name, 1).await?;
         let inode = InodeNumber(self.allocate_sector().await?.0);
         let private = Attributes::new().mode(0o600);
-        let list =
-            self.write_new_node(inode, MimeType::INDEX_LIST, NewNode::File, &private).await?;
+        self.write_new_node(inode, MimeType::INDEX_LIST, NewNode::File, &private).await?;
         self.insert(&mut directory, vacancy, &DirectoryEntry::new(inode, name)).await?;
-        Ok(list)
+        self.node(inode).await
     }
 
     /// Takes records out of a list, and removes it if none is left.
@@ -131,9 +130,8 @@ impl<D: WriteDevice> Driver<'_, D> {
         let Some(found) = self.find(&mut directory, name.as_bytes()).await? else { return Ok(()) };
         let list = self.list_node(found.inode).await?;
         self.pace().await?;
-        self.doom(&list).await?;
-        let name = Name::unchecked(name.as_bytes(), found.has_slash)?;
-        let slot = self.replace_entry(&mut directory, &name, InodeNumber(0)).await?;
+        self.doom(list.inode, list.sectors).await?;
+        let slot = self.replace_found(&mut directory, InodeNumber(0)).await?;
         self.commit().await?;
         self.destroy(list.inode).await?;
         self.shrink(&mut directory, slot).await

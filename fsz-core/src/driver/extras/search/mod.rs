@@ -57,7 +57,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     /// The index's directory, and whether it is stale.
     pub(crate) async fn search_index(&mut self) -> Outcome<Option<(InodeNumber, bool)>> {
         let Some(index) = self.anchored(Anchor::SearchIndex).await? else { return Ok(None) };
-        self.directory_node(index).await?;
+        self.inspect(index).await?.require_directory()?;
         Ok(Some((index, self.inode_head(index).await?.accessed.get() == STALE)))
     }
 

@@ -35,7 +35,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             if let Some(entry) = self.next_entry(&mut walk.cursor).await? {
                 path.push(entry.name.as_bytes())?;
                 if entry.name.has_slash()
-                    && self.node(entry.inode).await?.kind == FileKind::Directory
+                    && self.inspect(entry.inode).await?.kind == FileKind::Directory
                 {
                     (walk.cursor, walk.length) = (DirCursor::new(entry.inode), path.get().len());
                     walk.entered = walk.entered.wrapping_add(1);
@@ -71,7 +71,7 @@ impl<D: ReadDevice> Driver<'_, D> {
                 break;
             }
             let Some(found) = self.lookup(directory, name, false).await? else { break };
-            if self.node(found.inode).await?.kind != FileKind::Directory {
+            if self.inspect(found.inode).await?.kind != FileKind::Directory {
                 break;
             }
             (directory, length) = (found.inode, length.wrapping_add(name.len()).wrapping_add(1));

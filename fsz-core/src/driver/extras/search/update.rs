@@ -44,7 +44,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         if !on || (failure.is_some() && old.is_none()) {
             self.remove_lists(index).await?;
             let node = self.node(index).await?;
-            self.doom(&node).await?;
+            self.doom(node.inode, node.sectors).await?;
             self.commit_anchored(Anchor::SearchIndex, InodeNumber(0)).await?;
             self.header.has_search_index = false;
         }

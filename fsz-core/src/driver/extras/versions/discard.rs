@@ -13,7 +13,7 @@ use super::OLD_AGES;
 use crate::bytes::is_zero;
 use crate::disk::{InodeNumber, Run, Scheme, SectorNumber, Version};
 use crate::error::Outcome;
-use crate::state::{Node, RecentNodes, Status};
+use crate::state::{Node, Status};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -50,7 +50,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         age: u8,
         record: &Version,
     ) -> Outcome {
-        self.recent = RecentNodes::default();
+        self.recent.clear();
         self.handles.revoke(inode.aged(age));
         self.patch_inode(inode, field::aged(field::ROOT, age), record.as_bytes(), Status::JOURNALED)
             .await

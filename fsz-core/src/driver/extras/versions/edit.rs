@@ -83,7 +83,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     pub(crate) async fn supersede(&mut self, file: &mut Node, spent: &mut Node) -> Outcome {
         let room = self.require_room(file, 0).await;
         if room.is_err() && !spent.unlinked {
-            self.doom(spent).await?;
+            self.doom(spent.inode, spent.sectors).await?;
         } else {
             self.hold(spent.inode).await?;
         }
@@ -97,7 +97,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.save_node(file).await?;
         self.stamp(file.inode, field::MODIFIED).await?;
         self.reprieve(spent.inode).await?;
-        self.doom(spent).await?;
+        self.doom(spent.inode, spent.sectors).await?;
         self.share_unchanged(file).await
     }
 

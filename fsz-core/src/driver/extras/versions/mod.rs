@@ -17,7 +17,7 @@ use super::super::volume::{Result, Volume};
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use crate::disk::{InodeNumber, Mapping, Scheme};
 use crate::error::{Fault, Outcome};
-use crate::state::Place;
+use crate::state::{Node, Place};
 use crate::{MAX_VERSIONS, Metadata};
 
 const OLDEST: u8 = 5;
@@ -32,7 +32,7 @@ const OLD_AGES: RangeInclusive<u8> = 1..=OLDEST;
 impl<D: ReadDevice> Volume<'_, D> {
     /// Whether a file keeps its old versions.
     pub async fn has_history(&mut self, inode: InodeNumber) -> Result<bool, D> {
-        Ok(query!(self.driver, self.driver.file_node(inode).await)?.versioned)
+        query!(self.driver, self.driver.inspect_file(inode).await.map(|file| file.versioned))
     }
 
     /// A file's old versions, the newest first: `;-1` is at index 0.
@@ -83,7 +83,8 @@ impl<D: ReadDevice> Driver<'_, D> {
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
     async fn set_history(&mut self, inode: InodeNumber, on: bool) -> Outcome {
-        let mut node = self.changeable(inode, 0).await?;
+        let mut node = Node::default();
+        self.take_changeable(&mut node, inode, 0).await?;
         if !on {
             return self.purge_versions(inode, Some(false)).await;
         }
@@ -99,7 +100,8 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     async fn purge_versions(&mut self, inode: InodeNumber, history: Option<bool>) -> Outcome {
-        let mut node = self.changeable(inode, 0).await?;
+        let mut node = Node::default();
+        self.take_changeable(&mut node, inode, 0).await?;
         if !node.versioned {
             return Ok(());
         }
@@ -113,7 +115,8 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     async fn restore_version(&mut self, inode: InodeNumber, age: u8) -> Outcome {
-        let mut node = self.changeable(inode, 0).await?;
+        let mut node = Node::default();
+        self.take_changeable(&mut node, inode, 0).await?;
         let old = self.old_version(&node, age).await?.ok_or(Fault::NoSuchVersion)?;
         self.require_room(&node, 0).await?;
         self.activate().await?;

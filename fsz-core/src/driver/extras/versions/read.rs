@@ -11,12 +11,13 @@ use crate::{Structure, Unsupported};
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
     /// Loads the old version that `number` stands for.
-    pub(crate) async fn numbered_version(&mut self, number: InodeNumber) -> Outcome<Node> {
-        if let Some(node) = self.recent.take_version(number) {
-            return Ok(node);
+    pub(crate) async fn numbered_version(&mut self, number: InodeNumber) -> Outcome<&Node> {
+        if !self.recent.turn_to(number) {
+            let file = self.node(number.current()).await?;
+            let version = self.old_version(&file, number.age()).await?;
+            self.recent.put(&version.ok_or(Fault::NoSuchVersion)?);
         }
-        let file = self.node(number.current()).await?;
-        self.old_version(&file, number.age()).await?.ok_or(Fault::NoSuchVersion)
+        Ok(&self.recent.latest().node)
     }
 
     /// The old version of this age, if the file has one.
@@ -71,7 +72,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             _ => return Ok((name, 0)),
         };
         let is_stored = name.len() <= Name::MAX_LEN
-            && self.node(directory).await?.kind == FileKind::Directory
+            && self.inspect(directory).await?.kind == FileKind::Directory
             && self.lookup(directory, name, false).await?.is_some();
         Ok(if is_stored { (name, 0) } else { split })
     }
@@ -86,8 +87,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             return Ok(found);
         }
         let inode = found.ok_or(Fault::NotFound)?.inode.aged(age);
-        let version = self.numbered_version(inode).await?;
-        self.recent.put(&version);
+        self.numbered_version(inode).await?;
         Ok(Some(Found { inode, has_slash: false }))
     }
 }

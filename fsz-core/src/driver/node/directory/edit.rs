@@ -1,5 +1,6 @@
 //! Changing slots, and keeping the directory's checksum right without reading all of it.
 
+use core::mem::offset_of;
 use core::ops::Range;
 
 use zerocopy::IntoBytes;
@@ -7,7 +8,7 @@ use zerocopy::IntoBytes;
 use super::super::super::map::field;
 use super::super::super::{Driver, WriteDevice, bisync};
 use super::{CHECKED_FROM, Directory, SLOT, bytes_in};
-use crate::bytes::{size, tail, view, view_mut};
+use crate::bytes::{size, view, view_mut, wide};
 use crate::disk::{
     ByteOffset, Crc32c, DirectoryEntry, DirectoryFlags, DirectoryHeader, InodeNumber, Wide,
 };
@@ -78,24 +79,23 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Writes the header and the size, which ends a change.
     pub(super) async fn store(&mut self, directory: &mut Directory) -> Outcome {
-        let (crc, slots) = (self.crc(), directory.slots());
+        let (crc, node) = (self.crc(), &mut directory.node);
         // Sealing works at the node's place, and only content checksums need it.
-        let mut kept = directory.node;
-        let node = if kept.mapping.checksums { &mut directory.node } else { &mut kept };
-        let at = self.slot_offset(node, 0).await?;
-        let header: &mut DirectoryHeader = view_mut(self.edit_metadata(at).await?)?;
-        let own = |header: &DirectoryHeader| {
-            crc.of(tail(header.as_bytes(), DirectoryHeader::CHECKED_FROM))
+        let at = match node.mapping.checksums {
+            true => self.slot_offset(node, 0).await?,
+            false => self.header_offset(node).await?,
         };
-        let old = *header;
-        header.entries = Wide::new(slots.wrapping_sub(1));
+        let entries = Wide::new(directory.slots().wrapping_sub(1));
+        let header: &mut DirectoryHeader = view_mut(self.edit_metadata(at).await?)?;
+        if header.entries != entries {
+            let change = crc.replace(header.entries.as_mut_bytes(), entries.as_bytes());
+            directory.patch_checksum(change, wide(offset_of!(DirectoryHeader, inode)));
+        }
         if !directory.sorted {
             // No hash is specified, so none can be kept.
-            header.flags =
+            let flags =
                 header.flags & !DirectoryFlags::HASHED.bits() | DirectoryFlags::UNSORTED.bits();
-        }
-        if header.as_bytes() != old.as_bytes() {
-            directory.patch_checksum(own(&old) ^ own(header), SLOT);
+            directory.patch_checksum(crc.replace(header.flags.as_mut_bytes(), &[flags]), SLOT);
         }
         header.checksum.set(directory.checksum);
         self.seal_run(&mut directory.node).await?;
@@ -109,6 +109,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     /// Copies the header and the live entries, which lie at `from`, into the inline area.
+    #[inline(never)]
     pub(super) async fn pack_inline(
         &mut self,
         directory: &mut Directory,

@@ -143,7 +143,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let mut first = None;
         for slot in 1..directory.slots() {
             let entry = self.entry(&mut directory.node, slot, true).await?;
-            if entry.is_gap() && entry.name.stored() == name.stored() {
+            if entry.is_gap() && entry.name.order(name).is_eq() {
                 return Ok(Some(slot));
             }
             first = first.or(entry.is_gap().then_some(slot));
@@ -181,7 +181,8 @@ impl<D: WriteDevice> Driver<'_, D> {
     #[inline(never)]
     async fn split_sector(&mut self, directory: &mut Directory, next: u64) -> Outcome<bool> {
         let sector = self.sector_slots(next);
-        let Some((middle, name)) = self.split_point(directory, sector.clone()).await? else {
+        let mut gap = DirectoryEntry::new(InodeNumber(0), Name::EMPTY);
+        let Some(middle) = self.split_point(directory, sector.clone(), &mut gap.name).await? else {
             return Ok(false);
         };
         let before = self.checksum_before(directory, middle).await?;
@@ -198,7 +199,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             Status::JOURNALED,
         )
         .await?;
-        let (gap, mut gaps) = (DirectoryEntry::new(InodeNumber(0), name), 0);
+        let mut gaps = 0;
         for offset in (0..self.slots_per_sector()).map(bytes_in) {
             self.write_metadata(if offset < kept { new } else { old } + offset, gap.as_bytes())
                 .await?;
@@ -214,26 +215,26 @@ impl<D: WriteDevice> Driver<'_, D> {
         Ok(true)
     }
 
-    /// The slot nearest a sector's middle before which a gap's name fits, and that name.
+    /// The slot nearest a sector's middle before which a gap's name fits. It is left in `name`.
     #[inline(never)]
     async fn split_point(
         &mut self,
         directory: &mut Directory,
         sector: Range<u64>,
-    ) -> Outcome<Option<(u64, Name)>> {
+        name: &mut Name,
+    ) -> Outcome<Option<u64>> {
         let middle = sector.start.midpoint(sector.end);
-        for step in (0..self.slots_per_sector().saturating_sub(4)).filter(|_| directory.is_native())
-        {
+        let steps = if directory.is_native() { self.slots_per_sector().wrapping_sub(4) } else { 0 };
+        for step in 0..steps {
             let slot = if step & 1 == 0 {
                 middle.wrapping_add(step / 2)
             } else {
                 middle.wrapping_add(!(step / 2))
             };
-            let mut node = directory.node;
-            let previous = self.entry(&mut node, slot.wrapping_sub(1), false).await?.name;
-            if let Some(name) = previous.gap_before(&self.entry(&mut node, slot, false).await?.name)
-            {
-                return Ok(Some((slot, name)));
+            let node = &mut directory.node;
+            *name = self.entry(node, slot.wrapping_sub(1), false).await?.name;
+            if name.raise_below(&self.entry(node, slot, false).await?.name) {
+                return Ok(Some(slot));
             }
         }
         Ok(None)

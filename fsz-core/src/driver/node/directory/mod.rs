@@ -15,11 +15,11 @@ use core::ops::Range;
 pub(crate) use search::Found;
 
 use super::super::{Driver, ReadDevice, bisync};
+use crate::Structure;
 use crate::bytes::{items, narrow, size, view, wide};
-use crate::disk::{ByteOffset, DirectoryEntry, DirectoryHeader, FileKind, InodeNumber, Scheme};
+use crate::disk::{ByteOffset, DirectoryEntry, DirectoryHeader, InodeNumber, Scheme, Wide};
 use crate::error::{Fault, Outcome};
-use crate::state::Node;
-use crate::{Structure, Unsupported};
+use crate::state::{Node, Summary};
 
 /// The bytes in a slot. The header is slot 0.
 const SLOT: u64 = size::<DirectoryEntry>();
@@ -30,6 +30,7 @@ const fn bytes_in(slots: u64) -> u64 {
     slots.wrapping_mul(SLOT)
 }
 
+#[derive(Default)]
 pub(crate) struct Directory {
     pub node: Node,
     /// The header's checksum, with the changes that are not stored yet.
@@ -67,9 +68,13 @@ impl<D: ReadDevice> Driver<'_, D> {
         first..first.wrapping_add(self.slots_per_sector())
     }
 
-    /// Opens a directory, and verifies it if this mount has not yet.
-    pub(crate) async fn directory(&mut self, inode: InodeNumber) -> Outcome<Directory> {
-        let mut directory = self.unverified_directory(inode).await?;
+    /// Takes a directory, and verifies it if this mount has not yet.
+    pub(crate) async fn take_directory(
+        &mut self,
+        directory: &mut Directory,
+        inode: InodeNumber,
+    ) -> Outcome {
+        self.take_unverified(directory, inode).await?;
         directory.exact = match self.verified.is_exact(inode) {
             Some(exact) => exact,
             None => {
@@ -78,37 +83,47 @@ impl<D: ReadDevice> Driver<'_, D> {
                 self.accept(&mut directory.node, checksum == directory.checksum).await?
             }
         };
-        Ok(directory)
+        Ok(())
     }
 
-    pub(crate) async fn directory_node(&mut self, inode: InodeNumber) -> Outcome<Node> {
-        let node = self.node(inode).await?;
-        match node.kind {
-            FileKind::Directory => Ok(node),
-            FileKind::Union => Err(Unsupported::Union.into()),
-            _ => Err(Fault::NotADirectory),
-        }
+    /// Like [`Self::take_directory`], where the stack is not short.
+    pub(crate) async fn directory(&mut self, inode: InodeNumber) -> Outcome<Directory> {
+        let mut directory = Directory::default();
+        self.take_directory(&mut directory, inode).await.map(|()| directory)
     }
 
-    async fn unverified_directory(&mut self, inode: InodeNumber) -> Outcome<Directory> {
-        let node = self.directory_node(inode).await?;
+    /// Keeps a verified directory at hand. Its changes must be stored.
+    pub(super) fn put_directory(&mut self, directory: &Directory) {
+        let Directory { ref node, checksum, sorted, .. } = *directory;
+        self.recent.put(node).summary = Some(Summary { checksum, sorted });
+    }
+
+    async fn take_unverified(&mut self, directory: &mut Directory, inode: InodeNumber) -> Outcome {
+        self.inspect(inode).await?.require_directory()?;
+        let summary = self.recent.latest().summary;
+        self.take_inspected(&mut directory.node);
+        Summary { checksum: directory.checksum, sorted: directory.sorted } = match summary {
+            Some(summary) => summary,
+            None => self.read_summary(&mut directory.node).await?,
+        };
+        Ok(())
+    }
+
+    async fn read_summary(&mut self, node: &mut Node) -> Outcome<Summary> {
         let slots = node.size / SLOT;
         let is_whole = slots != 0 && bytes_in(slots) == node.size;
         if !is_whole || self.sector_size().sectors_for(node.size) > self.readable_end().0 {
-            return Err(self.bad_directory(inode));
+            return Err(self.bad_directory(node.inode));
         }
-        let at = self.header_offset(&node).await?;
+        let at = self.header_offset(node).await?;
         let header: &DirectoryHeader = view(self.bytes_at(at, 1).await?)?;
-        let claims = (header.magic, header.entries.get(), header.inode.get());
-        if claims != (DirectoryHeader::MAGIC, slots.checked_sub(1), Some(inode.0)) {
-            return Err(self.bad_directory(inode));
+        if header.magic != DirectoryHeader::MAGIC
+            || header.entries != Wide::new(slots.wrapping_sub(1))
+            || header.inode != Wide::new(node.inode.0)
+        {
+            return Err(self.bad_directory(node.inode));
         }
-        Ok(Directory {
-            node,
-            checksum: header.checksum.get(),
-            sorted: header.is_sorted(),
-            exact: false,
-        })
+        Ok(Summary { checksum: header.checksum.get(), sorted: header.is_sorted() })
     }
 
     /// Remembers that a directory is verified, if it is. Returns whether its mapping is exact.
@@ -145,8 +160,12 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     /// Where the header lies. The node keeps its place, which may have taken a long walk.
-    async fn header_offset(&mut self, node: &Node) -> Outcome<ByteOffset> {
-        self.slot_offset(&mut { *node }, 0).await
+    #[inline(never)]
+    async fn header_offset(&mut self, node: &mut Node) -> Outcome<ByteOffset> {
+        let place = node.place;
+        let at = self.slot_offset(node, 0).await;
+        node.place = place;
+        at
     }
 
     /// The entry in a slot. `in_order` says that the following ones are wanted next.
@@ -200,7 +219,10 @@ impl<D: ReadDevice> Driver<'_, D> {
         Ok(self.first_slot(node, slots, false).await?.is_none())
     }
 
-    pub(super) async fn is_empty(&mut self, directory: &mut Directory) -> Outcome<bool> {
+    #[inline(never)]
+    pub(super) async fn is_empty(&mut self, inode: InodeNumber) -> Outcome<bool> {
+        let mut directory = Directory::default();
+        self.take_directory(&mut directory, inode).await?;
         let slots = 1..directory.slots();
         self.has_only_gaps(&mut directory.node, slots).await
     }

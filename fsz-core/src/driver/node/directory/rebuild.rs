@@ -8,8 +8,9 @@ use zerocopy::IntoBytes;
 use super::super::super::{Driver, WriteDevice, bisync};
 use super::{Directory, SLOT};
 use crate::bytes::{tail, view};
-use crate::disk::{Crc32c, DirectoryEntry, DirectoryHeader, InodeNumber, Name, Wide};
+use crate::disk::{Crc32c, DirectoryHeader, Name, Wide};
 use crate::error::Outcome;
+use crate::state::Node;
 use crate::{Attributes, NewNode};
 
 #[bisync]
@@ -20,14 +21,16 @@ impl<D: WriteDevice> Driver<'_, D> {
         directory: &mut Directory,
         mut wanted: Option<&Name>,
     ) -> Outcome {
-        let mut copy = self.new_node(NewNode::File, &Attributes::new()).await?;
+        let (inode, mut copy) =
+            (self.new_node(NewNode::File, &Attributes::new()).await?, Node::default());
+        self.take_node(&mut copy, inode).await?;
         copy.unlinked = true;
-        self.doom(&copy).await?;
+        self.doom(copy.inode, copy.sectors).await?;
         let (mut slot, mut size, mut entries) = (1, SLOT, 0);
         while slot < directory.slots() {
             let mut entry = *self.entry(&mut directory.node, slot, true).await?;
-            if let Some(name) = wanted.take_if(|name| name.stored() <= entry.name.stored()) {
-                entry = DirectoryEntry::new(InodeNumber(0), *name);
+            if let Some(name) = wanted.take_if(|name| name.order(&entry.name).is_le()) {
+                (entry.inode, entry.name) = (Wide::new(0), *name);
             } else {
                 slot = slot.wrapping_add(1);
                 if entry.is_gap() {

@@ -3,30 +3,24 @@
 use super::super::super::{Driver, WriteDevice, bisync};
 use super::{Directory, bytes_in};
 use crate::bytes::wide;
-use crate::disk::{Crc32c, InodeNumber, Name, Run, Scheme};
+use crate::disk::{Crc32c, InodeNumber, Run, Scheme};
 use crate::error::{Fault, Outcome};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
-    /// Points a live entry at another i-node, or removes it with 0, in the open transaction.
-    /// Returns its slot.
-    pub(crate) async fn replace_entry(
+    /// Points the entry that [`Self::find`] has just found at another i-node, or removes it with 0,
+    /// in the open transaction. Returns its slot.
+    pub(crate) async fn replace_found(
         &mut self,
         directory: &mut Directory,
-        name: &Name,
         inode: InodeNumber,
     ) -> Outcome<u64> {
-        let slot = self.position(directory, name).await?;
-        if slot >= directory.slots()
-            || self.entry(&mut directory.node, slot, false).await?.name.order(name).is_ne()
-        {
-            return Err(self.bad_directory(directory.node.inode));
-        }
+        let slot = directory.node.bookmark;
         #[cfg(feature = "search-index")]
         {
-            let old =
-                InodeNumber(self.entry(&mut directory.node, slot, false).await?.inode.low.get());
-            self.tell_index_of_entry(directory.node.inode, name, old, inode).await?;
+            let old = *self.entry(&mut directory.node, slot, false).await?;
+            let was = InodeNumber(old.inode.low.get());
+            self.tell_index_of_entry(directory.node.inode, &old.name, was, inode).await?;
         }
         self.repoint(directory, slot, inode).await?;
         if directory.node.has_inline_data() {
@@ -42,12 +36,13 @@ impl<D: WriteDevice> Driver<'_, D> {
     pub(crate) async fn shrink(&mut self, directory: &mut Directory, slot: u64) -> Outcome {
         self.commit().await?;
         if !directory.sorted || directory.node.has_inline_data() {
+            self.put_directory(directory);
             return Ok(());
         }
         match self.shrink_sorted(directory, slot).await {
             Err(Fault::NoSpace) => self.commit().await,
             Err(Fault::JOURNAL_TOO_SMALL) if self.roll_back() => Ok(()),
-            outcome => outcome.map(|()| self.recent.put(&directory.node)),
+            outcome => outcome.map(|()| self.put_directory(directory)),
         }
     }
 

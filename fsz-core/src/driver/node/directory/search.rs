@@ -12,7 +12,7 @@ use crate::error::Outcome;
 use crate::state::Place;
 
 /// A live entry.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Found {
     pub inode: InodeNumber,
     pub has_slash: bool,
@@ -21,19 +21,21 @@ pub(crate) struct Found {
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
     /// Looks up a name, given without a slash. `to_change` says that its entry is about to be.
+    #[inline(never)]
     pub(crate) async fn lookup(
         &mut self,
-        directory: InodeNumber,
+        inode: InodeNumber,
         name: &[u8],
         to_change: bool,
     ) -> Outcome<Option<Found>> {
-        let mut directory = self.directory(directory).await?;
+        let mut directory = Directory::default();
+        self.take_directory(&mut directory, inode).await?;
         let found = self.probe(&mut directory, name, to_change).await?;
-        self.recent.put(&directory.node);
+        self.put_directory(&directory);
         Ok(found)
     }
 
-    /// Looks up a name whose entry is about to be changed.
+    /// Looks up a name whose entry is about to be changed. The bookmark is left at its slot.
     pub(crate) async fn find(
         &mut self,
         directory: &mut Directory,
@@ -42,13 +44,15 @@ impl<D: ReadDevice> Driver<'_, D> {
         self.probe(directory, name, true).await
     }
 
+    #[inline(never)]
     async fn probe(
         &mut self,
         directory: &mut Directory,
         name: &[u8],
         numbered: bool,
     ) -> Outcome<Option<Found>> {
-        let (mut key, mut has_slash) = (Name::unchecked(name, false)?, false);
+        let (mut key, mut has_slash) = (Name::EMPTY, false);
+        key.set(name, false)?;
         let mut rest = self.slots_from(directory, &key, numbered).await?;
         let found = loop {
             let entry = match rest.is_empty() {

@@ -107,7 +107,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         loop {
             let name = self.peek_name(&mut texts, &mut searched, &mut buffer).await?;
             let is_dots = matches!(name, b"." | b"..");
-            if !is_dots && self.node(trail.current).await?.kind == FileKind::Union {
+            if !is_dots && self.inspect(trail.current).await?.kind == FileKind::Union {
                 let first_choice = searched.take().or(Some(members.met));
                 let offset = self.choose_path(trail.current, members.choose()?).await?;
                 let text = Text { inode: trail.current, offset, first_choice };
@@ -137,7 +137,7 @@ impl<D: ReadDevice> Driver<'_, D> {
                     inode
                 }
             };
-            match self.node(inode).await?.kind {
+            match self.inspect(inode).await?.kind {
                 FileKind::Directory | FileKind::Union => trail.descend(inode),
                 FileKind::Symlink => {
                     followed = followed.wrapping_add(1);
@@ -220,7 +220,9 @@ impl<D: ReadDevice> Driver<'_, D> {
         let (slot, epoch, progress) = (choice.taken.max(1), self.epoch, Progress::BySlot);
         let mut cursor = DirCursor { slot, epoch, progress, ..DirCursor::new(directory) };
         while let Some(entry) = self.next_entry(&mut cursor).await? {
-            if entry.name.has_slash() && self.node(entry.inode).await?.kind == FileKind::Directory {
+            if entry.name.has_slash()
+                && self.inspect(entry.inode).await?.kind == FileKind::Directory
+            {
                 *choice =
                     Choice { taken: cursor.slot.wrapping_sub(1), alternative: Some(cursor.slot) };
                 return Ok(entry.inode);

@@ -98,9 +98,9 @@ impl<D: ReadDevice> Driver<'_, D> {
         ancestors: &[InodeNumber],
     ) -> Outcome {
         let Some(moved) = self.lookup(from.0, from.1, true).await? else { return Ok(()) };
-        if moved.has_slash && self.node(moved.inode).await?.kind == FileKind::Directory {
+        if moved.has_slash && self.inspect(moved.inode).await?.kind == FileKind::Directory {
             for &ancestor in ancestors {
-                if self.node(ancestor).await?.kind == FileKind::Union {
+                if self.inspect(ancestor).await?.kind == FileKind::Union {
                     return Err(Unsupported::MoveThroughUnion.into());
                 }
             }

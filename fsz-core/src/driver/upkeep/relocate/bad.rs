@@ -13,7 +13,7 @@ use crate::Salvage;
 use crate::bytes::wide;
 use crate::disk::{InodeNumber, Run, SectorNumber};
 use crate::error::{Fault, Outcome};
-use crate::state::{RecentNodes, Status};
+use crate::state::Status;
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -58,7 +58,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         if outcome.is_err() {
             self.header = header;
         }
-        self.recent = RecentNodes::default();
+        self.recent.clear();
         self.verified.clear();
         outcome.map(|()| salvage)
     }

@@ -22,7 +22,7 @@ impl<D: WriteDevice> Driver<'_, D> {
                 index = list.place.base;
             }
             self.seek(&mut list, index).await?;
-            if !self.is_cramped(&list).await? {
+            if !self.is_cramped(&mut list).await? {
                 break;
             }
             let table = self.take_any().await?;

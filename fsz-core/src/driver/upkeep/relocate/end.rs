@@ -126,7 +126,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             return Ok(InodeNumber(0));
         }
         self.set_field(inode, field::LINKS, 0).await?;
-        self.doom(&list).await.map(|()| inode)
+        self.doom(list.inode, list.sectors).await.map(|()| inode)
     }
 
     /// Unmaps the sectors in `range`, which reaches the end of the volume, without freeing them.

@@ -5,7 +5,7 @@ use super::super::survey::{Loss, Tree};
 use super::super::{Driver, WriteDevice, bisync};
 use crate::disk::{Run, SectorNumber};
 use crate::error::{Fault, Outcome};
-use crate::state::{Descent, RecentNodes};
+use crate::state::Descent;
 use crate::{Finding, FormatOptions, Problem};
 
 /// The shortest journal, with its i-node.
@@ -59,7 +59,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         self.header.needs_check = false;
         self.release_all().await?;
-        self.recent = RecentNodes::default();
+        self.recent.clear();
         if has_scaffold {
             let place = self.scaffold_place().await?;
             self.replace_journal(place).await?;

@@ -130,7 +130,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         inode: InodeNumber,
         edit: impl FnOnce(&mut InodeHead),
     ) -> Outcome {
-        self.recent.take(inode);
+        self.recent.forget(inode);
         self.verified.clear();
         edit(view_mut(self.edit_metadata(self.inode_offset(inode)).await?)?);
         self.seal_inode(inode).await?;

@@ -53,7 +53,8 @@ impl<D: WriteDevice> Driver<'_, D> {
             return Err(Fault::NoSpace);
         }
         let inode = InodeNumber(self.allocate_sector().await?.0);
-        let node = self.write_internal_inode(inode, MimeType::of(FileKind::Internal)).await?;
+        self.write_internal_inode(inode, MimeType::of(FileKind::Internal)).await?;
+        let node = self.node(inode).await?;
         let mut draft = Draft { node, end: 0 };
         draft.node.mapping.checksums = pieces.mapping.checksums;
         while let Some(piece) = self.next_piece(&mut pieces).await? {

@@ -63,7 +63,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// The orphan list is about to become void. What was removed must not pass for a lost file.
     async fn unlink_orphans(&mut self, count: u16) -> Outcome {
         for index in 0..count {
-            let orphan = self.orphan(index).await?;
+            let orphan = *self.orphan(index).await?;
             if orphan.fate() != OrphanFate::Trim
                 && self.record(orphan.inode()).await?.is_some()
                 && self.is_sealed(orphan.inode()).await?
