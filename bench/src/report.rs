@@ -11,7 +11,7 @@ use crate::systems::{Fsz, System, VOLUME_BYTES};
 use crate::workloads::{Cost, WORKLOADS, Workload};
 
 /// Counts are exact, but host time is the best of this many runs, or of as many as fit in a while.
-const RUNS: usize = 5;
+const RUNS: usize = 20;
 const WHILE: Duration = Duration::from_secs(3);
 
 /// The costs of one workload, for each system.
@@ -25,10 +25,13 @@ impl Row {
     /// modelled time is kept, with the least host time of any.
     pub fn measure(workload: &'static Workload, systems: &[Box<dyn System>]) -> Self {
         let mut costs: Vec<(&'static str, Cost)> = Vec::new();
-        for system in systems {
-            let start = Instant::now();
-            for _ in (0..RUNS).take_while(|&run| run == 0 || start.elapsed() < WHILE) {
+        let mut spent = vec![Duration::ZERO; systems.len()];
+        // They take turns, so that a busy spell on the machine does not fall on one alone.
+        for _ in 0..RUNS {
+            for (system, spent) in systems.iter().zip(&mut spent).filter(|it| *it.1 < WHILE) {
+                let start = Instant::now();
                 let cost = (workload.run)(system.as_ref());
+                *spent += start.elapsed();
                 match costs.iter_mut().find(|(name, _)| *name == system.name()) {
                     None => costs.push((system.name(), cost)),
                     Some((_, best)) => {

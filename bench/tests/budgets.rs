@@ -12,27 +12,40 @@ fn budget(workload: &str, system: &str) -> Vec<u64> {
     line.expect("a budget").split(' ').map(|count| count.parse().unwrap()).collect()
 }
 
+fn traffic(counts: Counts) -> [u64; 4] {
+    [counts.reads, counts.blocks_read, counts.writes, counts.blocks_written]
+}
+
+fn is_within(traffic: [u64; 4], budget: &[u64]) -> bool {
+    budget.len() == 4 && traffic.iter().zip(budget).all(|(used, limit)| used <= limit)
+}
+
 #[test]
 fn each_workload_meets_its_target_and_keeps_to_its_budget() {
     for workload in &WORKLOADS {
         for system in [Fsz::LARGE, Fsz::SMALL] {
             let (counts, budget) =
                 ((workload.run)(&system).counts, budget(workload.name, system.name()));
-            let traffic = [counts.reads, counts.blocks_read, counts.writes, counts.blocks_written];
+            let traffic = traffic(counts);
             let context = format!(
                 "{} on {}: {traffic:?}, with a budget of {budget:?}",
                 workload.name,
                 system.name()
             );
-            assert!(
-                budget.len() == 4 && traffic.iter().zip(&budget).all(|(used, limit)| used <= limit),
-                "{context}"
-            );
+            assert!(is_within(traffic, &budget), "{context}");
             assert!(
                 system.name() != "fsz" || modelled_ms(counts) <= workload.target_ms,
                 "{context}"
             );
         }
+    }
+}
+
+#[test]
+fn the_lean_buffer_costs_no_more_traffic_than_2_kib() {
+    for workload in &WORKLOADS {
+        let traffic = traffic((workload.run)(&Fsz::LEAN).counts);
+        assert!(is_within(traffic, &budget(workload.name, "fsz-2k")), "{}", workload.name);
     }
 }
 

@@ -50,6 +50,7 @@ pub(crate) fn tail_mut<T>(items: &mut [T], skip: usize) -> &mut [T] {
 
 /// Copies as much as both slices hold, and returns how much that is.
 /// It is the one caller of `copy_from_slice`, whose panic firmware would otherwise link.
+#[cfg_attr(target_pointer_width = "64", inline)]
 pub(crate) fn copy(to: &mut [u8], from: &[u8]) -> usize {
     let length = to.len().min(from.len());
     if let (Some(to), Some(from)) = (to.get_mut(..length), from.get(..length)) {
@@ -68,6 +69,35 @@ pub(crate) fn is_zero(bytes: &[u8]) -> bool {
 #[inline]
 pub(crate) fn until_nul(bytes: &[u8]) -> &[u8] {
     head(bytes, bytes.iter().position(|&byte| byte == 0).unwrap_or(usize::MAX))
+}
+
+/// Like `contains`, which links a search that is tuned for long slices.
+#[inline]
+pub(crate) fn has_byte(bytes: &[u8], wanted: u8) -> bool {
+    bytes.iter().fold(false, |found, &byte| found | (byte == wanted))
+}
+
+/// Agrees with `str::from_utf8`, in a fifth of its flash.
+pub(crate) fn is_utf8(bytes: &[u8]) -> bool {
+    // How many bytes the character still needs, and the range of the next.
+    let mut wanted = (0u8, 0x80, 0xBF);
+    bytes.iter().all(|&byte| {
+        wanted = match (wanted, byte) {
+            ((left @ 1.., low, high), _) if (low..=high).contains(&byte) => {
+                (left.wrapping_sub(1), 0x80, 0xBF)
+            }
+            ((0, ..), ..0x80) => wanted,
+            ((0, ..), 0xC2..0xE0) => (1, 0x80, 0xBF),
+            ((0, ..), 0xE0) => (2, 0xA0, 0xBF),
+            ((0, ..), 0xED) => (2, 0x80, 0x9F),
+            ((0, ..), 0xE1..0xF0) => (2, 0x80, 0xBF),
+            ((0, ..), 0xF0) => (3, 0x90, 0xBF),
+            ((0, ..), 0xF1..0xF4) => (3, 0x80, 0xBF),
+            ((0, ..), 0xF4) => (3, 0x80, 0x8F),
+            _ => return false,
+        };
+        true
+    }) && wanted.0 == 0
 }
 
 /// Views the start of `bytes` as a `T`.
@@ -94,6 +124,17 @@ pub(crate) fn items_mut<T: FromBytes + IntoBytes>(bytes: &mut [u8]) -> &mut [T] 
     <[T]>::mut_from_prefix(bytes).map(|(items, _)| items).unwrap_or_default()
 }
 
+/// Views the start of `bytes` as `count` items, and returns the rest too.
+#[inline]
+pub(crate) fn carve<T: FromBytes + IntoBytes>(
+    bytes: &mut [u8],
+    count: usize,
+) -> (&mut [T], &mut [u8]) {
+    let (start, rest) =
+        bytes.split_at_mut_checked(count.wrapping_mul(size_of::<T>())).unwrap_or_default();
+    (items_mut(start), rest)
+}
+
 /// The bytes that the processor compares at a time.
 pub(crate) const WORD: usize = size_of::<usize>();
 
@@ -102,4 +143,22 @@ pub(crate) const WORD: usize = size_of::<usize>();
 pub(crate) fn zero_bytes(word: usize) -> usize {
     const ONES: usize = usize::MAX / 0xFF;
     word.wrapping_sub(ONES) & !word & ONES << 7
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn utf8_is_what_the_standard_library_takes_it_for() {
+        let edges = [0, 0x7F, 0x80, 0xBF, 0xC0, 0xC2];
+        for [first, second] in (0..=u16::MAX).map(u16::to_be_bytes) {
+            for (third, fourth) in edges.iter().flat_map(|&third| edges.map(|last| (third, last))) {
+                for length in 0..=4 {
+                    let bytes = &[first, second, third, fourth][..length];
+                    assert_eq!(is_utf8(bytes), str::from_utf8(bytes).is_ok(), "{bytes:x?}");
+                }
+            }
+        }
+    }
 }

@@ -34,8 +34,10 @@ pub struct Fsz {
 impl Fsz {
     /// The setting that the targets are for.
     pub const LARGE: Self = Self { name: "fsz", buffer: 12 << 10 };
-    /// The least that can write.
+    /// Four blocks, of which three are cache.
     pub const SMALL: Self = Self { name: "fsz-2k", buffer: 2 << 10 };
+    /// The same cache as [`Self::SMALL`] in less room. The footprint is measured with it.
+    pub const LEAN: Self = Self { name: "fsz-lean", buffer: 1664 };
 
     /// A disk of `bytes` bytes with an empty volume.
     pub fn format_sized(&self, bytes: u64) -> Rig {

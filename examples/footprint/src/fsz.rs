@@ -20,7 +20,7 @@ pub struct Fsz(&'static mut Volume<'static, HostFile>);
 impl FileSystem for Fsz {
     fn mount<const WRITABLE: bool>() -> Option<Self> {
         let buffer: &mut [u8] = match WRITABLE {
-            true => resident!([u8; 2048]).write([0; 2048]),
+            true => resident!([u8; 1664]).write([0; 1664]),
             false => resident!([u8; 1024]).write([0; 1024]),
         };
         let volume = new_volume(buffer);

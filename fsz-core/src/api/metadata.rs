@@ -61,6 +61,9 @@ pub struct Attributes {
 }
 
 impl Attributes {
+    /// Lent from flash, where a new value would take stack.
+    pub(crate) const NONE: Self = Self::new();
+
     /// Sets nothing.
     pub const fn new() -> Self {
         Self { uid: None, gid: None, mode: None, modified: None, accessed: None }
@@ -145,7 +148,7 @@ impl<'a> NewNode<'a> {
     pub(crate) fn check(self, layout: &Layout) -> Outcome<&'a [u8]> {
         match self {
             Self::Symlink(target) if target.len() > MAX_PATH_LEN => Err(Fault::PathTooLong),
-            Self::Symlink(target) if target.is_empty() || target.contains(&0) => {
+            Self::Symlink(target) if target.is_empty() || crate::bytes::has_byte(target, 0) => {
                 Err(Fault::InvalidInput)
             }
             Self::Symlink(target) => Ok(target),

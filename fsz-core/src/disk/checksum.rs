@@ -50,11 +50,13 @@ impl Crc32c {
     }
 
     /// The checksum of `bytes`.
+    #[inline]
     pub fn of(self, bytes: &[u8]) -> u32 {
         self.update(0, bytes)
     }
 
     /// The checksum of a message that had the checksum `state` before `bytes` were added.
+    #[inline]
     pub fn update(self, state: u32, bytes: &[u8]) -> u32 {
         (self.0)(state, bytes)
     }

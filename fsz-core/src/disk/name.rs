@@ -4,7 +4,7 @@ use core::cmp::Ordering;
 use core::fmt::{self, Write};
 
 use crate::ErrorKind;
-use crate::bytes::{WORD, copy, head_mut, until_nul, zero_bytes};
+use crate::bytes::{WORD, copy, has_byte, head_mut, is_utf8, until_nul, zero_bytes};
 use crate::error::{Fault, Outcome};
 
 /// The name of a directory entry.
@@ -47,7 +47,7 @@ impl Name {
     /// Like [`Self::new`], in the place of an empty name.
     pub(crate) fn set_new(&mut self, name: &[u8], slash: bool) -> Outcome {
         self.set(name, slash)?;
-        if name.contains(&b';') || matches!(name, b"." | b"..") || str::from_utf8(name).is_err() {
+        if has_byte(name, b';') || matches!(name, b"." | b"..") || !is_utf8(name) {
             return Err(Fault::InvalidName);
         }
         Ok(())
@@ -85,7 +85,7 @@ impl Name {
     #[inline]
     pub(crate) fn order(&self, other: &Self) -> Ordering {
         for (ours, theirs) in self.0.as_chunks::<WORD>().0.iter().zip(other.0.as_chunks().0) {
-            let [ours, theirs] = [*ours, *theirs].map(usize::from_le_bytes);
+            let (ours, theirs) = (usize::from_le_bytes(*ours), usize::from_le_bytes(*theirs));
             // The lowest bit that is set lies in the first byte that differs, or is a NUL.
             let decisive = ours ^ theirs | zero_bytes(ours);
             if decisive != 0 {

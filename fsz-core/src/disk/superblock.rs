@@ -8,6 +8,7 @@ use super::{
     ByteOffset, Crc32c, InodeHead, InodeNumber, SectorNumber, SectorSize, Timestamp, Wide,
 };
 use crate::bytes::{head, is_zero, wide};
+use crate::error::{Fault, Outcome};
 use crate::{ErrorKind, Structure, Unsupported};
 
 /// One of the two layouts that call themselves FS/Z 1.0 and are still in use.
@@ -196,8 +197,13 @@ impl Superblock {
 
     /// Checks the magic, the version and the checksum, and returns the sector size.
     pub fn verify(&self, crc: Crc32c) -> Result<SectorSize, ErrorKind> {
+        Ok(self.check(crc)?)
+    }
+
+    /// [`Self::verify`] for the driver.
+    pub(crate) fn check(&self, crc: Crc32c) -> Outcome<SectorSize> {
         if self.magic != Self::MAGIC {
-            return Err(ErrorKind::NotFsz);
+            return Err(Fault::NotFsz);
         }
         // That layout's checksum covers other bytes, so it would only look damaged.
         if self.flag_byte == 0xFF {
@@ -214,7 +220,7 @@ impl Superblock {
 
     /// Whether this is the backup of a volume whose usable sectors end at `sector`.
     pub fn is_backup_at(&self, sector: SectorNumber, size: SectorSize, crc: Crc32c) -> bool {
-        self.verify(crc) == Ok(size) && self.end.get() == Some(sector.0)
+        self.check(crc) == Ok(size) && self.end.get() == Some(sector.0)
     }
 
     /// Whether every other sector is encrypted.

@@ -176,6 +176,8 @@ impl Run {
         Self::new(self.start, self.count.min(count))
     }
 
+    #[cfg_attr(target_pointer_width = "32", inline(never))]
+    #[cfg_attr(target_pointer_width = "64", inline)]
     pub(crate) fn skip(self, count: u64) -> Self {
         let start = if self.is_hole() { self.start } else { self.start + count };
         Self::new(start, self.count.saturating_sub(count))
@@ -286,8 +288,7 @@ impl Wide {
     }
 
     /// The value, or `None` if the upper half is set.
-    #[cfg_attr(target_pointer_width = "32", inline(never))]
-    #[cfg_attr(target_pointer_width = "64", inline)]
+    #[inline(always)]
     pub fn get(&self) -> Option<u64> {
         (self.high.get() == 0).then_some(self.low.get())
     }

@@ -129,6 +129,7 @@ impl<'a, D: Device> Driver<'a, D> {
         self.sector_size().bytes().wrapping_sub(self.sector_size().within(at.0))
     }
 
+    #[cold]
     fn corrupt(&mut self, structure: Structure, sector: SectorNumber) -> Fault {
         self.damaged = sector;
         structure.into()
@@ -138,6 +139,7 @@ impl<'a, D: Device> Driver<'a, D> {
         self.corrupt(structure, self.sector_of(at))
     }
 
+    #[cold]
     fn device_failed(&mut self, error: D::Error) -> Fault {
         self.device_error = Some(error);
         if self.health == Health::Ready {

@@ -17,6 +17,12 @@ pub(crate) struct Kept {
     pub summary: Option<Summary>,
 }
 
+impl Kept {
+    fn is_empty(&self) -> bool {
+        self.node.inode.0 == 0
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct RecentNodes {
     places: [Kept; 2],
@@ -63,11 +69,12 @@ impl RecentNodes {
     /// directories of a path do not push each other out while a file can go instead.
     pub fn put(&mut self, node: &Node) -> &mut Kept {
         self.forget(node.number());
-        let is_directory = |node: &Node| node.kind == FileKind::Directory && node.inode.0 != 0;
-        let [first, second] = self.places.each_ref().map(|kept| &kept.node);
+        let [first, second] = &self.places;
         let (latest, older) = if self.latest { (second, first) } else { (first, second) };
-        let spares_older = is_directory(node) && is_directory(older) && !is_directory(latest);
-        self.latest ^= latest.inode.0 != 0 && !spares_older;
+        let spares_older = node.kind == FileKind::Directory
+            && older.node.kind == FileKind::Directory
+            && latest.node.kind != FileKind::Directory;
+        self.latest ^= !latest.is_empty() && (older.is_empty() || !spares_older);
         let kept = self.latest();
         (kept.node, kept.summary) = (*node, None);
         kept

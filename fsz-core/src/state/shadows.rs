@@ -80,6 +80,7 @@ impl Shadows {
     }
 
     /// Whether the open transaction is under way and has room for fewer than `sectors` more.
+    #[inline]
     pub fn lacks_room(&self, sectors: usize) -> bool {
         let changed = self.list.iter().filter(|shadow| shadow.changed != 0).count();
         changed != 0 && changed.wrapping_add(sectors) > self.capacity

@@ -1,9 +1,9 @@
 //! The directories whose checksum has been verified since the mount.
 
+use zerocopy::FromZeros;
 use zerocopy::native_endian::U64;
-use zerocopy::{FromBytes, FromZeros};
 
-use crate::bytes::head_mut;
+use crate::bytes::{head_mut, items_mut};
 use crate::disk::InodeNumber;
 
 const MAX_ENTRIES: usize = 256;
@@ -18,12 +18,8 @@ pub(crate) struct Verified<'a> {
 }
 
 impl<'a> Verified<'a> {
-    pub const MIN_BYTES: usize = 3 * size_of::<U64>();
-
     pub fn new(bytes: &'a mut [u8]) -> Self {
-        let count = bytes.len().checked_div(size_of::<U64>()).unwrap_or(0);
-        let (entries, _) = <[U64]>::mut_from_prefix_with_elems(bytes, count).unwrap_or_default();
-        Self { entries: head_mut(entries, MAX_ENTRIES), next: 0 }
+        Self { entries: head_mut(items_mut(bytes), MAX_ENTRIES), next: 0 }
     }
 
     pub fn clear(&mut self) {
@@ -31,11 +27,13 @@ impl<'a> Verified<'a> {
         self.next = 0;
     }
 
+    #[inline]
     fn position(&self, directory: InodeNumber) -> Option<usize> {
         self.entries.iter().position(|entry| entry.get() & !OVERHANGS == directory.0)
     }
 
     /// If `directory` is verified: whether its mapping ends where its content does.
+    #[inline]
     pub fn is_exact(&self, directory: InodeNumber) -> Option<bool> {
         Some(self.entries.get(self.position(directory)?)?.get() & OVERHANGS == 0)
     }

@@ -48,14 +48,23 @@ impl<D: ReadDevice> Driver<'_, D> {
 
     /// The first block of an i-node, unverified.
     pub(crate) async fn inode_head(&mut self, inode: InodeNumber) -> Outcome<&InodeHead> {
+        // What is inline is nearly always wanted next.
+        self.inode_head_with(inode, 1).await
+    }
+
+    /// Like [`Self::inode_head`]. On a miss, `inline` bytes of the inline area are read too.
+    pub(crate) async fn inode_head_with(
+        &mut self,
+        inode: InodeNumber,
+        inline: usize,
+    ) -> Outcome<&InodeHead> {
         if inode.age() != 0 {
             return Err(Fault::OldVersion);
         }
         if inode.0 == 0 || inode.sector() >= self.header.end {
             return Err(self.corrupt(Structure::Inode, inode.sector()));
         }
-        // What is inline is nearly always wanted next.
-        let ahead = self.layout.inode_size().wrapping_add(1);
+        let ahead = self.layout.inode_size().wrapping_add(inline);
         view(self.bytes_at(self.inode_offset(inode), ahead).await?)
     }
 

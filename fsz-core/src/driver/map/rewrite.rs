@@ -182,6 +182,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 }
 
 /// Drops the empty runs, and with `joins` makes one of those that touch.
+#[inline(never)]
 fn pack(runs: &mut [Run], joins: bool) -> &[Run] {
     let mut count = 0usize;
     for index in 0..runs.len() {

@@ -36,6 +36,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         Ok(())
     }
 
+    #[inline(never)]
     async fn seek_pointer(&mut self, node: &mut Node, index: u64) -> Outcome {
         let shift = self.fan_shift();
         let leaf = index.wrapping_shr(shift);
@@ -220,13 +221,16 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     /// Verifies the run at the node's place, if the file has content checksums.
+    #[inline]
     pub(crate) async fn verify_run(&mut self, node: &mut Node) -> Outcome {
-        let Place { run, checksum, verified, .. } = node.place;
-        if node.mapping.checksums
-            && node.mapping.scheme != Scheme::Data
-            && !verified
-            && !run.is_hole()
-        {
+        let is_due = node.mapping.checksums && !node.place.verified;
+        if is_due { self.verify_due_run(node).await } else { Ok(()) }
+    }
+
+    #[inline(never)]
+    async fn verify_due_run(&mut self, node: &mut Node) -> Outcome {
+        let Place { run, checksum, .. } = node.place;
+        if node.mapping.scheme != Scheme::Data && !run.is_hole() {
             if self.checksum_run(run).await? != checksum {
                 return Err(self.corrupt(Structure::Content, run.start));
             }

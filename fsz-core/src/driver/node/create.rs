@@ -76,13 +76,8 @@ impl<D: WriteDevice> Driver<'_, D> {
         new: NewNode<'_>,
         attributes: &Attributes,
     ) -> Outcome {
-        let (header, device, id);
+        let (device, id);
         let content = match new {
-            NewNode::Directory => {
-                self.verified.insert(inode, true);
-                header = DirectoryHeader::new(inode, &[], self.crc());
-                header.as_bytes()
-            }
             NewNode::Device { major, minor, is_block } => {
                 device = DeviceNode::new(major, minor, is_block);
                 device.as_bytes()
@@ -93,7 +88,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             }
             #[cfg(feature = "unions")]
             NewNode::Union(_) => &[],
-            NewNode::Symlink(_) | NewNode::File | NewNode::Pipe => &[],
+            NewNode::Directory | NewNode::Symlink(_) | NewNode::File | NewNode::Pipe => &[],
         };
         let posix = attributes.for_new(new.kind());
         // Clearing this much now costs less than reading and clearing it when a table moves in.
@@ -101,12 +96,22 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.write_inode(inode, mime, posix, Scheme::Data, cleared).await?;
         self.write_metadata(self.layout.inline_offset(inode), content).await?;
         let size = match new {
+            NewNode::Directory => self.write_empty_directory(inode).await?,
             #[cfg(feature = "unions")]
             NewNode::Union(members) => self.write_members(inode, members).await?,
             _ => wide(content.len()),
         };
         self.set_field(inode, field::SIZE, size).await?;
         self.set_dates(inode, attributes).await
+    }
+
+    /// Returns its size.
+    #[inline(never)]
+    async fn write_empty_directory(&mut self, inode: InodeNumber) -> Outcome<u64> {
+        self.verified.insert(inode, true);
+        let header = DirectoryHeader::new(inode, &[], self.crc());
+        self.write_metadata(self.layout.inline_offset(inode), header.as_bytes()).await?;
+        Ok(wide(size_of_val(&header)))
     }
 
     pub(super) async fn set_dates(

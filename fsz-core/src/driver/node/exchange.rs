@@ -1,9 +1,11 @@
 //! Replacing all of an i-node's content at once, by trading it with another's.
 
+use core::mem::swap;
+
 use super::super::map::field;
 use super::super::{Driver, WriteDevice, bisync};
 use crate::bytes::{head_mut, narrow, wide};
-use crate::disk::{Mapping, Scheme};
+use crate::disk::Scheme;
 use crate::error::Outcome;
 use crate::state::{Node, Place, Status};
 
@@ -25,32 +27,43 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     /// Trades the content of two nodes in the open transaction. Labels stay.
+    #[inline(never)]
     pub(crate) async fn exchange(&mut self, left: &mut Node, right: &mut Node) -> Outcome {
         let length = self.inline_length(left).max(self.inline_length(right));
-        let areas = [left.inode, right.inode].map(|inode| self.layout.inline_offset(inode));
+        let areas = (self.layout.inline_offset(left.inode), self.layout.inline_offset(right.inode));
         let mut buffer = [0; 64];
         for done in (0..length).step_by(buffer.len()) {
             let part = head_mut(&mut buffer, length.wrapping_sub(done));
-            let [from, to] = areas.map(|area| area + wide(done));
+            let (from, to) = (areas.0 + wide(done), areas.1 + wide(done));
             self.read(to, part).await?;
             self.move_bytes(from, to, part.len(), Status::JOURNALED).await?;
             self.write_metadata(from, part).await?;
         }
-        let contents = [self.content(right).await?, self.content(left).await?];
-        for (node, (mapping, size, sectors, is_inline)) in [left, right].into_iter().zip(contents) {
-            let root = if is_inline { node.inode.sector() } else { mapping.root };
-            node.mapping = Mapping { root, history: node.mapping.history, ..mapping };
-            node.sectors = sectors.saturating_add(self.label_run(node.inode).await?.count);
-            (node.size, node.place) = (size, Place::default());
-            self.save_node(node).await?;
-        }
-        Ok(())
+        let labels =
+            [self.label_run(left.inode).await?.count, self.label_run(right.inode).await?.count];
+        let are_inline = [right.has_inline_root(), left.has_inline_root()];
+        swap(&mut left.mapping, &mut right.mapping);
+        swap(&mut left.mapping.history, &mut right.mapping.history);
+        swap(&mut left.size, &mut right.size);
+        swap(&mut left.sectors, &mut right.sectors);
+        self.adopt_content(left, are_inline[0], labels[0], labels[1]).await?;
+        self.adopt_content(right, are_inline[1], labels[1], labels[0]).await
     }
 
-    /// The mapping, the size, the sectors that they take, and whether the root is inline.
-    async fn content(&mut self, node: &Node) -> Outcome<(Mapping, u64, u64, bool)> {
-        let sectors = node.sectors.saturating_sub(self.label_run(node.inode).await?.count);
-        Ok((node.mapping, node.size, sectors, node.has_inline_root()))
+    /// Saves a node that has another's mapping, and its count of sectors with the other's labels.
+    async fn adopt_content(
+        &mut self,
+        node: &mut Node,
+        is_inline: bool,
+        own_labels: u64,
+        other_labels: u64,
+    ) -> Outcome {
+        if is_inline {
+            node.mapping.root = node.inode.sector();
+        }
+        node.sectors = node.sectors.saturating_sub(other_labels).saturating_add(own_labels);
+        node.place = Place::default();
+        self.save_node(node).await
     }
 
     /// The bytes of the inline area that are in use.

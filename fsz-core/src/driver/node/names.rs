@@ -138,11 +138,11 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     async fn removable(&mut self, inode: InodeNumber, expect: Expect) -> Outcome<Leaving> {
+        let links = self.inode_head_with(inode, 0).await?.links.get();
         let node = self.inspect(inode).await?;
         let (kind, sectors) = (node.kind, node.sectors);
         let has_foreign_versions = node.versioned && !node.may_share();
         self.recent.forget_latest();
-        let links = self.inode_head(inode).await?.links.get();
         if kind == FileKind::Internal || inode == self.header.root {
             return Err(self.corrupt(Structure::Directory, inode.sector()));
         }

@@ -25,6 +25,7 @@ pub(crate) struct Request {
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
     /// Allocates one sector, from the lowest free run.
+    #[inline]
     pub(crate) async fn allocate_sector(&mut self) -> Outcome<SectorNumber> {
         Ok(self.allocate(Request { goal: SectorNumber(0), wanted: 1, least: 1 }).await?.start)
     }

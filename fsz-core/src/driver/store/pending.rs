@@ -39,10 +39,16 @@ impl<D: ReadDevice> Driver<'_, D> {
         {
             return Ok(Some(self.shadow_sector(index)));
         }
+        if self.header.pending.1 == 0 || self.header.journal.contains(sector) {
+            return Ok(None);
+        }
+        self.latest_pending(sector).await
+    }
+
+    #[inline(never)]
+    async fn latest_pending(&mut self, sector: SectorNumber) -> Outcome<Option<SectorNumber>> {
         let (mut walk, mut latest) = (Walk::default(), None);
-        while !self.header.journal.contains(sector)
-            && let Some(pending) = self.next_pending(&mut walk).await?
-        {
+        while let Some(pending) = self.next_pending(&mut walk).await? {
             if pending.home == sector {
                 latest = Some(pending.copy);
             }

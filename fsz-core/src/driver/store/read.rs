@@ -141,8 +141,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         let ahead = ahead.min(narrow(self.device_end - source));
         let block = self.cache.block_start(at);
         let wanted = self.cache.blocks_for(at, ahead).min(self.cache.share());
-        let missing = self.cache.missing(block, wanted);
-        let slots = self.cache.vacate(missing);
+        let slots = self.cache.vacate(self.cache.missing(block, wanted));
         if slots.is_empty() {
             return Err(Fault::BufferTooSmall);
         }

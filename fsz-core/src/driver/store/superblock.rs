@@ -19,7 +19,13 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     pub(crate) async fn superblock_at(&mut self, at: ByteOffset) -> Outcome<&Superblock> {
-        view(self.bytes_at(at, 1).await?)
+        let slot = self.superblock_slot(at).await?;
+        view(self.cache.bytes_from(slot, at))
+    }
+
+    async fn superblock_slot(&mut self, at: ByteOffset) -> Outcome<usize> {
+        self.header.is_sealed &= self.cache.find(at).is_some();
+        self.load(at, 1).await
     }
 
     pub(crate) fn is_from_backup(&self) -> bool {
@@ -32,7 +38,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             return Err(Fault::NotFsz);
         }
         let crc = self.crc();
-        match self.superblock_at(PRIMARY).await?.verify(crc).map_err(Fault::of) {
+        match self.superblock_at(PRIMARY).await?.check(crc) {
             Err(fault) if fault == Fault::NotFsz || fault.is_corrupt() => {
                 self.find_backup().await?.ok_or(fault)
             }
@@ -83,15 +89,17 @@ fn parse(superblock: &Superblock, device_end: SectorNumber) -> Outcome<(Header, 
     if superblock.is_encrypted() {
         return Err(Unsupported::Encryption.into());
     }
-    let number = |field: &Wide| field.get().ok_or(Fault::from(Unsupported::WideNumber));
-    let first_free = SectorNumber(number(&superblock.first_free)?);
-    let end = match (number(&superblock.end)?, first_free.0) {
+    let Superblock { end, first_free, root, free_list, bad_list, journal, .. } = superblock;
+    if [end, first_free, root, free_list, bad_list, journal].iter().any(|field| field.high != 0) {
+        return Err(Unsupported::WideNumber.into());
+    }
+    let first_free = SectorNumber(first_free.low.get());
+    let end = match (end.low.get(), first_free.0) {
         (0, 0) => device_end,
         (end, _) => SectorNumber(end),
     };
     let (head, tail) = (superblock.journal_head.get(), superblock.journal_tail.get());
-    let (journal, pending) = match (number(&superblock.journal)?, superblock.journal_sectors.get())
-    {
+    let (journal, pending) = match (journal.low.get(), superblock.journal_sectors.get()) {
         (0, _) => (Run::default(), 0),
         (inode, sectors) if inode.saturating_add(sectors) < end.0 && head.max(tail) < sectors => {
             let lap = if tail < head { sectors } else { 0 };
@@ -104,8 +112,8 @@ fn parse(superblock: &Superblock, device_end: SectorNumber) -> Outcome<(Header, 
     }
     let header = Header {
         end,
-        root: InodeNumber(number(&superblock.root)?),
-        bad_list: InodeNumber(number(&superblock.bad_list)?),
+        root: InodeNumber(root.low.get()),
+        bad_list: InodeNumber(bad_list.low.get()),
         journal,
         pending: (head, pending),
         mounted: Timestamp(superblock.mounted.get()),
@@ -113,7 +121,7 @@ fn parse(superblock: &Superblock, device_end: SectorNumber) -> Outcome<(Header, 
         was_clean: superblock.unmounted.get() != 0,
         ..Header::default()
     };
-    let free_list = InodeNumber(number(&superblock.free_list)?);
+    let free_list = InodeNumber(free_list.low.get());
     Ok((header, Ledger { first_free, free_list, ..Ledger::default() }))
 }
 
@@ -180,26 +188,36 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.write_all(Status::DIRECT).await?;
         self.barrier().await?;
         let (crc, source) = (self.crc(), self.header.source);
-        if self.superblock().await?.verify(crc).is_err() {
+        let slot = self.superblock_slot(source).await?;
+        let superblock: &Superblock = view(self.cache.bytes_from(slot, source))?;
+        if !self.header.is_sealed && superblock.check(crc).is_err() {
             return Err(self.corrupt_at(Structure::Superblock, source));
         }
         if at != source {
-            let mut part = [0; 64];
-            for offset in (0..crate::bytes::size::<Superblock>()).step_by(part.len()) {
-                self.read(source + offset, &mut part).await?;
-                crate::bytes::copy(
-                    self.dirty_bytes(at + offset, Status::DIRECT, None).await?,
-                    &part,
-                );
-            }
+            self.copy_superblock(at).await?;
         }
-        view_mut(self.dirty_bytes(at, Status::DIRECT, None).await?)
+        let slot = self.load(at, 1).await?;
+        view_mut(self.cache.bytes_from(slot, at))
     }
 
+    /// Leaves the copy in the cache, to be written.
+    async fn copy_superblock(&mut self, to: ByteOffset) -> Outcome {
+        let from = self.header.source;
+        // Loading never evicts a dirty block, so the target goes first.
+        let target = self.dirty_slot(to, Status::DIRECT, None).await?;
+        let source = self.superblock_slot(from).await?;
+        self.cache.copy((source, from), (target, to), size_of::<Superblock>());
+        Ok(())
+    }
+
+    /// Writes what [`Self::edit_superblock`] has just offered.
     async fn store_superblock(&mut self, at: ByteOffset) -> Outcome {
-        let crc = self.crc();
-        view_mut::<Superblock>(self.dirty_bytes(at, Status::DIRECT, None).await?)?.seal(crc);
-        self.write_all(Status::DIRECT).await?;
+        let (crc, slot) = (self.crc(), self.load(at, 1).await?);
+        view_mut::<Superblock>(self.cache.bytes_from(slot, at))?.seal(crc);
+        let slots = slot..slot.wrapping_add(1);
+        self.cache.set_status(slots.clone(), Status::CLEAN);
+        self.write_slots(slots, self.cache.block_start(at)).await?;
+        self.header.is_sealed = at == self.header.source;
         self.barrier().await
     }
 }

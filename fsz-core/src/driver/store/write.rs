@@ -231,7 +231,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     #[inline]
-    async fn dirty_slot(
+    pub(super) async fn dirty_slot(
         &mut self,
         at: ByteOffset,
         status: Status,

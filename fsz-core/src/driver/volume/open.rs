@@ -73,7 +73,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.walk(path, last, None, &mut target).await?;
         if options.create_new || (options.create && target.inode.is_none()) {
             let (parent, name) = target.vacancy(false)?;
-            return self.create(parent, name, NewNode::File, &Attributes::new()).await;
+            return self.create(parent, name, NewNode::File, &Attributes::NONE).await;
         }
         let inode = target.inode.ok_or(Fault::NotFound)?;
         // A file that was dropped, and not closed, is still being edited.

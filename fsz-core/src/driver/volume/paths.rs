@@ -158,19 +158,14 @@ impl<D: WriteDevice> Driver<'_, D> {
                 self.take_changeable(&mut file, inode, 0).await?;
                 self.activate().await?;
                 let staged = self
-                    .new_filled_node(
-                        NewNode::File,
-                        &Attributes::new(),
-                        data,
-                        file.mapping.checksums,
-                    )
+                    .new_filled_node(NewNode::File, &Attributes::NONE, data, file.mapping.checksums)
                     .await?;
                 let mut staged = self.node(staged).await?;
                 self.take_content(&mut file, &mut staged).await
             }
             None => {
                 let (parent, name) = target.vacancy(false)?;
-                self.create_filled(parent, name, NewNode::File, &Attributes::new(), data)
+                self.create_filled(parent, name, NewNode::File, &Attributes::NONE, data)
                     .await
                     .map(drop)
             }
@@ -182,7 +177,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let mut target = Target::new();
         self.walk(path, LastLink::Keep, None, &mut target).await?;
         let (parent, name) = target.vacancy(new.kind().has_slash())?;
-        self.create(parent, name, new, &Attributes::new()).await.map(drop)
+        self.create(parent, name, new, &Attributes::NONE).await.map(drop)
     }
 
     async fn link_path(&mut self, original: &[u8], path: &[u8]) -> Outcome {

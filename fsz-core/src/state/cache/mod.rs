@@ -7,19 +7,23 @@ mod tag;
 use core::ops::Range;
 
 use fsz_blockdev::BlockSize;
-use zerocopy::{FromBytes, FromZeros};
+use zerocopy::FromZeros;
 
+use self::index::{Hints, Prints};
 pub(crate) use self::tag::Status;
 use self::tag::{Counts, Tag};
 use super::Verified;
-use crate::bytes::{copy, head, head_mut, low_bits, narrow, tail, tail_mut, wide};
+use crate::bytes::{carve, copy, head, head_mut, low_bits, narrow, tail, tail_mut, wide};
 use crate::disk::ByteOffset;
 
 /// Every miss looks at all slots, so more of them would cost more time than they save.
 const MAX_SLOTS: usize = 64;
 
-/// A slot's tag, and half an entry of the list of verified directories.
-const SLOT_OVERHEAD: usize = size_of::<Tag>() + 4;
+/// A slot's tag and print, and half an entry of the list of verified directories.
+const SLOT_OVERHEAD: usize = size_of::<Tag>() + 1 + 4;
+
+/// Room to round the prints up. It is the same on every processor, and so is the number of slots.
+const RESERVE: usize = 32;
 
 /// Blocks that several calls have used outlive those that one call swept through, by this many uses.
 const REUSE_BONUS: u16 = 32;
@@ -34,11 +38,13 @@ pub(crate) type Slots = Range<usize>;
 pub(crate) struct Cache<'a> {
     blocks: &'a mut [u8],
     tags: &'a mut [Tag],
+    prints: &'a mut [Prints],
     block_size: BlockSize,
     /// The offset of the last byte in a block.
     last: usize,
     /// The slot that was used last, which is nearly always the one wanted next.
     latest: usize,
+    hints: Hints,
     clock: u16,
     call: u8,
     counts: Counts,
@@ -50,19 +56,22 @@ impl<'a> Cache<'a> {
         let buffer =
             tail_mut(buffer, buffer.as_ptr().addr().wrapping_neg() & align.wrapping_sub(1));
         let per_slot = block_size.bytes().saturating_add(SLOT_OVERHEAD);
-        let room = buffer.len().saturating_sub(Verified::MIN_BYTES);
+        let room = buffer.len().saturating_sub(RESERVE);
         let slots = room.checked_div(per_slot).unwrap_or(0).min(MAX_SLOTS);
         let (blocks, rest) =
             buffer.split_at_mut_checked(slots.wrapping_shl(block_size.shift())).unwrap_or_default();
-        let (tags, rest) = <[Tag]>::mut_from_prefix_with_elems(rest, slots).unwrap_or_default();
+        let (tags, rest) = carve(rest, slots);
+        let (prints, rest) = carve(rest, slots.div_ceil(size_of::<Prints>()));
         let last = block_size.bytes().wrapping_sub(1);
         (
             Self {
                 blocks,
                 tags,
+                prints,
                 block_size,
                 last,
                 latest: 0,
+                hints: Default::default(),
                 clock: EPOCH,
                 call: 0,
                 counts: Counts::default(),
@@ -163,7 +172,7 @@ impl<'a> Cache<'a> {
     }
 
     fn turn_to(&mut self, block: ByteOffset) -> Option<usize> {
-        let slot = self.position(block)?;
+        let slot = self.hinted_position(block)?;
         (self.latest, self.clock) = (slot, self.clock.saturating_add(1));
         let tag = self.tags.get_mut(slot)?;
         let bonus = if tag.call == self.call { 0 } else { REUSE_BONUS };
@@ -174,14 +183,6 @@ impl<'a> Cache<'a> {
     /// Notes that another call to the volume starts.
     pub fn next_call(&mut self) {
         self.call = self.call.wrapping_add(1);
-    }
-
-    /// How many of `limit` blocks from `block`, which is not cached, are not either.
-    #[inline]
-    pub fn missing(&mut self, block: ByteOffset, limit: usize) -> usize {
-        let is_cached =
-            |&index: &usize| self.position(block + wide(self.bytes_in(index))).is_some();
-        (1..limit).find(is_cached).unwrap_or(limit)
     }
 
     /// Records that empty `slots` hold the blocks from `block` on, as the device has them.
@@ -243,8 +244,10 @@ impl<'a> Cache<'a> {
     }
 
     /// Copies `length` bytes that each lie within one cached block. They may overlap.
+    #[inline(never)]
     pub fn copy(&mut self, from: (usize, ByteOffset), to: (usize, ByteOffset), length: usize) {
-        let [from, to] = [from, to].map(|(slot, at)| self.bytes_in(slot) | self.within(at));
+        let index = |(slot, at)| self.bytes_in(slot) | self.within(at);
+        let (from, to) = (index(from), index(to));
         let (mut buffer, backwards) = ([0; 128], to > from);
         for index in 0..length.div_ceil(buffer.len()) {
             let done = index.wrapping_mul(buffer.len());

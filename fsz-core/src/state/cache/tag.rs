@@ -60,10 +60,6 @@ pub(super) struct Tag {
     pub rank: U32,
     /// The call that loaded it, modulo 256.
     pub call: u8,
-    /// The rest of its chain in the index.
-    pub next: u8,
-    /// The starts of two chains, which have nothing to do with this slot.
-    pub chains: [u8; 2],
 }
 
 impl Tag {

@@ -1,14 +1,11 @@
 //! Adding an entry.
 
-use core::ops::Range;
-
 use zerocopy::IntoBytes;
 
-use super::super::super::space::Request;
 use super::super::super::{Driver, WriteDevice, bisync};
 use super::{Directory, SLOT, bytes_in};
 use crate::bytes::narrow;
-use crate::disk::{Crc32c, DirectoryEntry, InodeNumber, Name, SectorNumber};
+use crate::disk::{DirectoryEntry, Name};
 use crate::error::{Fault, Outcome};
 use crate::state::Status;
 
@@ -86,7 +83,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         next: u64,
         name: &Name,
     ) -> Outcome<bool> {
-        for slot in [next, next.wrapping_add(1)] {
+        for slot in next..next.wrapping_add(2) {
             if slot >= directory.slots()
                 || self.entry(&mut directory.node, slot, false).await?.name.order(name).is_ne()
             {
@@ -151,95 +148,6 @@ impl<D: WriteDevice> Driver<'_, D> {
         Ok(first)
     }
 
-    /// Allocates a sector to become file sector `index`, and leaves the node's place there.
-    async fn allocate_at(
-        &mut self,
-        directory: &mut Directory,
-        index: u64,
-    ) -> Outcome<SectorNumber> {
-        let (goal, _) = self.goal(&mut directory.node, index).await?;
-        self.make_room(&mut directory.node, index).await?;
-        Ok(self.allocate(Request { goal, wanted: 1, least: 1 }).await?.start)
-    }
-
-    /// Starts a new last sector with a gap for `name`. Names that come in order fill sectors.
-    #[inline(never)]
-    async fn add_sector(&mut self, directory: &mut Directory, name: &Name) -> Outcome {
-        let index = self.sector_index(directory.slots());
-        self.ensure_tables(&mut directory.node, 1).await?;
-        if self.seek(&mut directory.node, index).await?.is_none_or(|run| run.is_hole()) {
-            let sector = self.allocate_at(directory, index).await?;
-            self.zero_metadata(self.offset_of(sector), self.sector_size().bytes()).await?;
-            self.remap(&mut directory.node, index, crate::disk::Run::new(sector, 1)).await?;
-        }
-        self.append(directory, &DirectoryEntry::new(InodeNumber(0), *name)).await?;
-        self.store(directory).await
-    }
-
-    /// Puts a sector's worth of gaps into the middle of the full sector that holds `next`.
-    /// Returns false if the mapping or the names do not allow it.
-    #[inline(never)]
-    async fn split_sector(&mut self, directory: &mut Directory, next: u64) -> Outcome<bool> {
-        let sector = self.sector_slots(next);
-        let mut gap = DirectoryEntry::new(InodeNumber(0), Name::EMPTY);
-        let Some(middle) = self.split_point(directory, sector.clone(), &mut gap.name).await? else {
-            return Ok(false);
-        };
-        let before = self.checksum_before(directory, middle).await?;
-        let old = self.slot_offset(&mut directory.node, sector.start).await?;
-        let index = self.sector_index(sector.end);
-        let added = self.allocate_at(directory, index).await?;
-        let (new, length) = (self.offset_of(added), bytes_in(self.slots_per_sector()));
-        let kept = bytes_in(middle.wrapping_sub(sector.start));
-        self.zero_metadata(new, narrow(length)).await?;
-        self.move_bytes(
-            old + kept,
-            new + kept,
-            narrow(length.wrapping_sub(kept)),
-            Status::JOURNALED,
-        )
-        .await?;
-        let mut gaps = 0;
-        for offset in (0..self.slots_per_sector()).map(bytes_in) {
-            self.write_metadata(if offset < kept { new } else { old } + offset, gap.as_bytes())
-                .await?;
-            gaps = self.crc().update(gaps, gap.as_bytes());
-        }
-        let after = directory.node.size.wrapping_sub(bytes_in(middle));
-        directory.checksum ^=
-            before ^ Crc32c::append_zeros(before, length) ^ Crc32c::append_zeros(gaps, after);
-        directory.node.size = directory.node.size.wrapping_add(length);
-        let skip = index.wrapping_sub(directory.node.place.base);
-        self.rewrite(&mut directory.node, skip, 0, crate::disk::Run::new(added, 1)).await?;
-        self.store(directory).await?;
-        Ok(true)
-    }
-
-    /// The slot nearest a sector's middle before which a gap's name fits. It is left in `name`.
-    #[inline(never)]
-    async fn split_point(
-        &mut self,
-        directory: &mut Directory,
-        sector: Range<u64>,
-        name: &mut Name,
-    ) -> Outcome<Option<u64>> {
-        let middle = sector.start.midpoint(sector.end);
-        let steps = if directory.is_native() { self.slots_per_sector().wrapping_sub(4) } else { 0 };
-        for step in 0..steps {
-            let slot = if step & 1 == 0 {
-                middle.wrapping_add(step / 2)
-            } else {
-                middle.wrapping_add(!(step / 2))
-            };
-            let node = &mut directory.node;
-            *name = self.entry(node, slot.wrapping_sub(1), false).await?.name;
-            if name.raise_below(&self.entry(node, slot, false).await?.name) {
-                return Ok(Some(slot));
-            }
-        }
-        Ok(None)
-    }
-
     /// Adds an entry in the open transaction.
     #[inline(never)]
     pub(crate) async fn insert(
@@ -266,8 +174,8 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.tell_index_of_entry(
             directory.node.inode,
             &entry.name,
-            InodeNumber(0),
-            InodeNumber(entry.inode.low.get()),
+            crate::disk::InodeNumber(0),
+            crate::disk::InodeNumber(entry.inode.low.get()),
         )
         .await?;
         self.store_changed(directory).await

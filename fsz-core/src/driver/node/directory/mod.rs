@@ -4,6 +4,7 @@
 //! into its mapping when one is full, so that a change touches one sector of entries at any size.
 
 mod edit;
+mod grow;
 mod insert;
 mod list;
 mod rebuild;

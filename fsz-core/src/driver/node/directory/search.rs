@@ -4,12 +4,12 @@ use core::cmp::Ordering;
 use core::ops::Range;
 
 use super::super::super::{Driver, ReadDevice, bisync};
-use super::{Directory, bytes_in};
+use super::{Directory, SLOT, bytes_in};
 use crate::Unsupported;
 use crate::bytes::view;
 use crate::disk::{DirectoryEntry, InodeNumber, Name};
 use crate::error::Outcome;
-use crate::state::Place;
+use crate::state::{Node, Place};
 
 /// A live entry.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -107,10 +107,19 @@ impl<D: ReadDevice> Driver<'_, D> {
     async fn is_bookmarked(&mut self, directory: &mut Directory, key: &Name) -> Outcome<bool> {
         let (slots, node) = (directory.slots(), &mut directory.node);
         let slot = node.bookmark;
-        Ok((1..=slots).contains(&slot)
-            && (slot == slots || self.entry(node, slot, false).await?.name.order(key).is_ge())
-            && (slot == 1
-                || self.entry(node, slot.wrapping_sub(1), false).await?.name.order(key).is_lt()))
+        if slot == 0 || slot > slots {
+            return Ok(false);
+        }
+        if slot < slots {
+            let entry = self.entry(node, slot, false).await?;
+            let order = entry.name.order(key);
+            // Only gaps can share a name.
+            if order.is_lt() || (order.is_eq() && !entry.is_gap()) {
+                return Ok(order.is_eq());
+            }
+        }
+        Ok(slot == 1
+            || self.entry(node, slot.wrapping_sub(1), false).await?.name.order(key).is_lt())
     }
 
     async fn search(
@@ -172,7 +181,16 @@ impl<D: ReadDevice> Driver<'_, D> {
         if !directory.sorted || !directory.is_native() || directory.node.height() == 0 {
             return Ok(1..slots);
         }
-        let node = &mut directory.node;
+        self.slots_of_leaf(&mut directory.node, key, numbered).await
+    }
+
+    #[inline(never)]
+    async fn slots_of_leaf(
+        &mut self,
+        node: &mut Node,
+        key: &Name,
+        numbered: bool,
+    ) -> Outcome<Range<u64>> {
         let mut search = self.bisect_leaves(node).await?;
         while let Some(run) = self.probe_leaf(node, &mut search).await? {
             let first: &DirectoryEntry = view(self.bytes_at(self.offset_of(run.start), 1).await?)?;
@@ -199,9 +217,8 @@ impl<D: ReadDevice> Driver<'_, D> {
             self.sector_size().sectors_for(node.size).saturating_sub(node.place.base)
         };
         node.place = Place::at_leaf(leaf, table, base);
-        let [first, end] = [base, base.saturating_add(sectors)]
-            .map(|index| index.saturating_mul(self.slots_per_sector()));
-        Ok(first.max(1)..end.min(slots))
+        let slot = |index| self.sector_size().bytes_in(index) / SLOT;
+        Ok(slot(base).max(1)..slot(base.saturating_add(sectors)).min(node.size / SLOT))
     }
 }
 
