@@ -11,8 +11,8 @@ use crate::systems::{Fsz, System, VOLUME_BYTES};
 use crate::workloads::{Cost, WORKLOADS, Workload};
 
 /// Counts are exact, but host time is the best of this many runs, or of as many as fit in a while.
-const RUNS: usize = 20;
-const WHILE: Duration = Duration::from_secs(3);
+const RUNS: usize = 15;
+const WHILE: Duration = Duration::from_secs(2);
 
 /// The costs of one workload, for each system.
 pub struct Row {
