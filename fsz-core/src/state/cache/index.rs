@@ -10,7 +10,8 @@ use crate::disk::ByteOffset;
 pub(super) type Prints = [[u8; WORD]; 4];
 
 /// By the low bits of a print, the slot where it was seen last.
-pub(super) type Hints = [u8; 4 * WORD];
+pub(super) type Hints = [u8; HINTS];
+const HINTS: usize = 4 * WORD;
 
 /// Neighbouring blocks differ in it, and so do the first blocks of neighbouring sectors.
 #[inline]
@@ -35,7 +36,7 @@ impl Cache<'_> {
     #[inline]
     fn hint(&mut self, block: ByteOffset) -> Option<&mut u8> {
         let print = print_of(block);
-        self.hints.get_mut(usize::from(print ^ print >> 5) % size_of::<Hints>())
+        self.hints.get_mut(usize::from(print ^ print >> 5) % HINTS)
     }
 
     /// The slot with the block that starts at `block`.
