@@ -54,6 +54,8 @@ struct Driver<'a, D: Device> {
     device_end: ByteOffset,
     /// The device has writes that a power cut could still lose.
     unflushed: bool,
+    /// The superblock in the cache is as this mount wrote it, so it need not be verified again.
+    is_sealed: bool,
     transaction: Option<Transaction>,
     shadows: Shadows,
     /// Counts transactions and mounts, so that a listing can tell whether entries may have moved.
@@ -84,6 +86,7 @@ impl<'a, D: Device> Driver<'a, D> {
             cache,
             device_end: ByteOffset(0),
             unflushed: false,
+            is_sealed: false,
             transaction: None,
             shadows: Shadows::default(),
             epoch: 0,

@@ -6,7 +6,7 @@ use super::described;
 use super::fault::{Fault, numbered};
 
 numbered! {
-    /// The cause of an [`Error`].
+    /// The cause of an [`Error`](crate::Error).
     pub enum ErrorKind {
         /// device error
         Device,

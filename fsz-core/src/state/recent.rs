@@ -1,4 +1,4 @@
-//! The last two nodes in use, so that copying one file to another keeps its place in both.
+//! The last two nodes in use. They need not be verified again, and keep their places.
 
 use super::Node;
 use crate::disk::{FileKind, InodeNumber};
@@ -44,7 +44,8 @@ impl RecentNodes {
         // Two turns lead back to the start.
         (0..2).any(|_| {
             self.latest ^= true;
-            self.latest().node.number() == number && number.0 != 0
+            let kept = self.latest();
+            !kept.is_empty() && kept.node.number() == number
         })
     }
 

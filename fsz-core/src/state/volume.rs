@@ -30,8 +30,6 @@ pub(crate) struct Header {
     pub mounted: Timestamp,
     pub has_search_index: bool,
     pub has_backup: bool,
-    /// The superblock in the cache is as this mount wrote it, so it need not be verified again.
-    pub is_sealed: bool,
     /// It was cleanly unmounted when it was mounted.
     pub was_clean: bool,
     /// This mount has marked it as being changed.

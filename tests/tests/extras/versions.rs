@@ -127,6 +127,18 @@ fn an_old_version_can_only_be_read() {
 }
 
 #[test]
+fn a_version_that_was_read_is_not_found_under_another_number() {
+    let (mut disk, file, _) = with_five();
+    session(&mut disk, |volume| {
+        let old = inode(volume, "/f;-1");
+        volume.read("/f;-1", &mut vec![0; 1 << 20]).unwrap();
+        let of_no_file = InodeNumber(old.0 - file.0);
+        let error = volume.read_at(of_no_file, 0, &mut [0]).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Corrupt(fsz_core::Structure::Inode));
+    });
+}
+
+#[test]
 fn a_full_volume_costs_no_version_and_can_be_purged() {
     for mut disk in variants() {
         session(&mut disk, |volume| {

@@ -24,7 +24,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     async fn superblock_slot(&mut self, at: ByteOffset) -> Outcome<usize> {
-        self.header.is_sealed &= self.cache.find(at).is_some();
+        self.is_sealed &= self.cache.find(at).is_some();
         self.load(at, 1).await
     }
 
@@ -190,7 +190,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let (crc, source) = (self.crc(), self.header.source);
         let slot = self.superblock_slot(source).await?;
         let superblock: &Superblock = view(self.cache.bytes_from(slot, source))?;
-        if !self.header.is_sealed && superblock.check(crc).is_err() {
+        if !self.is_sealed && superblock.check(crc).is_err() {
             return Err(self.corrupt_at(Structure::Superblock, source));
         }
         if at != source {
@@ -217,7 +217,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let slots = slot..slot.wrapping_add(1);
         self.cache.set_status(slots.clone(), Status::CLEAN);
         self.write_slots(slots, self.cache.block_start(at)).await?;
-        self.header.is_sealed = at == self.header.source;
+        self.is_sealed = at == self.header.source;
         self.barrier().await
     }
 }

@@ -15,7 +15,7 @@ impl<'a, D: Device> Volume<'a, D> {
     /// mount fails: call [`remount`](Self::remount) or [`remount_read_only`](Self::remount_read_only).
     ///
     /// Reading needs a buffer of two device blocks and writing four: 1 KiB and 2 KiB on an SD
-    /// card, at any address. More means fewer commands, up to 67 blocks. If the device asks for an
+    /// card, at any address. More means fewer commands, up to 68 blocks. If the device asks for an
     /// alignment of 32 at most, 1,664 bytes cache as many blocks of 512 as 2 KiB do.
     pub fn new(device: D, buffer: &'a mut [u8], options: MountOptions<'a>) -> Self {
         Self { driver: Driver::new(device, buffer, options) }
@@ -117,7 +117,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     /// Forgets the volume, and checks that the buffer has `slots` blocks of cache.
     pub(crate) fn reset(&mut self, slots: usize) -> Outcome {
         self.health = Health::Closed;
-        (self.header, self.transaction, self.read_only) = Default::default();
+        (self.header, self.transaction, self.read_only, self.is_sealed) = Default::default();
         self.epoch = self.epoch.wrapping_add(1);
         self.recent.clear();
         self.cache.clear();

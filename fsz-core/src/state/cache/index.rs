@@ -127,7 +127,7 @@ mod tests {
     #[test]
     fn buffers_hold_the_documented_number_of_blocks() {
         let mut buffer = [0; 67 * 512];
-        for (length, slots) in [(566, 1), (1092, 2), (1664, 3), (2048, 3), (67 * 512, 64)] {
+        for (length, slots) in [(562, 1), (1088, 2), (1664, 3), (2048, 3), (67 * 512, 64)] {
             assert_eq!(Cache::new(&mut buffer[..length], BlockSize::MIN, 1).0.slots(), slots);
         }
     }

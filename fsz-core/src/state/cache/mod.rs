@@ -23,7 +23,7 @@ const MAX_SLOTS: usize = 64;
 const SLOT_OVERHEAD: usize = size_of::<Tag>() + 1 + 4;
 
 /// Room to round the prints up. It is the same on every processor, and so is the number of slots.
-const RESERVE: usize = 32;
+const RESERVE: usize = 28;
 
 /// Blocks that several calls have used outlive those that one call swept through, by this many uses.
 const REUSE_BONUS: u16 = 32;

@@ -10,7 +10,7 @@ use crate::{Structure, Unsupported};
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
-    /// Loads the old version that `number` stands for.
+    /// Looks at the old version that `number` stands for.
     pub(crate) async fn numbered_version(&mut self, number: InodeNumber) -> Outcome<&Node> {
         if !self.recent.turn_to(number) {
             let file = self.node(number.current()).await?;

@@ -84,6 +84,8 @@ impl<D: WriteDevice> Driver<'_, D> {
         for version in versions {
             while self.seal_tables(inode, version).await? {}
         }
+        // A node that was kept, as the free list's is, may have its place in an old table.
+        self.recent.forget(inode);
         self.extend_transaction().await.map(|()| is_mapped)
     }
 
