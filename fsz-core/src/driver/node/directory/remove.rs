@@ -17,7 +17,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     ) -> Outcome<u64> {
         let slot = directory.node.bookmark;
         #[cfg(feature = "search-index")]
-        {
+        if self.header.has_search_index {
             let old = *self.entry(&mut directory.node, slot, false).await?;
             let was = InodeNumber(old.inode.low.get());
             self.tell_index_of_entry(directory.node.inode, &old.name, was, inode).await?;
