@@ -10,8 +10,11 @@ impl Cache<'_> {
     pub fn vacate(&mut self, wanted: usize) -> Slots {
         let length = if wanted == 1 { 1 } else { wanted.min(self.longest_clean_row()) };
         let start = if length == 1 { self.oldest() } else { self.oldest_row(length) };
-        let row = start..start.wrapping_add(if self.status(start).is_dirty() { 0 } else { length });
-        row.clone().for_each(|slot| _ = self.empty(slot));
+        let mut row = start..start;
+        while row.len() < length && !self.status(row.end).is_dirty() {
+            self.empty(row.end);
+            row.end = row.end.wrapping_add(1);
+        }
         row
     }
 
@@ -102,5 +105,29 @@ impl Cache<'_> {
             start = start.wrapping_sub(1);
         }
         start
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use fsz_blockdev::BlockSize;
+
+    use super::*;
+
+    #[test]
+    fn a_dirty_block_among_empty_slots_does_not_make_way_for_a_row() {
+        let mut buffer = [0; 68 * 512];
+        for length in 2..=31 {
+            let (mut cache, _) = Cache::new(&mut buffer, BlockSize::MIN, 1);
+            cache.clear();
+            // The only clean rows that are long enough were all used just now.
+            let dirty = length - 1;
+            cache.assign(length..cache.slots(), ByteOffset(1 << 20));
+            cache.assign(dirty..length, ByteOffset(0));
+            cache.set_status(dirty..length, Status::DIRECT);
+            let row = cache.vacate(length);
+            assert!(row.len() == length && !row.contains(&dirty), "{row:?}");
+            assert_eq!(cache.first_with(Status::DIRECT), Some(dirty));
+        }
     }
 }

@@ -94,9 +94,9 @@ impl Tag {
         self.rank.set(self.rank.get() & 0xFF00_00FF | u32::from(used) << 8);
     }
 
-    /// The rank without the slot.
+    /// Like the rank, but to be added up: one dirty block outweighs a cache full of clean ones.
     #[inline]
     pub fn worth(&self) -> u32 {
-        self.rank.get() >> 8
+        self.rank.get() & 0xFF00_0000 | u32::from(self.used())
     }
 }
