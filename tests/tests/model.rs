@@ -139,6 +139,7 @@ fn mixed_on_other_geometries() {
         Setup { sectors: 500, ..Setup::new(Dialect::V2021, 64 << 10, 2048) },
         Setup { block: 4096, ..Setup::new(Dialect::V2023, 4096, 16 << 10) },
         Setup { block: 1024, ..Setup::new(Dialect::V2021, 8192, 4096) },
+        Setup::new(Dialect::V2023, 4096, 1664),
         Setup { alignment: 32, ..Setup::new(Dialect::V2023, 4096, 2048) },
         Setup::new(Dialect::V2023, 4096, 2048)
             .with(|format| format.features(Features::JOURNAL_DATA)),
