@@ -25,7 +25,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     /// More entries than the volume has room for. A walk that passes them is going round in circles.
-    pub(super) fn most_entries(&self) -> u64 {
+    pub(crate) fn most_entries(&self) -> u64 {
         self.readable_end().0.wrapping_shl(self.fan_shift())
     }
 

@@ -44,7 +44,13 @@ impl<D: WriteDevice> Driver<'_, D> {
                 self.seek(node, u64::MAX).await?;
                 end = node.place.base;
             }
+            // Each step takes out an entry, a table or some sectors, unless damage brings them back.
+            let mut steps = self.most_entries().saturating_mul(2);
             while self.trim_last(node, keep, &mut end).await? {
+                let Some(left) = steps.checked_sub(1) else {
+                    return Err(self.corrupt(Structure::Mapping, node.inode.sector()));
+                };
+                steps = left;
                 self.pace_trim(node).await?;
             }
             node.place = Place::default();

@@ -143,3 +143,9 @@ fn a_write_to_a_nearly_full_volume_without_a_journal() {
     let input = b"\x0b\x3d\x20\xff\x75\x75\x75\xce\xce\xce\xce\xce\x0b\x23\xff\x75\x75\x75\x0b\x01\x00\x00\x01\x75\x75\x0b\x23\x2e";
     assert!(fsz_bad_input::repair(input));
 }
+
+/// Freeing an orphan took entries out of a damaged mapping without ever coming to their end.
+#[test]
+fn a_mapping_that_does_not_shrink_as_it_is_freed() {
+    fsz_bad_input::changes(b"\x0a\x41\x24\x30\xad\x39\x24\x7c\x7f\x1f\x64\x69\x72\x3a\x29");
+}
