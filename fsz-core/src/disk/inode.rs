@@ -4,7 +4,9 @@ use zerocopy::FromZeros;
 use zerocopy::little_endian::{U32, U64};
 
 use super::{AccessEntry, Crc32c, Layout, Timestamp, Wide};
+use crate::Unsupported;
 use crate::bytes::{copy, head, tail, tail_mut, until_nul};
+use crate::error::{Fault, Outcome};
 
 /// What an i-node is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -43,6 +45,22 @@ impl FileKind {
     /// Whether its name is stored with a trailing slash.
     pub const fn has_slash(self) -> bool {
         matches!(self, Self::Directory | Self::Union)
+    }
+
+    pub(crate) fn require_file(self) -> Outcome {
+        match self {
+            Self::File => Ok(()),
+            Self::Directory => Err(Fault::IsADirectory),
+            _ => Err(Fault::NotAFile),
+        }
+    }
+
+    pub(crate) fn require_directory(self) -> Outcome {
+        match self {
+            Self::Directory => Ok(()),
+            Self::Union => Err(Unsupported::Union.into()),
+            _ => Err(Fault::NotADirectory),
+        }
     }
 }
 

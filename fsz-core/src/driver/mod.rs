@@ -8,7 +8,7 @@
 //! | `map` | I-nodes, and the tables that map their content to sectors |
 //! | `space` | Allocating and freeing sectors, and the orphan list |
 //! | `node` | The content of files and directories |
-//! | `volume` | The public API |
+//! | `volume` | The public API, with `front`, which the tiny driver shares |
 //! | `extras` | The format's optional features, each with its part of the API |
 //! | `tune` | Changing the journal and the superblock's options |
 //! | `upkeep` | Checking and repairing a whole volume |
@@ -30,16 +30,19 @@ mod node;
 mod space;
 mod store;
 #[macro_use]
-mod volume;
+#[path = "../front/mod.rs"]
+mod front;
 
 mod extras;
 mod tune;
 mod upkeep;
+mod volume;
 
 #[cfg(feature = "encryption")]
 pub use encrypted::Encrypted;
 pub use extras::StreamWriter;
-pub use volume::{File, Volume, format};
+pub use front::{File, Volume};
+pub use volume::format;
 
 struct Driver<'a, D: Device> {
     device: D,

@@ -1,6 +1,7 @@
 //! What a mounted volume keeps in memory. Nothing here does I/O, so both APIs share it.
 
 mod cache;
+mod call;
 #[cfg(feature = "versions")]
 mod edits;
 mod handles;
@@ -11,12 +12,14 @@ mod path;
 mod place;
 mod recent;
 mod shadows;
+mod source;
 mod survey;
 mod trail;
 mod verified;
 mod volume;
 
 pub(crate) use cache::{Cache, Slots, Status};
+pub(crate) use call::{Backlog, Expect, Found, Next};
 #[cfg(feature = "versions")]
 pub(crate) use edits::Edits;
 pub(crate) use handles::Handles;
@@ -27,6 +30,7 @@ pub(crate) use path::PathBuffer;
 pub(crate) use place::{Place, Table};
 pub(crate) use recent::{RecentNodes, Summary};
 pub(crate) use shadows::Shadows;
+pub(crate) use source::Source;
 pub(crate) use survey::{Census, Descent, Leads, NameOrder, Owner, Repeats, Scratch, Sighting};
 pub(crate) use trail::{MAX_LINKS, MAX_NESTED_LINKS, Trail};
 pub(crate) use verified::Verified;

@@ -1,9 +1,7 @@
 //! An i-node's essentials.
 
 use super::{Place, Table};
-use crate::Unsupported;
 use crate::disk::{ByteOffset, FileKind, InodeNumber, Mapping, Scheme};
-use crate::error::{Fault, Outcome};
 
 /// What reading and changing content needs of a verified i-node.
 ///
@@ -66,22 +64,6 @@ impl Node {
             return self.inode.aged(self.age);
         }
         self.inode
-    }
-
-    pub fn require_file(&self) -> Outcome {
-        match self.kind {
-            FileKind::File => Ok(()),
-            FileKind::Directory => Err(Fault::IsADirectory),
-            _ => Err(Fault::NotAFile),
-        }
-    }
-
-    pub fn require_directory(&self) -> Outcome {
-        match self.kind {
-            FileKind::Directory => Ok(()),
-            FileKind::Union => Err(Unsupported::Union.into()),
-            _ => Err(Fault::NotADirectory),
-        }
     }
 
     pub fn age(&self) -> u8 {

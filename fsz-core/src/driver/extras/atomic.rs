@@ -3,13 +3,12 @@
 //! Allocating may have to commit. So a write first fills the holes in its way with zeros, which
 //! changes nothing that can be seen, and then overwrites in one transaction.
 
-use super::super::store::Source;
 use super::super::{Driver, WriteDevice, bisync};
 use crate::MAX_ATOMIC_SECTORS;
 use crate::bytes::{is_zero, narrow, tail, wide};
 use crate::disk::{ByteOffset, Features, OrphanFate, SectorSize};
 use crate::error::{Fault, Outcome};
-use crate::state::Node;
+use crate::state::{Node, Source};
 
 /// The i-node, and the tables that hold the checksums of both ends of a write.
 const OVERHEAD_SECTORS: usize = 7;

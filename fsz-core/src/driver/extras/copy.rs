@@ -1,12 +1,11 @@
 //! Copying content from sector to sector, without a buffer of that size.
 
 use super::super::space::Request;
-use super::super::store::Source;
 use super::super::{Driver, WriteDevice, bisync};
 use crate::bytes::{narrow, wide};
 use crate::disk::ByteOffset;
 use crate::error::Outcome;
-use crate::state::{Node, Status};
+use crate::state::{Node, Source, Status};
 use crate::{Attributes, NewNode};
 
 #[bisync]

@@ -17,5 +17,3 @@ mod stream;
 mod versions;
 
 pub use stream::StreamWriter;
-
-use super::volume::change;

@@ -3,7 +3,6 @@
 use zerocopy::IntoBytes;
 use zerocopy::little_endian::U32;
 
-use super::super::store::Source;
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use crate::bytes::{is_zero, size, view, view_mut, wide};
 use crate::disk::{
@@ -11,7 +10,7 @@ use crate::disk::{
     Posix, Run, Scheme, SectorNumber, Wide,
 };
 use crate::error::{Fault, Outcome};
-use crate::state::{Node, Status};
+use crate::state::{Node, Source, Status};
 use crate::{Structure, Unsupported};
 
 /// Where the fields of an i-node start.

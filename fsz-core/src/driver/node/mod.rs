@@ -9,7 +9,3 @@ mod resize;
 #[cfg(feature = "unions")]
 mod union;
 mod write;
-
-#[cfg(feature = "versions")]
-pub(super) use directory::Found;
-pub(super) use names::Expect;

@@ -2,19 +2,11 @@
 
 use super::super::map::field;
 use super::super::{Driver, WriteDevice, bisync};
-use super::directory::{Directory, Found};
+use super::directory::Directory;
 use crate::disk::{DirectoryEntry, FileKind, InodeNumber, Name};
 use crate::error::{Fault, Outcome};
-use crate::state::Node;
+use crate::state::{Expect, Found, Node};
 use crate::{Attributes, NewNode, Removal, Structure, Unsupported};
-
-/// What a removal may remove.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Expect {
-    Anything,
-    Directory,
-    NoDirectory,
-}
 
 /// An i-node that is to lose a name.
 struct Leaving {
@@ -146,11 +138,10 @@ impl<D: WriteDevice> Driver<'_, D> {
         if kind == FileKind::Internal || inode == self.header.root {
             return Err(self.corrupt(Structure::Directory, inode.sector()));
         }
-        match (kind == FileKind::Directory, expect) {
-            (true, Expect::NoDirectory) => Err(Fault::IsADirectory),
-            (false, Expect::Directory) => Err(Fault::NotADirectory),
-            (true, _) if !self.is_empty(inode).await? => Err(Fault::DirectoryNotEmpty),
-            (false, _) if has_foreign_versions && links <= 1 => Err(Unsupported::Versions.into()),
+        expect.check(kind)?;
+        match kind == FileKind::Directory {
+            true if !self.is_empty(inode).await? => Err(Fault::DirectoryNotEmpty),
+            false if has_foreign_versions && links <= 1 => Err(Unsupported::Versions.into()),
             _ => Ok(Leaving { inode, links, sectors }),
         }
     }

@@ -12,7 +12,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     /// Looks at a regular file, or an old version of one.
     pub(crate) async fn inspect_file(&mut self, inode: InodeNumber) -> Outcome<&Node> {
         let node = self.inspect_version(inode).await?;
-        node.require_file().map(|()| node)
+        node.kind.require_file().map(|()| node)
     }
 
     pub(crate) async fn take_file(&mut self, node: &mut Node, inode: InodeNumber) -> Outcome {

@@ -1,12 +1,11 @@
 //! Changing how far a file and its mapping reach.
 
 use super::super::space::Request;
-use super::super::store::Source;
 use super::super::{Driver, WriteDevice, bisync};
 use crate::bytes::{is_zero, narrow, wide};
 use crate::disk::{ByteOffset, Run, Scheme, SectorNumber};
 use crate::error::Outcome;
-use crate::state::{Node, Status};
+use crate::state::{Node, Source, Status};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {

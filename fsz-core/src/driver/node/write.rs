@@ -4,12 +4,11 @@
 //! first block, with the size, after it.
 
 use super::super::space::Request;
-use super::super::store::Source;
 use super::super::{Driver, WriteDevice, bisync};
 use crate::bytes::{head, is_zero, narrow, tail, wide};
 use crate::disk::{Features, InodeNumber, OrphanFate, Run, Scheme, SectorNumber, SectorSize};
 use crate::error::{Fault, Outcome};
-use crate::state::{Node, Status};
+use crate::state::{Node, Source, Status};
 use crate::{Structure, Unsupported};
 
 /// The largest size that `seek` and the C types can express.

@@ -9,4 +9,3 @@ mod write;
 mod write_back;
 
 pub(super) use long::LONG_JOURNAL_SECTORS;
-pub(super) use write::Source;

@@ -2,57 +2,13 @@
 
 use super::super::{Driver, WriteDevice, bisync};
 use crate::Unsupported;
-use crate::bytes::{copy, head, head_mut, is_zero, narrow, tail, wide};
+use crate::bytes::{head, narrow, wide};
 use crate::disk::{ByteOffset, Features, Run, SectorNumber};
 use crate::error::{Fault, Outcome};
-use crate::state::Status;
+use crate::state::{Source, Status};
 
 /// Fewer blocks than this are gathered in the cache, so that small writes share a command.
 const MIN_BYPASS_BLOCKS: usize = 4;
-
-/// The bytes to write.
-#[derive(Clone, Copy)]
-pub(crate) enum Source<'a> {
-    Bytes(&'a [u8]),
-    Zeros(usize),
-}
-
-impl Source<'_> {
-    pub fn len(self) -> usize {
-        match self {
-            Self::Bytes(bytes) => bytes.len(),
-            Self::Zeros(length) => length,
-        }
-    }
-
-    pub fn take(self, count: usize) -> Self {
-        match self {
-            Self::Bytes(bytes) => Self::Bytes(head(bytes, count)),
-            Self::Zeros(length) => Self::Zeros(length.min(count)),
-        }
-    }
-
-    pub fn skip(self, count: usize) -> Self {
-        match self {
-            Self::Bytes(bytes) => Self::Bytes(tail(bytes, count)),
-            Self::Zeros(length) => Self::Zeros(length.saturating_sub(count)),
-        }
-    }
-
-    fn equals(self, present: &[u8]) -> bool {
-        match self {
-            Self::Bytes(bytes) => bytes == head(present, bytes.len()),
-            Self::Zeros(length) => is_zero(head(present, length)),
-        }
-    }
-
-    fn copy_to(self, target: &mut [u8]) {
-        match self {
-            Self::Bytes(bytes) => _ = copy(target, bytes),
-            Self::Zeros(length) => head_mut(target, length).fill(0),
-        }
-    }
-}
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {

@@ -2,5 +2,3 @@
 
 mod journal;
 mod options;
-
-use super::volume::change;

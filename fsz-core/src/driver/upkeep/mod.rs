@@ -9,7 +9,6 @@ mod survey;
 use fsz_blockdev::Device;
 
 use self::survey::Loss;
-use super::volume::change;
 use super::{Driver, ReadDevice, Volume, WriteDevice, bisync};
 use crate::{CheckSummary, Error, Finding, RepairSummary};
 

@@ -1,7 +1,7 @@
 //! Finding a file whose bytes can be used where they lie.
 
+use super::super::front::walk::LastLink;
 use super::super::{Driver, ReadDevice, bisync};
-use super::walk::LastLink;
 use super::{Result, Volume};
 use crate::FileExtent;
 use crate::error::{Fault, Outcome};

@@ -1,9 +1,9 @@
-//! What happens before and after every call.
+//! What happens before and after every change.
 
-use super::super::{Driver, ReadDevice, WriteDevice, bisync};
+use super::super::{Driver, WriteDevice, bisync};
 use crate::disk::OrphanFate;
 use crate::error::{Fault, Outcome};
-use crate::state::Health;
+use crate::state::{Backlog, Health, Next};
 
 /// The most removed i-nodes that wait to be freed, which bounds the pause when they are.
 const MAX_BATCH: u16 = 150;
@@ -11,43 +11,11 @@ const MAX_BATCH: u16 = 150;
 /// How many files may map surplus past their ends before all give it back.
 const MAX_TRIMS: u16 = 16;
 
-/// Whether a call can leave removed i-nodes waiting to be freed.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Backlog {
-    Clear,
-    /// Only a removal can: anything else might use their space, or one of their numbers.
-    Keep,
-}
-
-pub(crate) enum Next {
-    Return,
-    /// The call ran out of space, and some has been found since.
-    Retry,
-}
-
-impl<D: ReadDevice> Driver<'_, D> {
-    pub(crate) fn require_mounted(&mut self) -> Outcome {
-        self.cache.next_call();
-        if self.health == Health::Closed { Err(Fault::NeedsRemount) } else { Ok(()) }
-    }
-}
-
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
-    /// Closes the volume to other calls, in case this one never finishes.
-    pub(crate) fn enter(&mut self) -> Outcome {
-        self.cache.next_call();
-        match (self.health, self.read_only) {
-            (Health::Ready, None) => self.health = Health::Closed,
-            (Health::Ready, Some(reason)) => return Err(reason.into()),
-            _ => return Err(Fault::NeedsRemount),
-        }
-        Ok(())
-    }
-
     /// Frees orphans now, while the call holds no node that this could outdate.
     pub(crate) async fn catch_up(&mut self, backlog: Backlog) -> Outcome {
-        if !self.header.was_clean && self.header.journal.count != 0 {
+        if self.needs_recovery() {
             self.activate().await?;
         }
         // Freeing removed i-nodes in batches saves rewriting the free list for each.

@@ -1,27 +1,16 @@
 //! File content, by i-node number.
 
-use super::super::{Driver, ReadDevice, WriteDevice, bisync};
+use super::super::{Driver, File, ReadDevice, WriteDevice, bisync};
 use super::{Result, Volume};
-use crate::bytes::{tail, wide};
+use crate::bytes::wide;
 use crate::disk::{FileKind, InodeNumber, OrphanFate};
 use crate::error::{Fault, Outcome};
 use crate::state::Node;
-use crate::{Attributes, FileExtent, NewNode, Unsupported};
+use crate::{Attributes, FileExtent, NewNode, OpenOptions, Unsupported};
 
 /// # Content by i-node number
 #[bisync]
 impl<D: ReadDevice> Volume<'_, D> {
-    /// Reads from `offset`, and returns how much: less than `buffer` holds only at the end.
-    /// It reads anything but a directory, so also the target of a symbolic link.
-    pub async fn read_at(
-        &mut self,
-        inode: InodeNumber,
-        offset: u64,
-        buffer: &mut [u8],
-    ) -> Result<usize, D> {
-        query!(self.driver, self.driver.read_at(inode, offset, buffer).await)
-    }
-
     /// The longest stretch from `offset` that is in one piece or is a hole, or `None` at the end.
     /// Flush before reading the device there.
     pub async fn extent_at(
@@ -35,34 +24,6 @@ impl<D: ReadDevice> Volume<'_, D> {
 
 #[bisync]
 impl<D: WriteDevice> Volume<'_, D> {
-    /// Writes at `offset`, and returns how much: less than all only if the volume fills up.
-    /// A gap before `offset` reads as zeros. A sector that is written as all zeros becomes a hole.
-    ///
-    /// A growing file maps a little more than it needs. That comes back on
-    /// [`release`](Self::release), when space runs out, on unmount, or after a power cut.
-    pub async fn write_at(
-        &mut self,
-        inode: InodeNumber,
-        offset: u64,
-        data: &[u8],
-    ) -> Result<usize, D> {
-        let mut done = 0;
-        loop {
-            let (at, rest) = (offset.saturating_add(wide(done)), tail(data, done));
-            match change!(self.driver, self.driver.write_at(inode, at, rest).await) {
-                Ok(count) if count < rest.len() => done = done.wrapping_add(count),
-                Ok(_) => return Ok(data.len()),
-                Err(error) if done > 0 && error.kind == Fault::NoSpace => return Ok(done),
-                Err(error) => return Err(error),
-            }
-        }
-    }
-
-    /// Truncates a file, or extends it with zeros. Truncating frees preallocated space too.
-    pub async fn set_len(&mut self, inode: InodeNumber, len: u64) -> Result<(), D> {
-        change!(self.driver, self.driver.resize(inode, len).await)
-    }
-
     /// Reserves one contiguous run for the file to grow into, up to `len` bytes. Its size stays.
     /// An empty file is then contiguous as a whole. Fails if no free run is long enough.
     pub async fn preallocate(&mut self, inode: InodeNumber, len: u64) -> Result<(), D> {
@@ -93,6 +54,15 @@ impl<D: WriteDevice> Volume<'_, D> {
             return Ok(());
         }
         change!(self.driver, self.driver.release(inode).await)
+    }
+}
+
+#[bisync]
+impl<D: WriteDevice> File<'_, '_, D> {
+    /// See [`Volume::preallocate`].
+    pub async fn preallocate(&mut self, len: u64) -> Result<(), D> {
+        let inode = self.inode_for(OpenOptions::writes)?;
+        self.volume.preallocate(inode, len).await
     }
 }
 
@@ -133,7 +103,12 @@ impl<D: ReadDevice> Driver<'_, D> {
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
     #[inline(never)]
-    async fn write_at(&mut self, inode: InodeNumber, offset: u64, data: &[u8]) -> Outcome<usize> {
+    pub(crate) async fn write_at(
+        &mut self,
+        inode: InodeNumber,
+        offset: u64,
+        data: &[u8],
+    ) -> Outcome<usize> {
         let mut node = Node::default();
         self.take_changeable(&mut node, inode, offset.saturating_add(wide(data.len()))).await?;
         if data.is_empty() {
@@ -155,7 +130,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     #[inline(never)]
-    pub(super) async fn resize(&mut self, inode: InodeNumber, length: u64) -> Outcome {
+    pub(crate) async fn resize(&mut self, inode: InodeNumber, length: u64) -> Outcome {
         let mut node = Node::default();
         self.take_changeable(&mut node, inode, length).await?;
         self.activate().await?;

@@ -1,6 +1,5 @@
 //! Making an empty volume.
 
-use super::super::store::Source;
 use super::super::{Driver, WriteDevice, bisync};
 use super::Result;
 use crate::bytes::{narrow, view_mut};
@@ -8,7 +7,7 @@ use crate::disk::{
     ByteOffset, Features, InodeNumber, MimeType, Run, SectorNumber, Superblock, Wide,
 };
 use crate::error::{Fault, Outcome};
-use crate::state::Status;
+use crate::state::{Source, Status};
 use crate::{Attributes, FormatOptions, MountOptions, NewNode, Unsupported};
 
 const ROOT: InodeNumber = InodeNumber(1);

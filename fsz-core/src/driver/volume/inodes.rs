@@ -1,62 +1,13 @@
 //! Names and attributes, by i-node number.
 
-use fsz_blockdev::Device;
-
-use super::super::node::Expect;
-use super::super::{Driver, ReadDevice, WriteDevice, bisync};
-use super::change::Backlog;
+use super::super::{Driver, WriteDevice, bisync};
 use super::{Result, Volume};
 use crate::disk::InodeNumber;
-use crate::error::{Fault, Outcome};
-use crate::{Attributes, DirCursor, DirEntry, Metadata, NewNode, Removal};
-
-impl<D: Device> Volume<'_, D> {
-    /// The root directory.
-    pub fn root(&self) -> InodeNumber {
-        self.driver.header.root
-    }
-}
+use crate::error::Outcome;
+use crate::state::{Backlog, Expect};
+use crate::{Attributes, NewNode, Removal};
 
 /// # Names and attributes by i-node number
-///
-/// A number comes from the volume, and is good until its i-node is freed. No directory records
-/// its parent, so `.` and `..` are the caller's to resolve.
-#[bisync]
-impl<D: ReadDevice> Volume<'_, D> {
-    /// Looks up one name in a directory. A symbolic link is not followed.
-    pub async fn lookup(
-        &mut self,
-        directory: InodeNumber,
-        name: impl AsRef<[u8]>,
-    ) -> Result<InodeNumber, D> {
-        let (driver, name) = (&mut self.driver, name.as_ref());
-        #[cfg(feature = "unions")]
-        let found = {
-            let trail = &mut crate::state::Trail::new(directory, None);
-            query!(driver, driver.lookup_merged(trail, name, false).await)?
-        };
-        #[cfg(not(feature = "unions"))]
-        let found = query!(driver, driver.lookup(directory, name, false).await)?;
-        Ok(found.ok_or(Fault::NotFound)?.inode)
-    }
-
-    /// What an i-node says about its file.
-    pub async fn stat(&mut self, inode: InodeNumber) -> Result<Metadata, D> {
-        query!(self.driver, self.driver.metadata(inode).await)
-    }
-
-    /// The next entry of a listing, or `None` at its end. `.` and `..` are not listed.
-    ///
-    /// The first listing of a large directory verifies it on the way, so damage to it is reported
-    /// in place of the end.
-    pub async fn next_entry(&mut self, cursor: &mut DirCursor) -> Result<Option<DirEntry>, D> {
-        #[cfg(feature = "unions")]
-        return query!(self.driver, self.driver.next_merged(cursor).await);
-        #[cfg(not(feature = "unions"))]
-        query!(self.driver, self.driver.next_entry(cursor).await)
-    }
-}
-
 #[bisync]
 impl<D: WriteDevice> Volume<'_, D> {
     /// Creates a file, directory, link or special file. Fails if the name is taken.

@@ -1,114 +1,18 @@
 //! Mounting and unmounting.
 
-use fsz_blockdev::Device;
-
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use super::{Result, Volume};
 use crate::disk::OrphanFate;
-use crate::disk::{ByteOffset, Dialect, Layout, Superblock, Timestamp};
+use crate::disk::{ByteOffset, Dialect, Superblock, Timestamp};
 use crate::error::{Fault, Outcome};
 use crate::state::Health;
-use crate::{MountOptions, ReadOnly, Space, Unsupported, VolumeInfo};
-
-impl<'a, D: Device> Volume<'a, D> {
-    /// A volume that is not mounted yet. Use it to pass options, or to keep the device when a
-    /// mount fails: call [`remount`](Self::remount) or [`remount_read_only`](Self::remount_read_only).
-    ///
-    /// Reading needs a buffer of two device blocks and writing four: 1 KiB and 2 KiB on an SD
-    /// card, at any address. More means fewer commands, up to 68 blocks. If the device asks for an
-    /// alignment of 32 at most, 1,664 bytes cache as many blocks of 512 as 2 KiB do.
-    pub fn new(device: D, buffer: &'a mut [u8], options: MountOptions<'a>) -> Self {
-        Self { driver: Driver::new(device, buffer, options) }
-    }
-
-    /// The device.
-    pub fn device(&self) -> &D {
-        &self.driver.device
-    }
-
-    /// Closes the volume as a power cut would, and lends the device, such as to restart a card.
-    /// Mount it again afterwards.
-    pub fn detach_device(&mut self) -> &mut D {
-        self.driver.health = Health::Closed;
-        &mut self.driver.device
-    }
-
-    /// Gives the device back without writing anything. To a changed volume that is a power cut.
-    pub fn into_device(self) -> D {
-        self.driver.device
-    }
-
-    /// The dialect, sector size and features.
-    pub fn layout(&self) -> Layout {
-        self.driver.layout
-    }
-}
+use crate::{ReadOnly, Unsupported, VolumeInfo};
 
 #[bisync]
-impl<'a, D: ReadDevice> Volume<'a, D> {
-    /// Mounts a volume that will never be written to, not even to replay its journal.
-    /// It shows what was committed all the same.
-    pub async fn mount_read_only(device: D, buffer: &'a mut [u8]) -> Result<Self, D> {
-        let mut volume = Self::new(device, buffer, MountOptions::new());
-        volume.remount_read_only().await?;
-        Ok(volume)
-    }
-
-    /// Forgets everything, unflushed writes and open files included, and mounts read-only.
-    pub async fn remount_read_only(&mut self) -> Result<(), D> {
-        let driver = &mut self.driver;
-        driver.mount(1).await.map_err(|kind| driver.explain(kind))?;
-        (driver.read_only, driver.health) = (Some(ReadOnly::Requested), Health::Ready);
-        Ok(())
-    }
-
+impl<D: ReadDevice> Volume<'_, D> {
     /// What the superblock says, and what the mount found.
     pub async fn info(&mut self) -> Result<VolumeInfo, D> {
         query!(self.driver, self.driver.info().await)
-    }
-
-    /// How full the volume is. The time that this takes does not grow with the volume.
-    pub async fn space(&mut self) -> Result<Space, D> {
-        query!(self.driver, self.driver.space().await)
-    }
-}
-
-#[bisync]
-impl<'a, D: WriteDevice> Volume<'a, D> {
-    /// Mounts a volume, and replays its journal. A clean one is not written to until it is changed.
-    ///
-    /// A volume that must not be changed mounts too: [`VolumeInfo::read_only`] says why.
-    pub async fn mount(device: D, buffer: &'a mut [u8]) -> Result<Self, D> {
-        let mut volume = Self::new(device, buffer, MountOptions::new());
-        volume.remount().await?;
-        Ok(volume)
-    }
-
-    /// Forgets everything, unflushed writes and open files included, and mounts.
-    pub async fn remount(&mut self) -> Result<(), D> {
-        let driver = &mut self.driver;
-        driver.mount_writable().await.map_err(|kind| driver.explain(kind))
-    }
-
-    /// Makes everything that has been written durable.
-    pub async fn flush(&mut self) -> Result<(), D> {
-        if self.driver.has_nothing_to_write() {
-            return Ok(());
-        }
-        change!(self.driver, super::change::Backlog::Keep, self.driver.sync().await)
-    }
-
-    /// Flushes, frees what is still held, and marks the volume clean.
-    /// The device comes back even if that fails.
-    pub async fn unmount(mut self) -> (D, Result<(), D>) {
-        let needs_recovery = !self.driver.header.was_clean && self.driver.header.journal.count != 0;
-        let is_untouched = self.driver.has_nothing_to_write() && !needs_recovery;
-        let result = if is_untouched || self.driver.read_only.is_some() {
-            Ok(())
-        } else {
-            change!(self.driver, self.driver.unmount().await)
-        };
-        (self.driver.device, result)
     }
 }
 
@@ -186,7 +90,11 @@ impl<D: ReadDevice> Driver<'_, D> {
         }
     }
 
-    fn has_nothing_to_write(&self) -> bool {
+    pub(crate) fn needs_recovery(&self) -> bool {
+        !self.header.was_clean && self.header.journal.count != 0
+    }
+
+    pub(crate) fn has_nothing_to_write(&self) -> bool {
         self.health != Health::Closed && !self.header.active
     }
 
@@ -228,7 +136,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         Ok(())
     }
 
-    async fn unmount(&mut self) -> Outcome {
+    pub(crate) async fn unmount(&mut self) -> Outcome {
         #[cfg(feature = "search-index")]
         self.mend_index().await?;
         self.drain(OrphanFate::Held).await?;

@@ -18,8 +18,6 @@ use self::tree::TreeWalk;
 use super::super::volume::{Result, Volume};
 use super::super::{Driver, ReadDevice, bisync};
 use super::anchor::Anchor;
-#[cfg(feature = "search-index")]
-use super::change;
 use crate::Mime;
 use crate::disk::InodeNumber;
 use crate::error::Outcome;
@@ -57,7 +55,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     /// The index's directory, and whether it is stale.
     pub(crate) async fn search_index(&mut self) -> Outcome<Option<(InodeNumber, bool)>> {
         let Some(index) = self.anchored(Anchor::SearchIndex).await? else { return Ok(None) };
-        self.inspect(index).await?.require_directory()?;
+        self.inspect(index).await?.kind.require_directory()?;
         Ok(Some((index, self.inode_head(index).await?.accessed.get() == STALE)))
     }
 

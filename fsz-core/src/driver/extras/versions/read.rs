@@ -1,11 +1,10 @@
 //! Loading an old version, by its number or by a path's suffix.
 
-use super::super::super::node::Found;
 use super::super::super::{Driver, ReadDevice, bisync};
 use super::OLD_AGES;
 use crate::disk::{FileKind, InodeNumber, Mapping, Name, Run, SectorNumber};
 use crate::error::{Fault, Outcome};
-use crate::state::{Node, Place};
+use crate::state::{Found, Node, Place};
 use crate::{Structure, Unsupported};
 
 #[bisync]

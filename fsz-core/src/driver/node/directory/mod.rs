@@ -13,8 +13,6 @@ mod search;
 
 use core::ops::Range;
 
-pub(crate) use search::Found;
-
 use super::super::{Driver, ReadDevice, bisync};
 use crate::Structure;
 use crate::bytes::{items, narrow, size, view, wide};
@@ -100,7 +98,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     async fn take_unverified(&mut self, directory: &mut Directory, inode: InodeNumber) -> Outcome {
-        self.inspect(inode).await?.require_directory()?;
+        self.inspect(inode).await?.kind.require_directory()?;
         let summary = self.recent.latest().summary;
         self.take_inspected(&mut directory.node);
         Summary { checksum: directory.checksum, sorted: directory.sorted } = match summary {

@@ -9,14 +9,7 @@ use crate::Unsupported;
 use crate::bytes::view;
 use crate::disk::{DirectoryEntry, InodeNumber, Name};
 use crate::error::Outcome;
-use crate::state::{Node, Place};
-
-/// A live entry.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Found {
-    pub inode: InodeNumber,
-    pub has_slash: bool,
-}
+use crate::state::{Found, Node, Place};
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {

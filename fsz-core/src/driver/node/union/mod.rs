@@ -5,11 +5,11 @@ mod members;
 use members::Members;
 
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
-use super::directory::Found;
 use crate::api::{Progress, union};
 use crate::bytes::wide;
 use crate::disk::{FileKind, InodeNumber, Name};
 use crate::error::{Fault, Outcome};
+use crate::state::Found;
 use crate::state::Trail;
 use crate::{DirCursor, DirEntry, ErrorKind, Unsupported};
 

@@ -2,7 +2,6 @@
 //! is never free, and nothing more is written to it.
 
 use super::super::super::map::field;
-use super::super::super::store::Source;
 use super::super::survey::{CURRENT, Link, Piece, Role};
 use super::super::{Driver, WriteDevice, bisync};
 use super::Route;
@@ -13,7 +12,7 @@ use crate::Salvage;
 use crate::bytes::wide;
 use crate::disk::{InodeNumber, Run, SectorNumber};
 use crate::error::{Fault, Outcome};
-use crate::state::Status;
+use crate::state::{Source, Status};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {

@@ -1,7 +1,6 @@
 //! Resizing: clearing the end of the volume, and moving the end itself.
 
 use super::super::super::map::field;
-use super::super::super::store::Source;
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use super::Route;
 use super::job::Job;
@@ -9,7 +8,7 @@ use super::step::point_anew;
 use super::sweep::Purpose;
 use crate::disk::{InodeNumber, OrphanFate, Run, Scheme, SectorNumber, Superblock};
 use crate::error::{Fault, Outcome};
-use crate::state::{Node, Status};
+use crate::state::{Node, Source, Status};
 
 const START: SectorNumber = SectorNumber(0);
 

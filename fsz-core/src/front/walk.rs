@@ -13,7 +13,7 @@ const NAME_BUFFER: usize =
 
 /// Whether a symbolic link that ends a path stands for itself or for its target.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum LastLink {
+pub(crate) enum LastLink {
     Follow,
     Keep,
 }
@@ -90,7 +90,7 @@ impl Rest<'_> {
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
     #[inline(never)]
-    pub(super) async fn resolve(&mut self, path: &[u8], last: LastLink) -> Outcome<InodeNumber> {
+    pub(crate) async fn resolve(&mut self, path: &[u8], last: LastLink) -> Outcome<InodeNumber> {
         let mut target = Target { to_change: false, ..Target::new() };
         self.walk(path, last, None, &mut target).await?;
         target.inode.ok_or(Fault::NotFound)
@@ -110,7 +110,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             length if length > MAX_PATH_LEN => return Err(Fault::PathTooLong),
             _ => {}
         }
-        let mut trail = Trail::new(self.header.root, watched);
+        let mut trail = Trail::new(self.root(), watched);
         let mut rest = Rest { path, links: heapless::Vec::new() };
         let (mut followed, mut has_slash) = (0u8, true);
         (target.inode, target.name_length) = (Some(trail.current), 0);
@@ -128,7 +128,7 @@ impl<D: ReadDevice> Driver<'_, D> {
                 }
                 match self.peek(&rest, &mut target.name).await? {
                     [] => return Err(Fault::NotFound),
-                    [b'/', ..] => trail.restart(self.header.root),
+                    [b'/', ..] => trail.restart(self.root()),
                     _ => {}
                 }
                 (target.inode, target.name_length, has_slash) = (Some(trail.current), 0, true);
@@ -155,15 +155,8 @@ impl<D: ReadDevice> Driver<'_, D> {
                 }
                 (Some(trail.current), 0, true)
             } else {
-                #[cfg(feature = "versions")]
-                let (name, age) = self.split_version(trail.current, name).await?;
                 let to_change = target.to_change && rest.path.is_empty();
-                #[cfg(feature = "unions")]
-                let found = self.lookup_merged(&mut trail, name, to_change).await?;
-                #[cfg(not(feature = "unions"))]
-                let found = self.lookup(trail.current, name, to_change).await?;
-                #[cfg(feature = "versions")]
-                let found = self.found_version(found, age).await?;
+                let (found, name) = self.follow_name(&mut trail, name, to_change).await?;
                 (
                     found.map(|found| found.inode),
                     name.len(),

@@ -17,7 +17,7 @@ use crate::{Error, FileHandle, Metadata, OpenOptions};
 /// and reports errors.
 #[derive(Debug)]
 pub struct File<'v, 'a, D: Device> {
-    pub(super) volume: &'v mut Volume<'a, D>,
+    pub(crate) volume: &'v mut Volume<'a, D>,
     pub(super) grip: Grip<'v>,
 }
 
@@ -52,7 +52,7 @@ impl<D: Device> File<'_, '_, D> {
     }
 
     /// The file's i-node, if the file is still there and was opened to allow this.
-    fn inode_for(
+    pub(crate) fn inode_for(
         &mut self,
         is_allowed: impl FnOnce(OpenOptions) -> bool,
     ) -> Result<InodeNumber, D> {
@@ -97,12 +97,6 @@ impl<D: WriteDevice> File<'_, '_, D> {
         self.volume.set_len(inode, len).await
     }
 
-    /// See [`Volume::preallocate`].
-    pub async fn preallocate(&mut self, len: u64) -> Result<(), D> {
-        let inode = self.inode_for(OpenOptions::writes)?;
-        self.volume.preallocate(inode, len).await
-    }
-
     /// Makes what was written durable, and closes the file even if that fails.
     pub async fn close(mut self) -> Result<(), D> {
         let live = self.inode_for(|_| true);
@@ -110,10 +104,9 @@ impl<D: WriteDevice> File<'_, '_, D> {
         self.volume.driver.handles.close(handle);
         handle.slot = usize::MAX;
         let (options, inode) = (handle.options, live?);
-        #[cfg(feature = "versions")]
-        if options.writes() && self.volume.driver.edits.contains(inode) {
+        if options.writes() && self.volume.driver.is_being_edited(inode) {
             let driver = &mut self.volume.driver;
-            change!(driver, driver.end_edit(inode).await)?;
+            change!(driver, driver.finish_edit(inode).await)?;
         }
         // A log that is opened for each record keeps what it mapped ahead, and stays in few pieces.
         if options.write && !options.append {

@@ -73,12 +73,11 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.walk(path, last, None, &mut target).await?;
         if options.create_new || (options.create && target.inode.is_none()) {
             let (parent, name) = target.vacancy(false)?;
-            return self.create(parent, name, NewNode::File, &Attributes::NONE).await;
+            return self.create_filled(parent, name, NewNode::File, &Attributes::NONE, &[]).await;
         }
         let inode = target.inode.ok_or(Fault::NotFound)?;
         // A file that was dropped, and not closed, is still being edited.
-        #[cfg(feature = "versions")]
-        self.end_edit(inode).await?;
+        self.finish_edit(inode).await?;
         if options.truncate {
             self.resize(inode, 0).await?;
         } else {

@@ -1,14 +1,12 @@
 //! Names and whole files, by path.
 
-use super::super::node::Expect;
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
-use super::change::Backlog;
 use super::walk::{LastLink, Target};
 use super::{Result, Volume};
 use crate::bytes::{head, wide};
 use crate::disk::{FileKind, InodeNumber};
 use crate::error::{Fault, Outcome};
-use crate::state::Node;
+use crate::state::{Backlog, Expect};
 use crate::{Attributes, DirCursor, Metadata, NewNode, Removal};
 
 /// # Names and whole files by path
@@ -29,14 +27,7 @@ impl<D: ReadDevice> Volume<'_, D> {
     /// Starts a listing, to be passed to [`next_entry`](Self::next_entry).
     pub async fn read_dir(&mut self, path: impl AsRef<[u8]>) -> Result<DirCursor, D> {
         let inode = self.resolve(path.as_ref(), LastLink::Follow).await?;
-        match query!(
-            self.driver,
-            self.driver.inspect(inode).await.and_then(Node::require_directory)
-        ) {
-            #[cfg(feature = "unions")]
-            Err(error) if error.kind() == crate::Unsupported::Union.into() => {}
-            outcome => outcome?,
-        }
+        query!(self.driver, self.driver.require_listable(inode).await)?;
         Ok(DirCursor::new(inode))
     }
 
@@ -61,7 +52,7 @@ impl<D: ReadDevice> Volume<'_, D> {
         query!(self.driver, self.driver.read_whole(inode, FileKind::Symlink, buffer).await)
     }
 
-    pub(super) async fn resolve(&mut self, path: &[u8], last: LastLink) -> Result<InodeNumber, D> {
+    pub(crate) async fn resolve(&mut self, path: &[u8], last: LastLink) -> Result<InodeNumber, D> {
         query!(self.driver, self.driver.resolve(path, last).await)
     }
 }
@@ -131,18 +122,17 @@ impl<D: ReadDevice> Driver<'_, D> {
         kind: FileKind,
         buffer: &'b mut [u8],
     ) -> Outcome<&'b [u8]> {
-        let mut node = Node::default();
-        match kind {
-            FileKind::File => self.take_file(&mut node, inode).await?,
-            _ => self.take_node(&mut node, inode).await?,
-        }
+        let node = match kind {
+            FileKind::File => self.inspect_file(inode).await?,
+            _ => self.inspect(inode).await?,
+        };
         if node.kind != kind {
             return Err(Fault::NotASymlink);
         }
         if node.size > wide(buffer.len()) {
             return Err(Fault::BufferTooSmall);
         }
-        let count = self.read_node(&mut node, 0, buffer).await?;
+        let count = self.read_at(inode, 0, buffer).await?;
         Ok(head(buffer, count))
     }
 }
@@ -153,16 +143,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let mut target = Target::new();
         self.walk(path, LastLink::Follow, None, &mut target).await?;
         match target.inode {
-            Some(inode) => {
-                let mut file = Node::default();
-                self.take_changeable(&mut file, inode, 0).await?;
-                self.activate().await?;
-                let staged = self
-                    .new_filled_node(NewNode::File, &Attributes::NONE, data, file.mapping.checksums)
-                    .await?;
-                let mut staged = self.node(staged).await?;
-                self.take_content(&mut file, &mut staged).await
-            }
+            Some(inode) => self.replace_whole(inode, data).await,
             None => {
                 let (parent, name) = target.vacancy(false)?;
                 self.create_filled(parent, name, NewNode::File, &Attributes::NONE, data)
@@ -177,7 +158,8 @@ impl<D: WriteDevice> Driver<'_, D> {
         let mut target = Target::new();
         self.walk(path, LastLink::Keep, None, &mut target).await?;
         let (parent, name) = target.vacancy(new.kind().has_slash())?;
-        self.create(parent, name, new, &Attributes::NONE).await.map(drop)
+        let content = new.check(&self.layout)?;
+        self.create_filled(parent, name, new, &Attributes::NONE, content).await.map(drop)
     }
 
     async fn link_path(&mut self, original: &[u8], path: &[u8]) -> Outcome {

@@ -1,0 +1,103 @@
+//! What `front` asks of a driver, where this one has more to do than the tiny one.
+
+use fsz_blockdev::Device;
+
+use super::super::{Driver, ReadDevice, WriteDevice, bisync};
+use crate::disk::{FileKind, InodeNumber};
+use crate::error::Outcome;
+use crate::state::{Found, Node, Trail};
+use crate::{Attributes, DirCursor, DirEntry, NewNode};
+
+impl<D: Device> Driver<'_, D> {
+    pub(crate) fn root(&self) -> InodeNumber {
+        self.header.root
+    }
+
+    pub(crate) fn start_call(&mut self) {
+        self.cache.next_call();
+    }
+
+    /// Whether the file's old content has become a version since it was opened.
+    #[cfg_attr(not(feature = "versions"), allow(unused_variables))]
+    pub(crate) fn is_being_edited(&self, inode: InodeNumber) -> bool {
+        #[cfg(feature = "versions")]
+        return self.edits.contains(inode);
+        #[cfg(not(feature = "versions"))]
+        false
+    }
+}
+
+#[bisync]
+impl<D: ReadDevice> Driver<'_, D> {
+    /// Looks up the next name of a path. Returns it too, without any version's suffix.
+    #[inline]
+    pub(crate) async fn follow_name<'n>(
+        &mut self,
+        trail: &mut Trail,
+        name: &'n [u8],
+        to_change: bool,
+    ) -> Outcome<(Option<Found>, &'n [u8])> {
+        #[cfg(feature = "versions")]
+        let (name, age) = self.split_version(trail.current, name).await?;
+        #[cfg(feature = "unions")]
+        let found = self.lookup_merged(trail, name, to_change).await?;
+        #[cfg(not(feature = "unions"))]
+        let found = self.lookup(trail.current, name, to_change).await?;
+        #[cfg(feature = "versions")]
+        let found = self.found_version(found, age).await?;
+        Ok((found, name))
+    }
+
+    /// Looks up a name that a listing of `directory` would show.
+    pub(crate) async fn lookup_listed(
+        &mut self,
+        directory: InodeNumber,
+        name: &[u8],
+    ) -> Outcome<Option<Found>> {
+        #[cfg(feature = "unions")]
+        return self.lookup_merged(&mut Trail::new(directory, None), name, false).await;
+        #[cfg(not(feature = "unions"))]
+        self.lookup(directory, name, false).await
+    }
+
+    pub(crate) async fn require_listable(&mut self, inode: InodeNumber) -> Outcome {
+        match self.inspect(inode).await?.kind {
+            FileKind::Union if cfg!(feature = "unions") => Ok(()),
+            kind => kind.require_directory(),
+        }
+    }
+
+    #[inline]
+    pub(crate) async fn next_listed(
+        &mut self,
+        cursor: &mut DirCursor,
+    ) -> Outcome<Option<DirEntry>> {
+        #[cfg(feature = "unions")]
+        return self.next_merged(cursor).await;
+        #[cfg(not(feature = "unions"))]
+        self.next_entry(cursor).await
+    }
+}
+
+#[bisync]
+impl<D: WriteDevice> Driver<'_, D> {
+    /// Has the file's next change make a new version.
+    #[cfg_attr(not(feature = "versions"), allow(unused_variables))]
+    pub(crate) async fn finish_edit(&mut self, inode: InodeNumber) -> Outcome {
+        #[cfg(feature = "versions")]
+        self.end_edit(inode).await?;
+        Ok(())
+    }
+
+    /// Makes `data` the whole content of a file.
+    pub(crate) async fn replace_whole(&mut self, inode: InodeNumber, data: &[u8]) -> Outcome {
+        let mut file = Node::default();
+        self.take_changeable(&mut file, inode, 0).await?;
+        self.activate().await?;
+        let staged = self
+            .new_filled_node(NewNode::File, &Attributes::NONE, data, file.mapping.checksums)
+            .await?;
+        let mut staged = self.node(staged).await?;
+        self.take_content(&mut file, &mut staged).await
+    }
+}

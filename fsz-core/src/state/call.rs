@@ -1,0 +1,43 @@
+//! What the public API and a driver tell each other about a call.
+
+use crate::disk::{FileKind, InodeNumber};
+use crate::error::{Fault, Outcome};
+
+/// Whether a call can leave removed i-nodes waiting to be freed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Backlog {
+    Clear,
+    /// Only a removal can: anything else might use their space, or one of their numbers.
+    Keep,
+}
+
+pub(crate) enum Next {
+    Return,
+    /// The call ran out of space, and some has been found since.
+    Retry,
+}
+
+/// A live entry.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Found {
+    pub inode: InodeNumber,
+    pub has_slash: bool,
+}
+
+/// What a removal may remove.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Expect {
+    Anything,
+    Directory,
+    NoDirectory,
+}
+
+impl Expect {
+    pub fn check(self, kind: FileKind) -> Outcome {
+        match (kind == FileKind::Directory, self) {
+            (true, Self::NoDirectory) => Err(Fault::IsADirectory),
+            (false, Self::Directory) => Err(Fault::NotADirectory),
+            _ => Ok(()),
+        }
+    }
+}
