@@ -91,6 +91,7 @@ pub mod blocking {
 
     mod driver;
     pub use driver::*;
+    pub mod tiny;
 }
 
 /// The API for a device that is awaited.
@@ -106,4 +107,5 @@ pub mod asynch {
 
     mod driver;
     pub use driver::*;
+    pub mod tiny;
 }

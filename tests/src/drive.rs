@@ -1,11 +1,11 @@
-//! Running operations on a volume, and reading all of it. Compiled twice: blocking and async.
+//! Running operations on a volume, and reading all of it. Compiled for each form of each driver.
 
 use fsz_core::embedded_io::SeekFrom;
-use fsz_core::{Attributes, DirCursor, Error, ErrorKind, OpenOptions};
+use fsz_core::{DirCursor, Error, OpenOptions};
 
 use super::io::{Seek, Write};
-use super::{ReadDevice, Volume, WriteDevice, bisync};
-use crate::{Entry, Model, Operation, Snapshot};
+use super::{ReadDevice, Volume, WriteDevice, apply_extra, bisync};
+use crate::{Entry, Model, Operation, Snapshot, is_lack_of_room};
 
 /// Makes the change durably. Returns how much of its data was written, if it has any.
 #[bisync]
@@ -19,7 +19,6 @@ pub async fn apply<D: WriteDevice>(
             volume.open_with(path, write.create_new(true)).await?.close().await?
         }
         Operation::CreateDir(path) => volume.create_dir(path).await?,
-        Operation::Symlink { target, path } => volume.symlink(target, path).await?,
         Operation::HardLink { original, path } => volume.hard_link(original, path).await?,
         Operation::RemoveFile(path) => volume.remove_file(path).await?,
         Operation::RemoveDir(path) => volume.remove_dir(path).await?,
@@ -34,12 +33,8 @@ pub async fn apply<D: WriteDevice>(
         Operation::SetLen { path, len } => {
             volume.open_with(path, write).await?.set_len(*len).await?
         }
-        Operation::Preallocate { path, len } => {
-            volume.open_with(path, write).await?.preallocate(*len).await?
-        }
-        Operation::SetMode { path, mode } => {
-            let inode = volume.metadata(path).await?.inode;
-            volume.set_attributes(inode, &Attributes::new().mode(*mode)).await?;
+        Operation::Symlink { .. } | Operation::Preallocate { .. } | Operation::SetMode { .. } => {
+            apply_extra(volume, operation).await?
         }
     }
     Ok(0)
@@ -60,7 +55,8 @@ async fn write_at<D: WriteDevice>(
 }
 
 /// Makes the change on both sides, and panics if they answer differently.
-/// Returns false if the volume ran out of space, in which case the model does as little as it did.
+/// Returns false if the volume [had no room](is_lack_of_room), in which case the model does as
+/// little as it did.
 #[bisync]
 pub async fn apply_to_both<D: WriteDevice>(
     volume: &mut Volume<'_, D>,
@@ -69,7 +65,7 @@ pub async fn apply_to_both<D: WriteDevice>(
 ) -> bool {
     let (mut done, outcome) = (operation.clone(), apply(volume, operation).await);
     match (&outcome, &mut done) {
-        (Err(error), _) if error.kind() == ErrorKind::NoSpace => return false,
+        (Err(error), _) if is_lack_of_room(error.kind()) => return false,
         (Ok(count), Operation::Write { data, .. } | Operation::Append { data, .. }) => {
             data.truncate(*count)
         }

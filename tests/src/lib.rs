@@ -10,21 +10,21 @@ mod workload;
 
 pub use data::pattern;
 pub use model::Model;
-pub use operation::Operation;
+pub use operation::{Operation, is_lack_of_room};
 pub use raw::RawImage;
 pub use snapshot::{Entry, Snapshot};
-pub use workload::{Profile, Workload};
+pub use workload::{Profile, Workload, seeds};
 
 /// Driving a volume through the blocking API.
 #[path = "."]
 pub mod blocking {
     use bisync2::synchronous::bisync;
     use fsz_blockdev::blocking::{ReadDevice, WriteDevice};
-    use fsz_core::blocking::Volume;
+    use fsz_core::blocking as form;
     use fsz_core::embedded_io as io;
 
-    mod drive;
-    pub use drive::*;
+    mod drivers;
+    pub use drivers::*;
 }
 
 /// Driving a volume through the async API.
@@ -33,11 +33,11 @@ pub mod blocking {
 pub mod asynch {
     use bisync2::asynchronous::bisync;
     use fsz_blockdev::asynch::{ReadDevice, WriteDevice};
-    use fsz_core::asynch::Volume;
+    use fsz_core::asynch as form;
     use fsz_core::embedded_io_async as io;
 
-    mod drive;
-    pub use drive::*;
+    mod drivers;
+    pub use drivers::*;
 }
 
 /// Runs the example in the README.

@@ -7,6 +7,22 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+/// The volumes that read as their manifests say.
+pub const READABLE: [&str; 12] = [
+    "built-2021-features.fsz",
+    "built-2021-mappings.fsz",
+    "built-2023-16k-big-inodes.fsz",
+    "built-2023-2k-sectors.fsz",
+    "built-2023-features.fsz",
+    "built-2023-mappings.fsz",
+    "built-2023-pending-journal.fsz",
+    "built-2023-stream.fsz",
+    "mkbootimg-2021-disk.img",
+    "mkbootimg-2021-initrd.fsz",
+    "mkbootimg-2023-disk.img",
+    "mkbootimg-2023-initrd.fsz",
+];
+
 /// The path of a reference file, or `None` if the material is not there.
 pub fn path(relative: &str) -> Option<PathBuf> {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared").join(relative);

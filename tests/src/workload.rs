@@ -42,6 +42,11 @@ impl Workload {
         }
     }
 
+    /// Like [`Self::next`], among the operations that the tiny driver has.
+    pub fn next_tiny(&mut self, model: &Model) -> Operation {
+        std::iter::repeat_with(|| self.next(model)).find(|it| !it.needs_full_driver()).unwrap()
+    }
+
     fn mixed(&mut self, paths: &[(String, FileKind, usize)]) -> Operation {
         let (file, size) = self.pick(paths, Some(FileKind::File));
         let (any, fresh) = (self.pick(paths, None).0, self.fresh_path(paths));
@@ -163,4 +168,11 @@ impl Workload {
         }
         data
     }
+}
+
+/// Seeds from `FSZ_SEEDS`, such as `1-500`, or else just 0.
+pub fn seeds() -> std::ops::RangeInclusive<u64> {
+    let range = std::env::var("FSZ_SEEDS").unwrap_or("0".to_owned());
+    let (first, last) = range.split_once('-').unwrap_or((&range, &range));
+    first.parse().expect("a seed")..=last.parse().expect("a seed")
 }

@@ -8,7 +8,7 @@ use fsz_core::blocking::{Volume, format};
 use fsz_core::disk::{Features, SectorSize};
 use fsz_core::{Dialect, FileKind, FormatOptions, MountOptions, Timestamp};
 use fsz_tests::blocking::{apply_to_both, assert_matches, snapshot};
-use fsz_tests::{Model, Operation, Profile, Workload, asynch, pattern, reference};
+use fsz_tests::{Model, Operation, Profile, Workload, asynch, pattern, reference, seeds};
 
 #[derive(Clone, Copy, Debug)]
 struct Setup {
@@ -44,13 +44,6 @@ impl Setup {
             self.alignment,
         )
     }
-}
-
-/// Seeds from `FSZ_SEEDS`, such as `1-500`, or else just 0.
-fn seeds() -> std::ops::RangeInclusive<u64> {
-    let range = std::env::var("FSZ_SEEDS").unwrap_or("0".to_owned());
-    let (first, last) = range.split_once('-').unwrap_or((&range, &range));
-    first.parse().expect("a seed")..=last.parse().expect("a seed")
 }
 
 fn ticking() -> Timestamp {

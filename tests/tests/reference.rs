@@ -5,22 +5,7 @@ use fsz_blockdev::{RamDisk, Select};
 use fsz_core::blocking::Volume;
 use fsz_core::{Dialect, ErrorKind, Initrd, ReadOnly, Structure, Unsupported};
 use fsz_tests::blocking::snapshot;
-use fsz_tests::reference::{assert_accepted, image, manifest};
-
-const READABLE: [&str; 12] = [
-    "built-2021-features.fsz",
-    "built-2021-mappings.fsz",
-    "built-2023-16k-big-inodes.fsz",
-    "built-2023-2k-sectors.fsz",
-    "built-2023-features.fsz",
-    "built-2023-mappings.fsz",
-    "built-2023-pending-journal.fsz",
-    "built-2023-stream.fsz",
-    "mkbootimg-2021-disk.img",
-    "mkbootimg-2021-initrd.fsz",
-    "mkbootimg-2023-disk.img",
-    "mkbootimg-2023-initrd.fsz",
-];
+use fsz_tests::reference::{READABLE, assert_accepted, image, manifest};
 
 #[test]
 fn each_reads_as_its_manifest_says_in_1_kib() {

@@ -1,4 +1,4 @@
-//! One workload on two file systems, with as little around it as will run in QEMU.
+//! One workload on each file system, with as little around it as will run in QEMU.
 
 #![no_std]
 
@@ -9,7 +9,8 @@ mod runtime;
 pub mod workload;
 
 pub use fat::Fat;
-pub use fsz::Fsz;
+pub use fsz::full::Fsz as Full;
+pub use fsz::tiny::Fsz as Tiny;
 pub use runtime::measure;
 
 /// Gives a value a place in the RAM that is counted. It is valid until the same line runs again.

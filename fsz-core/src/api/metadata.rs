@@ -1,6 +1,6 @@
 //! What is known about files and volumes, and what can be set.
 
-use crate::disk::{FileKind, InodeNumber, Layout, Posix, Timestamp};
+use crate::disk::{FileKind, InodeHead, InodeNumber, Layout, Posix, Timestamp};
 use crate::error::{Fault, Outcome};
 use crate::{MAX_PATH_LEN, ReadOnly};
 
@@ -36,6 +36,24 @@ pub struct Metadata {
 }
 
 impl Metadata {
+    /// `inode` may stand for an old version.
+    pub(crate) fn new(inode: InodeNumber, head: &InodeHead, posix: Posix, len: u64) -> Self {
+        Self {
+            inode,
+            kind: head.kind(),
+            len,
+            sectors: head.sectors.get(),
+            links: head.links.get(),
+            uid: posix.uid,
+            gid: posix.gid,
+            mode: posix.mode,
+            created: Timestamp(head.created.get()),
+            modified: Timestamp(head.version_aged(inode.age()).modified.get()),
+            changed: Timestamp(head.changed.get()),
+            accessed: Timestamp(head.accessed.get()),
+        }
+    }
+
     /// Whether it is a directory.
     pub fn is_dir(&self) -> bool {
         self.kind == FileKind::Directory

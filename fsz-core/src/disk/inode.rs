@@ -55,6 +55,15 @@ impl FileKind {
         }
     }
 
+    /// Checks that it can have another name.
+    pub(crate) fn require_linkable(self) -> Outcome {
+        match self {
+            Self::Directory => Err(Fault::IsADirectory),
+            Self::Internal => Err(Fault::InvalidInput),
+            _ => Ok(()),
+        }
+    }
+
     pub(crate) fn require_directory(self) -> Outcome {
         match self {
             Self::Directory => Ok(()),

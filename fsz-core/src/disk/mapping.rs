@@ -32,7 +32,24 @@ pub struct Mapping {
     pub history: bool,
 }
 
+/// In 2023, this bit of the mapping byte says so, and those below it count the levels.
+const EXTENTS: u8 = 0x10;
+
 impl Dialect {
+    /// The mapping byte that means the same in 2023, and whether this one says that it is inline.
+    #[inline(never)]
+    fn code_in_2023(self, code: u8) -> Option<(u8, bool)> {
+        Some(match (self, code) {
+            (Self::V2023, _) => (code & 0x1F, false),
+            (Self::V2021, 0..=9) => (code, false),
+            (Self::V2021, 0x7F) => (1, true),
+            (Self::V2021, 0x80) => (EXTENTS, true),
+            (Self::V2021, 0x81..=0x84) => (code.wrapping_sub(0x81) | EXTENTS, false),
+            (Self::V2021, 0xFF) => (0, true),
+            (Self::V2021, _) => return None,
+        })
+    }
+
     /// The flag bits for content checksums and for history.
     const fn option_bits(self) -> (u64, u64) {
         match self {
@@ -67,39 +84,32 @@ impl Mapping {
         kind: FileKind,
     ) -> Option<Self> {
         let flags = version.flags.get();
-        let [code, ..] = flags.to_le_bytes();
+        let (code, is_inline) = dialect.code_in_2023(flags.to_le_bytes()[0])?;
         let (own, mut root) = (inode.sector(), SectorNumber(version.sector.get()?));
         // mkbootimg leaves the sector of a link's inline target unset.
-        if root == SectorNumber::HOLE && matches!(kind, FileKind::Symlink | FileKind::Union) {
+        let is_unset =
+            root == SectorNumber::HOLE && matches!(kind, FileKind::Symlink | FileKind::Union);
+        if is_inline | is_unset {
             root = own;
         }
-        let (extents, levels, root) = match (dialect, code) {
-            (Dialect::V2023, _) => (code & 0x10 != 0, code & 0x0F, root),
-            (Dialect::V2021, 0..=9) => (false, code, root),
-            (Dialect::V2021, 0x7F) => (false, 1, own),
-            (Dialect::V2021, 0x80) => (true, 0, own),
-            (Dialect::V2021, 0x81..=0x84) => (true, code.wrapping_sub(0x81), root),
-            (Dialect::V2021, 0xFF) => (false, 0, own),
-            (Dialect::V2021, _) => return None,
-        };
-        let scheme = match (extents, levels) {
-            (true, _) => Scheme::Extents,
-            (false, 0) => Scheme::Data,
-            (false, _) => Scheme::Sectors,
-        };
         // In 2021 only a single table can be inline.
-        if dialect == Dialect::V2021 && root == own && levels > u8::from(!extents) {
+        if dialect == Dialect::V2021 && root == own && !matches!(code, 0 | 1 | EXTENTS) {
             return None;
         }
+        let scheme = match code {
+            0 => Scheme::Data,
+            1..EXTENTS => Scheme::Sectors,
+            _ => Scheme::Extents,
+        };
         let (checksums, history) = dialect.option_bits();
         let (checksums, history) = (flags & checksums != 0, flags & history != 0);
-        Some(Self { scheme, levels, root, checksums, history })
+        Some(Self { scheme, levels: code & 0x0F, root, checksums, history })
     }
 
     /// The value for [`Version::flags`]. [`Version::sector`] takes [`Self::root`].
     pub fn encode(&self, dialect: Dialect, inode: InodeNumber) -> u64 {
         let code = match (dialect, self.scheme, self.root == inode.sector()) {
-            (Dialect::V2023, Scheme::Extents, _) => 0x10 | self.levels,
+            (Dialect::V2023, Scheme::Extents, _) => EXTENTS | self.levels,
             (Dialect::V2021, Scheme::Data, true) => 0xFF,
             (Dialect::V2021, Scheme::Sectors, true) => 0x7F,
             (Dialect::V2021, Scheme::Extents, true) => 0x80,

@@ -70,6 +70,13 @@ impl Name {
         if fits { Ok(()) } else { Err(Fault::NameTooLong) }
     }
 
+    /// Puts a slash after a name of `length` bytes. One that was full then equals no stored name.
+    pub(crate) fn set_slash(&mut self, length: usize) {
+        if let Some(end) = self.0.get_mut(length) {
+            *end = b'/';
+        }
+    }
+
     /// Adds a byte, unless the name is full.
     pub(crate) fn push(&mut self, byte: u8) -> bool {
         let length = self.stored().len();

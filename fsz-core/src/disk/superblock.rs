@@ -7,7 +7,7 @@ use zerocopy::{FromZeros, IntoBytes};
 use super::{
     ByteOffset, Crc32c, InodeHead, InodeNumber, SectorNumber, SectorSize, Timestamp, Wide,
 };
-use crate::bytes::{head, is_zero, wide};
+use crate::bytes::{head, wide};
 use crate::error::{Fault, Outcome};
 use crate::{ErrorKind, Structure, Unsupported};
 
@@ -186,6 +186,15 @@ impl Superblock {
         self.uuid = uuid;
     }
 
+    /// Records that the volume is being changed, in its mount number `mounts` since the last check.
+    pub(crate) fn note_mount(&mut self, mounted: Timestamp, mounts: u16) {
+        self.mounted.set(mounted.0);
+        self.unmounted.set(0);
+        if self.max_mounts.get() != 0 {
+            self.mounts.set(mounts);
+        }
+    }
+
     fn compute_checksum(&self, crc: Crc32c) -> u32 {
         crc.of(head(self.as_bytes(), 508))
     }
@@ -225,7 +234,7 @@ impl Superblock {
 
     /// Whether every other sector is encrypted.
     pub fn is_encrypted(&self) -> bool {
-        !is_zero(&self.key_mask)
+        self.key_mask.iter().any(|&byte| byte != 0)
     }
 
     /// The features, or the error that names one that the driver cannot honour.

@@ -148,9 +148,7 @@ impl<'a, D: Device> Driver<'a, D> {
     #[cold]
     fn device_failed(&mut self, error: D::Error) -> Fault {
         self.device_error = Some(error);
-        if self.health == Health::Ready {
-            self.health = Health::Suspect;
-        }
+        self.health.suspect();
         Fault::Device
     }
 

@@ -168,6 +168,20 @@ numbered! {
         SearchIndex,
         /// an operation that does not fit the volume's journal
         JournalTooSmall,
+        /// for the tiny driver, a device whose blocks are not 512 bytes
+        BlockSize,
+        /// for the tiny driver, a volume or file of 2 TiB or more, or an extent tree this deep
+        TooLarge,
+        /// for the tiny driver, more than 32 sectors pending in the journal
+        LongJournal,
+        /// for the tiny driver, changing what has content checksums or sector directories
+        Mapping,
+        /// for the tiny driver, changing an unsorted directory
+        Unsorted,
+        /// for the tiny driver, a name so like its neighbours that no deleted entry fits between
+        CrowdedNames,
+        /// for the tiny driver, following a symbolic link
+        Symlink,
     }
 }
 
@@ -184,6 +198,14 @@ numbered! {
         StaleBackup,
         /// its i-nodes fill their sectors
         NoInlineSpace,
+        /// it has no journal, which the tiny driver needs
+        NoJournal,
+        /// it journals data, which the tiny driver cannot
+        DataJournal,
+        /// it has bad sectors, which the tiny driver cannot avoid
+        BadSectors,
+        /// it has a search index, which the tiny driver cannot keep
+        SearchIndex,
     }
 }
 

@@ -50,7 +50,6 @@ mod mount;
 mod numbers;
 mod open;
 mod paths;
-pub(super) mod walk;
 
 pub use file::File;
 

@@ -30,7 +30,7 @@ impl<D: ReadDevice> Volume<'_, D> {
     ) -> Result<InodeNumber, D> {
         let (driver, name) = (&mut self.driver, name.as_ref());
         let found = query!(driver, driver.lookup_listed(directory, name).await)?;
-        Ok(found.ok_or(Fault::NotFound)?.inode)
+        Ok(found.ok_or(Fault::NotFound)?)
     }
 
     /// What an i-node says about its file.

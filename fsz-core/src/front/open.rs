@@ -4,10 +4,10 @@ use fsz_blockdev::Device;
 
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use super::file::{File, Grip};
-use super::walk::{LastLink, Target};
 use super::{Result, Volume};
 use crate::disk::InodeNumber;
 use crate::error::{Fault, Outcome};
+use crate::state::{LastLink, Target};
 use crate::{Attributes, FileHandle, NewNode, OpenOptions};
 
 /// # Open files
@@ -73,7 +73,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.walk(path, last, None, &mut target).await?;
         if options.create_new || (options.create && target.inode.is_none()) {
             let (parent, name) = target.vacancy(false)?;
-            return self.create_filled(parent, name, NewNode::File, &Attributes::NONE, &[]).await;
+            return self.create(parent, name, NewNode::File, &Attributes::NONE).await;
         }
         let inode = target.inode.ok_or(Fault::NotFound)?;
         // A file that was dropped, and not closed, is still being edited.

@@ -1,12 +1,11 @@
 //! Names and whole files, by path.
 
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
-use super::walk::{LastLink, Target};
 use super::{Result, Volume};
 use crate::bytes::{head, wide};
 use crate::disk::{FileKind, InodeNumber};
 use crate::error::{Fault, Outcome};
-use crate::state::{Backlog, Expect};
+use crate::state::{Backlog, Expect, LastLink, Target};
 use crate::{Attributes, DirCursor, Metadata, NewNode, Removal};
 
 /// # Names and whole files by path
@@ -70,16 +69,6 @@ impl<D: WriteDevice> Volume<'_, D> {
         change!(self.driver, self.driver.create_path(path.as_ref(), NewNode::Directory).await)
     }
 
-    /// Creates a symbolic link at `path` that points to `target`.
-    pub async fn symlink(
-        &mut self,
-        target: impl AsRef<[u8]>,
-        path: impl AsRef<[u8]>,
-    ) -> Result<(), D> {
-        let new = NewNode::Symlink(target.as_ref());
-        change!(self.driver, self.driver.create_path(path.as_ref(), new).await)
-    }
-
     /// Gives what `original` names the name `path` too. A symbolic link is not followed.
     pub async fn hard_link(
         &mut self,
@@ -116,6 +105,13 @@ impl<D: WriteDevice> Volume<'_, D> {
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
+    #[inline(never)]
+    pub(crate) async fn resolve(&mut self, path: &[u8], last: LastLink) -> Outcome<InodeNumber> {
+        let mut target = Target { to_change: false, ..Target::new() };
+        self.walk(path, last, None, &mut target).await?;
+        target.inode.ok_or(Fault::NotFound)
+    }
+
     async fn read_whole<'b>(
         &mut self,
         inode: InodeNumber,
@@ -158,8 +154,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let mut target = Target::new();
         self.walk(path, LastLink::Keep, None, &mut target).await?;
         let (parent, name) = target.vacancy(new.kind().has_slash())?;
-        let content = new.check(&self.layout)?;
-        self.create_filled(parent, name, new, &Attributes::NONE, content).await.map(drop)
+        self.create(parent, name, new, &Attributes::NONE).await.map(drop)
     }
 
     async fn link_path(&mut self, original: &[u8], path: &[u8]) -> Outcome {

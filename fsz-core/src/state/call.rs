@@ -11,6 +11,8 @@ pub(crate) enum Backlog {
     Keep,
 }
 
+/// As wide as a `Fault`, so that a result with it comes back in registers.
+#[repr(u32)]
 pub(crate) enum Next {
     Return,
     /// The call ran out of space, and some has been found since.
@@ -22,6 +24,17 @@ pub(crate) enum Next {
 pub(crate) struct Found {
     pub inode: InodeNumber,
     pub has_slash: bool,
+}
+
+impl Found {
+    /// Checks that this entry can be pointed at `moved` as it is named.
+    pub fn require_same_slash(self, moved: Self) -> Outcome {
+        match (self.has_slash, moved.has_slash) {
+            (true, false) => Err(Fault::IsADirectory),
+            (false, true) => Err(Fault::NotADirectory),
+            _ => Ok(()),
+        }
+    }
 }
 
 /// What a removal may remove.

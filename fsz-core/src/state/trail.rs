@@ -11,28 +11,28 @@ pub(crate) const MAX_LINKS: u8 = 40;
 pub(crate) const MAX_NESTED_LINKS: usize = 8;
 
 #[derive(Clone)]
-pub(crate) struct Trail {
-    pub current: InodeNumber,
+pub(crate) struct Trail<Number = InodeNumber> {
+    pub current: Number,
     /// A ring, so that a path may go deeper than it is long.
-    parents: [InodeNumber; MAX_CLIMB],
+    parents: [Number; MAX_CLIMB],
     depth: usize,
     remembered: usize,
     /// A directory to look out for, and the depth at which the trail entered it.
-    watched: Option<InodeNumber>,
+    watched: Option<Number>,
     watched_depth: Option<usize>,
 }
 
-impl Trail {
-    pub fn new(root: InodeNumber, watched: Option<InodeNumber>) -> Self {
-        let parents = [InodeNumber(0); MAX_CLIMB];
+impl<Number: Copy + Default + Eq> Trail<Number> {
+    pub fn new(root: Number, watched: Option<Number>) -> Self {
+        let parents = [Number::default(); MAX_CLIMB];
         Self { current: root, parents, depth: 0, remembered: 0, watched, watched_depth: None }
     }
 
-    pub fn restart(&mut self, root: InodeNumber) {
+    pub fn restart(&mut self, root: Number) {
         (self.current, self.depth, self.remembered, self.watched_depth) = (root, 0, 0, None);
     }
 
-    pub fn descend(&mut self, directory: InodeNumber) {
+    pub fn descend(&mut self, directory: Number) {
         if let Some(parent) = self.parents.get_mut(self.depth % MAX_CLIMB) {
             *parent = self.current;
         }

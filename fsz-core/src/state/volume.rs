@@ -13,6 +13,15 @@ pub(crate) enum Health {
     Ready,
 }
 
+impl Health {
+    /// Takes note of a device error.
+    pub fn suspect(&mut self) {
+        if *self == Self::Ready {
+            *self = Self::Suspect;
+        }
+    }
+}
+
 /// The superblock's fields that no transaction changes.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Header {

@@ -10,6 +10,8 @@ use fsz_core::disk::{Crc32c, Features, Layout, SectorSize};
 use fsz_core::{Clock, Dialect, FormatOptions, MountOptions, Problem, Timestamp};
 use fsz_tests::pattern;
 
+use crate::blocking::Subject;
+
 pub const SECTOR: usize = 2048;
 
 /// Every test uses this one type, because each takes long to compile the driver for.
@@ -24,9 +26,19 @@ pub fn device(disk: SparseDisk) -> Device {
 /// The processor's instructions. Most of the time would go into checksums otherwise.
 pub const CRC: Crc32c = Crc32c::new(|state, bytes| !crc32c::crc32c_append(!state, bytes));
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Driver {
+    Full,
+    /// With this much of the buffer.
+    Tiny(usize),
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Config {
     pub name: &'static str,
+    /// Which driver runs the script, and which mounts after a cut. The full one prepares and checks.
+    pub writer: Driver,
+    pub recoverer: Driver,
     pub dialect: Dialect,
     pub sector: usize,
     pub block: usize,
@@ -44,6 +56,8 @@ impl Config {
     /// The smallest sectors, buffer and journal.
     pub const SMALL: Self = Self {
         name: "2023",
+        writer: Driver::Full,
+        recoverer: Driver::Full,
         dialect: Dialect::V2023,
         sector: SECTOR,
         block: 512,
@@ -79,6 +93,22 @@ impl Config {
         Self::USUAL,
         Self::BIG_BLOCKS,
     ];
+
+    pub const TINY: Self = Self::SMALL.under("tiny", Driver::Tiny(1024), Driver::Tiny(1024));
+    pub const TINY_USUAL: Self =
+        Self::USUAL.under("tiny-4k", Driver::Tiny(2048), Driver::Tiny(2048));
+    pub const TO_FULL: Self = Self::OLD.under("to-full", Driver::Tiny(2048), Driver::Full);
+    pub const TO_TINY: Self = Self::SMALL.under("to-tiny", Driver::Full, Driver::Tiny(2048));
+    pub const WITH_TINY: [Self; 4] = [Self::TINY, Self::TINY_USUAL, Self::TO_FULL, Self::TO_TINY];
+
+    const fn under(self, name: &'static str, writer: Driver, recoverer: Driver) -> Self {
+        Self { name, writer, recoverer, ..self }
+    }
+
+    /// The tiny driver, if it takes part.
+    pub fn least_driver(&self) -> Driver {
+        if self.writer == Driver::Full { self.recoverer } else { self.writer }
+    }
 
     pub fn layout(&self) -> Layout {
         let sector_size = SectorSize::new(self.sector).unwrap();
@@ -131,7 +161,15 @@ impl Memory {
         (&mut self.buffer, self.clock.as_ref().map_or(options, |clock| options.clock(clock)))
     }
 
-    /// A volume that is not mounted yet.
+    pub fn subject<'a>(
+        &'a mut self,
+        driver: Driver,
+        device: &'a mut Device,
+    ) -> Subject<'a, &'a mut Device> {
+        Subject::new(driver, device, self.lend())
+    }
+
+    /// A volume of the full driver that is not mounted yet.
     pub fn volume<'a>(&'a mut self, device: &'a mut Device) -> Volume<'a> {
         let (buffer, options) = self.lend();
         Volume::new(device, buffer, options)

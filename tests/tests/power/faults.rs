@@ -7,6 +7,7 @@ use fsz_blockdev::testing::{
     Calls, Cut, Faults, Faulty, Recorder, Recording, Survivors, Yielding, block_on, poll_then_drop,
 };
 use fsz_core::{Error, ErrorKind};
+use fsz_tests::Operation;
 
 use crate::cuts::cuts;
 use crate::recover::{Verdict, during, judge};
@@ -22,7 +23,11 @@ struct Interrupted {
     stopped_at: usize,
 }
 
-fn require_refusal<E>(outcome: Result<(), Error<E>>) -> Verdict {
+fn later() -> Operation {
+    Operation::CreateDir("/later".into())
+}
+
+fn require_refusal<E>(outcome: Result<usize, Error<E>>) -> Verdict {
     match outcome.map_err(|error| error.kind()) {
         Err(ErrorKind::NeedsRemount) => Ok(()),
         other => Err(format!("a change after the fault gave {other:?}")),
@@ -36,7 +41,7 @@ impl Trial {
         let (progress, mut player) = (recorder.progress(), blocking::Player::default());
         let (mut memory, mut device) =
             (self.config.memory(), Faulty::new(recorder, faults.clone()));
-        let mut volume = memory.volume(&mut device);
+        let mut volume = memory.subject(self.config.writer, &mut device);
         faults.fail_once(Calls::All, after);
         let (mut outcome, mut done) = (volume.remount(), 0);
         for step in self.script.steps.iter().take_while(|_| faults.injected() == 0) {
@@ -45,20 +50,20 @@ impl Trial {
         }
         let mut stopped_at = progress.steps();
         if faults.injected() == 0 {
-            outcome = volume.unmount().1;
+            outcome = volume.unmount();
             stopped_at = progress.steps();
-            volume = memory.volume(&mut device);
+            volume = memory.subject(self.config.writer, &mut device);
         }
         match outcome {
             Ok(()) if faults.injected() == 0 => return Ok(None),
             Err(error) if error.kind() == ErrorKind::Device && error.device_error().is_some() => {}
             other => return Err(format!("the device's error became {other:?}")),
         }
-        require_refusal(volume.create_dir("/later"))?;
+        require_refusal(volume.apply(&later()))?;
         if progress.steps() != stopped_at {
             return Err("it went on writing".into());
         }
-        volume.remount().and_then(|()| volume.unmount().1).map_err(during("mounting again"))?;
+        volume.remount().and_then(|()| volume.unmount()).map_err(during("mounting again"))?;
         Ok(Some(Interrupted { recording: device.into_inner().finish(), done, stopped_at }))
     }
 
@@ -66,9 +71,8 @@ impl Trial {
     fn drop_future(&self, after: usize) -> Verdict<Option<Interrupted>> {
         let (mut memory, mut recorder) = (self.config.memory(), Recorder::new(self.start.clone()));
         let (progress, done) = (recorder.progress(), Cell::new(0));
-        let (buffer, options) = memory.lend();
         let device = Yielding::before_and_after(&mut recorder);
-        let mut volume = Some(fsz_core::asynch::Volume::new(device, buffer, options));
+        let mut volume = Some(asynch::Subject::new(self.config.writer, device, memory.lend()));
         let script = async {
             let (mounted, mut player) = (volume.as_mut().unwrap(), asynch::Player::default());
             mounted.remount().await.unwrap();
@@ -77,7 +81,7 @@ impl Trial {
                 player.play(mounted, step).await.ok();
                 done.set(done.get() + 1);
             }
-            volume.take().unwrap().unmount().await.1.unwrap();
+            volume.take().unwrap().unmount().await.unwrap();
         };
         if poll_then_drop(script, after + 1).is_some() {
             return Ok(None);
@@ -85,14 +89,14 @@ impl Trial {
         let (done, stopped_at) = (done.get(), progress.steps());
         if let Some(mut volume) = volume {
             // A call that only reads leaves the volume usable, and right.
-            match block_on(fsz_tests::asynch::snapshot(&mut volume)) {
+            match block_on(volume.snapshot()) {
                 Ok(found) => self.window(done, done + 1).judge(&found)?,
                 Err(_) => {
-                    require_refusal(block_on(volume.create_dir("/later")))?;
+                    require_refusal(block_on(volume.apply(&later())))?;
                     block_on(volume.remount()).map_err(during("mounting again"))?;
                 }
             }
-            block_on(volume.unmount()).1.map_err(during("unmounting"))?;
+            block_on(volume.unmount()).map_err(during("unmounting"))?;
         }
         Ok(Some(Interrupted { recording: recorder.finish(), done, stopped_at }))
     }

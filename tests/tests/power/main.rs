@@ -3,6 +3,16 @@
 //! A script runs once on a device that records it. Each state that a cut could have left is then
 //! mounted anew and judged. A failure prints an id, and `FSZ_CUT=ID` runs only that cut again.
 
+/// Makes a call that both drivers have, on a `Subject`.
+macro_rules! either {
+    ($subject:expr, |$volume:ident| $call:expr) => {
+        match $subject {
+            Subject::Full($volume) => $call,
+            Subject::Tiny($volume) => $call,
+        }
+    };
+}
+
 mod config;
 mod cuts;
 mod faults;
@@ -18,12 +28,14 @@ mod trial;
 mod blocking {
     use bisync2::synchronous::bisync;
     use fsz_blockdev::blocking::WriteDevice;
-    use fsz_core::blocking::Volume;
+    use fsz_core::blocking as form;
     use fsz_core::embedded_io as io;
-    use fsz_tests::blocking::apply;
+    use fsz_tests::blocking as drive;
 
     mod player;
+    mod subject;
     pub use player::Player;
+    pub use subject::Subject;
 }
 
 #[path = "."]
@@ -31,10 +43,12 @@ mod blocking {
 mod asynch {
     use bisync2::asynchronous::bisync;
     use fsz_blockdev::asynch::WriteDevice;
-    use fsz_core::asynch::Volume;
+    use fsz_core::asynch as form;
     use fsz_core::embedded_io_async as io;
-    use fsz_tests::asynch::apply;
+    use fsz_tests::asynch as drive;
 
     mod player;
+    mod subject;
     pub use player::Player;
+    pub use subject::Subject;
 }

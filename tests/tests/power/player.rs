@@ -1,14 +1,14 @@
 //! Runs the steps of a script. Compiled twice: blocking and async.
 
 use fsz_core::embedded_io::SeekFrom;
-use fsz_core::{Attributes, Error, ErrorKind, FileHandle, InodeNumber, OpenOptions, Removal};
+use fsz_core::{Attributes, ErrorKind, FileHandle, InodeNumber, OpenOptions, Removal};
 use fsz_tests::Operation;
 
+use super::form::Volume;
 use super::io::{Seek, Write};
-use super::{Volume, WriteDevice, apply, bisync};
+use super::subject::{Result, Subject};
+use super::{WriteDevice, bisync};
 use crate::script::Step;
-
-type Result<T, D> = std::result::Result<T, Error<<D as fsz_blockdev::Device>::Error>>;
 
 /// What a program keeps between steps.
 #[derive(Default)]
@@ -22,62 +22,84 @@ impl Player {
     /// Returns how much of the step's data was written, if it is a write or an append.
     pub async fn play<D: WriteDevice>(
         &mut self,
-        volume: &mut Volume<'_, D>,
+        subject: &mut Subject<'_, D>,
         step: &Step,
     ) -> Result<usize, D> {
         let write = OpenOptions::new().write(true);
         match step {
             Step::Buffer(Operation::Write { path, offset, data }) => {
-                return self.write(volume, (path, write), *offset, data).await;
+                return self.write(subject, (path, write), *offset, data).await;
             }
             Step::Buffer(Operation::Append { path, data }) => {
-                return self.write(volume, (path, write.append(true)), 0, data).await;
+                return self.write(subject, (path, write.append(true)), 0, data).await;
             }
-            Step::ByNumber(Operation::RemoveFile(path)) if is_file(volume, path).await? => {
+            Step::ByNumber(operation) => {
+                if let Subject::Full(volume) = subject
+                    && self.by_number(volume, operation).await?
+                {
+                    return Ok(0);
+                }
+                return subject.apply(operation).await;
+            }
+            Step::Do(operation) | Step::Buffer(operation) => return subject.apply(operation).await,
+            Step::Flush => {}
+            Step::Close => self.close(subject).await?,
+        }
+        either!(subject, |volume| volume.flush().await).map(|()| 0)
+    }
+
+    /// Returns false if there is no other way to do it than by path.
+    async fn by_number<D: WriteDevice>(
+        &mut self,
+        volume: &mut Volume<'_, D>,
+        operation: &Operation,
+    ) -> Result<bool, D> {
+        match operation {
+            Operation::RemoveFile(path) if is_file(volume, path).await? => {
                 let (parent, name) = locate(volume, path).await?;
                 let inode = volume.remove_at(parent, name, Removal::Hold).await?;
                 if volume.stat(inode).await?.links == 0 {
                     self.held.push(inode);
                 }
             }
-            Step::ByNumber(Operation::Replace { path, data }) => {
-                replace(volume, path, data).await?
-            }
-            Step::Do(operation) | Step::Buffer(operation) | Step::ByNumber(operation) => {
-                return apply(volume, operation).await;
-            }
-            Step::Flush => volume.flush().await?,
-            Step::Close => {
-                for handle in self.open.drain(..) {
-                    match volume.attach(handle).close().await {
-                        Err(error) if error.kind() == ErrorKind::StaleHandle => {}
-                        outcome => outcome?,
-                    }
-                }
-                for inode in self.held.drain(..) {
-                    volume.release(inode).await?;
-                }
-                volume.flush().await?;
+            Operation::Replace { path, data } => replace(volume, path, data).await?,
+            _ => return Ok(false),
+        }
+        Ok(true)
+    }
+
+    async fn close<D: WriteDevice>(&mut self, subject: &mut Subject<'_, D>) -> Result<(), D> {
+        for handle in self.open.drain(..) {
+            match either!(&mut *subject, |volume| volume.attach(handle).close().await) {
+                Err(error) if error.kind() == ErrorKind::StaleHandle => {}
+                outcome => outcome?,
             }
         }
-        Ok(0)
+        if let Subject::Full(volume) = subject {
+            for inode in self.held.drain(..) {
+                volume.release(inode).await?;
+            }
+        }
+        Ok(())
     }
 
     async fn write<D: WriteDevice>(
         &mut self,
-        volume: &mut Volume<'_, D>,
+        subject: &mut Subject<'_, D>,
         (path, options): (&str, OpenOptions),
         offset: u64,
         data: &[u8],
     ) -> Result<usize, D> {
-        if self.open.len() == 4 {
-            drop(volume.attach(self.open.remove(0)));
-        }
-        let mut file = volume.open_with(path, options).await?;
-        file.seek(SeekFrom::Start(offset)).await?;
-        let count = file.write(data).await?;
-        self.open.push(file.detach());
-        Ok(count)
+        either!(subject, |volume| {
+            if self.open.len() == 4 {
+                drop(volume.attach(self.open.remove(0)));
+            }
+            let mut file = volume.open_with(path, options).await?;
+            file.seek(SeekFrom::Start(offset)).await?;
+            let count = file.write(data).await?;
+            self.open.push(file.detach());
+            Ok(count)
+        })
     }
 }
 

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use fsz_tests::{Model, Operation, Profile, Workload};
 
-use crate::config::Config;
+use crate::config::{Config, Driver};
 use crate::cuts::{Effort, Tally};
 use crate::script::{Script, Step};
 use crate::trial::{Trial, is_selected};
@@ -11,8 +11,8 @@ use crate::trial::{Trial, is_selected};
 const EFFORT: Effort = Effort { samples: 5, tears: true, recovery_every: 16, interrupt_every: 61 };
 
 /// The seed picks the configuration, the workload and how tight the space is.
-fn trial(seed: u64) -> Trial {
-    let (mut rng, config) = (Rng::with_seed(seed), Config::ALL[seed as usize % Config::ALL.len()]);
+fn trial(name: String, seed: u64, configs: &[Config]) -> Trial {
+    let (mut rng, config) = (Rng::with_seed(seed), configs[seed as usize % configs.len()]);
     let (profile, earlier) = match rng.u8(..8) {
         0 => (Profile::Directory(rng.usize(8..40)), rng.usize(..120)),
         1 => (Profile::CrowdedNames(rng.usize(8..40)), rng.usize(..120)),
@@ -26,7 +26,10 @@ fn trial(seed: u64) -> Trial {
             1 => return Step::Close,
             _ => {}
         }
-        let operation = workload.next(&model);
+        let operation = match config.writer {
+            Driver::Full => workload.next(&model),
+            Driver::Tiny(_) => workload.next_tiny(&model),
+        };
         let is_valid = model.apply(&operation).is_ok();
         match operation {
             Operation::Write { .. } | Operation::Append { .. } if rng.u8(..4) != 0 => {
@@ -39,23 +42,19 @@ fn trial(seed: u64) -> Trial {
         }
     });
     let (before, steps) = (steps.by_ref().take(earlier).collect(), steps.take(20).collect());
-    Trial::new(
-        &Script { name: format!("random-{seed}"), space, before, tweak: None, steps },
-        config,
-    )
+    Trial::new(&Script { name, space, before, tweak: None, steps }, config)
 }
 
 /// `FSZ_CUTS` says how many cuts to make at least, and `FSZ_SEED` which script to start with.
-#[test]
-fn random_scripts() {
+fn cut_scripts(prefix: &str, configs: &[Config]) {
     let number = |name: &str| std::env::var(name).ok().map(|text| text.parse().expect("a number"));
     let replayed = std::env::var("FSZ_CUT")
         .ok()
-        .and_then(|id| id.split('/').next()?.strip_prefix("random-")?.parse().ok());
+        .and_then(|id| id.split('/').next()?.strip_prefix(prefix)?.parse().ok());
     let first: u64 = replayed.or(number("FSZ_SEED")).unwrap_or(0);
     let (wanted, mut tally) = (number("FSZ_CUTS").unwrap_or(15_000), Tally::default());
-    for seed in (first..).take_while(|seed| is_selected(&format!("random-{seed}"))) {
-        let trial = trial(seed);
+    for seed in (first..).take_while(|seed| is_selected(&format!("{prefix}{seed}"))) {
+        let trial = trial(format!("{prefix}{seed}"), seed, configs);
         tally += trial.cut_everywhere(EFFORT);
         trial.interrupt_everywhere(EFFORT.interrupt_every);
         println!("seeds {first} to {seed}: {} cuts, {tally:?}", tally.total());
@@ -63,4 +62,14 @@ fn random_scripts() {
             break;
         }
     }
+}
+
+#[test]
+fn random_scripts() {
+    cut_scripts("random-", &Config::ALL);
+}
+
+#[test]
+fn random_scripts_with_the_tiny_driver() {
+    cut_scripts("tiny-", &Config::WITH_TINY);
 }

@@ -6,10 +6,10 @@ use std::sync::LazyLock;
 use fsz_blockdev::testing::{Recording, SparseDisk};
 use fsz_core::disk::Features;
 use fsz_core::{Error, ErrorKind, MAX_ATOMIC_SECTORS};
-use fsz_tests::{Model, Operation, RawImage};
+use fsz_tests::{Model, Operation, RawImage, is_lack_of_room};
 
 use crate::blocking::Player;
-use crate::config::{Config, device};
+use crate::config::{Config, Driver, device};
 use crate::judge::{Moment, Window};
 use crate::recover::Verdict;
 use crate::script::{Script, Step};
@@ -27,7 +27,8 @@ pub struct Trial {
 impl Trial {
     pub fn new(script: &Script, config: Config) -> Self {
         let mut model = Model::default();
-        let prepared = run(&config, config.format(script.space), &mut model, &script.before).0;
+        let full = Config { writer: Driver::Full, ..config };
+        let prepared = run(&full, config.format(script.space), &mut model, &script.before).0;
         let mut image =
             RawImage { bytes: prepared.end().to_vec().unwrap(), layout: config.layout() };
         script.tweak.inspect(|tweak| tweak(&mut image));
@@ -84,7 +85,7 @@ fn run(
 ) -> (Recording, Vec<Moment>) {
     let (mut memory, mut device, mut player) = (config.memory(), device(disk), Player::default());
     let progress = device.get_ref().progress();
-    let mut volume = memory.volume(&mut device);
+    let mut volume = memory.subject(config.writer, &mut device);
     volume.remount().unwrap();
     let mut moments = vec![Moment {
         state: model.snapshot(),
@@ -116,7 +117,7 @@ fn run(
             state,
         });
     }
-    volume.unmount().1.unwrap();
+    volume.unmount().unwrap();
     let last = &moments[moments.len() - 1];
     let (state, at) = (last.state.clone(), progress.steps());
     moments.push(Moment {
@@ -141,7 +142,7 @@ fn follow(model: &mut Model, step: &Step, outcome: Result<usize, ErrorKind>) -> 
         data.truncate(outcome.unwrap_or(usize::MAX));
         written = Some(data.len());
     }
-    if outcome != Err(ErrorKind::NoSpace) {
+    if !outcome.is_err_and(is_lack_of_room) {
         assert_eq!(outcome.map(drop), model.apply(&operation), "{step:?}");
     }
     written

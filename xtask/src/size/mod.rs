@@ -1,18 +1,16 @@
 //! `cargo xtask size`: flash, RAM and stack on a Cortex-M3.
 
+mod budgets;
 mod elf;
 mod measure;
 
-use std::fs;
+use anyhow::{Result, bail, ensure};
 
-use anyhow::{Context, Result, bail, ensure};
-
+use self::budgets::{Measured, check_budgets, record_budgets};
 use self::measure::Footprint;
 use crate::cross::{CORTEX_M3, build_example};
 use crate::emulator::QEMU_ARM;
-use crate::host::{Tool, root};
-
-const BUDGETS: &str = "xtask/size-budgets.txt";
+use crate::host::Tool;
 
 /// One of [`Footprint::figures`], with the project's aims for it in bytes.
 struct Figure {
@@ -56,79 +54,73 @@ pub fn run(arguments: &[&str]) -> Result<()> {
     let options = Options::parse(arguments)?;
     Tool::require(&[QEMU_ARM])?;
     let programs = build_example("footprint", CORTEX_M3)?;
-    let ours = Footprint::of_fsz(&programs)?;
+    let ours = [Footprint::of_fsz(&programs, "tiny")?, Footprint::of_fsz(&programs, "full")?];
+    let figures = named(&ours);
     if options.record {
-        record_budgets(ours.figures())?;
+        record_budgets(&figures)?;
     }
-    let budgets = read_budgets()?;
     if options.json {
-        let fields = FIGURES.iter().zip(ours.figures());
-        let fields: Vec<_> = fields.map(|(it, bytes)| format!("{:?}: {bytes}", it.name)).collect();
+        let fields: Vec<_> =
+            figures.iter().map(|it| format!("{:?}: {}", it.name, it.bytes)).collect();
         println!("{{{}}}", fields.join(", "));
     } else {
-        options.symbols.inspect(|&count| print_symbols(&ours, count));
+        if let Some(count) = options.symbols {
+            print_symbols("Tiny", &ours[0], count);
+            print_symbols("Full", &ours[1], count);
+        }
         let fat = Footprint::of_fat(&programs)?;
         ensure!(
             !fat.read_write.panics_and_formatting().is_empty(),
             "the search for panic code is blind: it finds none of embedded-sdmmc's"
         );
-        print_table(ours.figures(), fat.figures(), &budgets);
+        print_table([&ours[0], &ours[1], &fat].map(Footprint::figures));
     }
-    for firmware in [&ours.read_only, &ours.read_write] {
+    for firmware in ours.iter().flat_map(|it| [&it.read_only, &it.read_write]) {
         let found = firmware.panics_and_formatting();
         ensure!(found.is_empty(), "panic or formatting code is linked:\n  {}", found.join("\n  "));
     }
-    for ((Figure { name, .. }, bytes), budget) in FIGURES.iter().zip(ours.figures()).zip(budgets) {
-        ensure!(
-            bytes <= budget,
-            "{name} grew to {bytes}, past its budget of {budget} in {BUDGETS}"
-        );
-    }
-    Ok(())
+    check_budgets(&figures)
 }
 
-fn print_table(ours: [u64; 4], fat: [u64; 4], budgets: &[u64]) {
-    println!("Bytes                fsz  embedded-sdmmc    goal  ceiling  budget");
+/// The tiny driver's figures go by their plain names, and the full driver's have a prefix.
+fn named([tiny, full]: &[Footprint; 2]) -> Vec<Measured> {
+    let with_prefix = |(prefix, footprint): (&'static str, &Footprint)| {
+        FIGURES.iter().zip(footprint.figures()).map(move |(figure, bytes)| Measured {
+            name: format!("{prefix}{}", figure.name),
+            bytes,
+            ceiling: figure.ceiling,
+        })
+    };
+    [("", tiny), ("full_", full)].into_iter().flat_map(with_prefix).collect()
+}
+
+fn print_table([tiny, full, fat]: [[u64; 4]; 3]) {
+    println!(
+        "Bytes           fsz tiny  fsz full  embedded-sdmmc    goal  ceiling  The tiny driver"
+    );
     for (row, Figure { name, goal, ceiling }) in FIGURES.iter().enumerate() {
-        let (ours, fat, budget) = (ours[row], fat[row], budgets[row]);
-        let verdict = if ours > *ceiling {
-            format!("OVER THE CEILING by {}", ours - ceiling)
-        } else if ours > *goal {
-            format!("over the goal by {}", ours - goal)
+        let (tiny, full, fat) = (tiny[row], full[row], fat[row]);
+        let verdict = if tiny > *ceiling {
+            format!("is OVER THE CEILING by {}", tiny - ceiling)
+        } else if tiny > *goal {
+            format!("is over the goal by {}", tiny - goal)
         } else {
             "meets the goal".into()
         };
-        println!("{name:16} {ours:7} {fat:15} {goal:7} {ceiling:8} {budget:7}  {verdict}");
+        println!("{name:16} {tiny:7} {full:9} {fat:15} {goal:7} {ceiling:8}  {verdict}");
     }
 }
 
-fn print_symbols(ours: &Footprint, count: usize) {
-    for (title, firmware) in [("Read-only", &ours.read_only), ("Read-write", &ours.read_write)] {
-        println!("{title}: {} bytes in {} symbols", firmware.flash, firmware.symbols.len());
+fn print_symbols(driver: &str, ours: &Footprint, count: usize) {
+    for (title, firmware) in [("read-only", &ours.read_only), ("read-write", &ours.read_write)] {
+        println!(
+            "{driver} driver, {title}: {} bytes in {} symbols",
+            firmware.flash,
+            firmware.symbols.len()
+        );
         for symbol in firmware.symbols.iter().take(count) {
             println!("{:7}  {}", symbol.size, symbol.name);
         }
         println!();
     }
-}
-
-fn read_budgets() -> Result<Vec<u64>> {
-    let text = fs::read_to_string(root().join(BUDGETS)).context(BUDGETS)?;
-    let budget = |Figure { name, .. }: &Figure| {
-        let line = text.lines().find_map(|line| line.strip_prefix(name)?.trim().parse().ok());
-        line.with_context(|| format!("{BUDGETS} has no figure for {name}"))
-    };
-    FIGURES.iter().map(budget).collect()
-}
-
-fn record_budgets(figures: [u64; 4]) -> Result<()> {
-    let mut text = String::from(
-        "# Written by `cargo xtask size --record`: bytes, with 2% of room for other compilers.\n",
-    );
-    for (Figure { name, ceiling, .. }, bytes) in FIGURES.iter().zip(figures) {
-        // That room never carries a figure over its ceiling.
-        let limit = if bytes <= *ceiling { *ceiling } else { u64::MAX };
-        text += &format!("{name} {}\n", (bytes + bytes / 50).min(limit));
-    }
-    Ok(fs::write(root().join(BUDGETS), text)?)
 }

@@ -1,4 +1,4 @@
-//! Pipes, devices, sockets and unions: making them by path, and reading what they hold.
+//! Links, pipes, devices, sockets and unions: making them by path, and reading what they hold.
 
 use zerocopy::{FromZeros, IntoBytes};
 
@@ -32,6 +32,16 @@ impl<D: ReadDevice> Volume<'_, D> {
 
 #[bisync]
 impl<D: WriteDevice> Volume<'_, D> {
+    /// Creates a symbolic link at `path` that points to `target`.
+    pub async fn symlink(
+        &mut self,
+        target: impl AsRef<[u8]>,
+        path: impl AsRef<[u8]>,
+    ) -> Result<(), D> {
+        let new = NewNode::Symlink(target.as_ref());
+        change!(self.driver, self.driver.create_path(path.as_ref(), new).await)
+    }
+
     /// Creates any kind of node, with default attributes. Fails if the path is taken.
     pub async fn create_node(&mut self, path: impl AsRef<[u8]>, new: NewNode<'_>) -> Result<(), D> {
         change!(self.driver, self.driver.create_path(path.as_ref(), new).await)

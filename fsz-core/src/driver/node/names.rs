@@ -87,11 +87,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         name: &[u8],
     ) -> Outcome {
         let &Node { kind, unlinked, .. } = self.inspect(inode).await?;
-        match kind {
-            FileKind::Directory => return Err(Fault::IsADirectory),
-            FileKind::Internal => return Err(Fault::InvalidInput),
-            _ => {}
-        }
+        kind.require_linkable()?;
         let entry = DirectoryEntry::new(inode, Name::new(name, kind.has_slash())?);
         let mut directory = Directory::default();
         self.take_parent_without(&mut directory, parent, &entry.name).await?;
@@ -185,13 +181,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             Some(old) => {
                 let expect = if is_directory { Expect::Directory } else { Expect::NoDirectory };
                 let leaving = self.removable(old.inode, expect).await?;
-                if old.has_slash != moved.has_slash {
-                    return Err(if old.has_slash {
-                        Fault::IsADirectory
-                    } else {
-                        Fault::NotADirectory
-                    });
-                }
+                old.require_same_slash(moved)?;
                 self.activate().await?;
                 self.drop_link(&leaving, removal).await?;
                 self.replace_found(&mut directory, moved.inode).await?;

@@ -2,7 +2,7 @@
 
 use super::super::{Driver, ReadDevice, bisync};
 use crate::bytes::{head_mut, narrow, size, tail_mut, view, wide};
-use crate::disk::{AccessEntry, ByteOffset, InodeHead, InodeNumber, Posix, Timestamp};
+use crate::disk::{AccessEntry, ByteOffset, InodeHead, InodeNumber, Posix};
 use crate::error::Outcome;
 use crate::state::Node;
 use crate::{FileExtent, Metadata, Structure};
@@ -95,25 +95,9 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     pub(crate) async fn metadata(&mut self, inode: InodeNumber) -> Outcome<Metadata> {
-        let node = self.inspect_version(inode).await?;
-        let (kind, len, sectors, age) = (node.kind, node.size, node.sectors, node.age());
-        let file = inode.current();
-        let owner = self.inode_head(file).await?.version_aged(age).owner;
-        let Posix { uid, gid, mode } = Posix::from_access(&owner, self.access_list(file).await?);
-        let head = self.inode_head(file).await?;
-        Ok(Metadata {
-            inode,
-            kind,
-            len,
-            sectors,
-            links: head.links.get(),
-            uid,
-            gid,
-            mode,
-            created: Timestamp(head.created.get()),
-            modified: Timestamp(head.version_aged(age).modified.get()),
-            changed: Timestamp(head.changed.get()),
-            accessed: Timestamp(head.accessed.get()),
-        })
+        let (len, file) = (self.inspect_version(inode).await?.size, inode.current());
+        let owner = self.inode_head(file).await?.version_aged(inode.age()).owner;
+        let posix = Posix::from_access(&owner, self.access_list(file).await?);
+        Ok(Metadata::new(inode, self.inode_head(file).await?, posix, len))
     }
 }

@@ -152,12 +152,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let mounts = self.superblock().await?.mounts.get().saturating_add(1);
         let backup = self.header.has_backup.then_some(self.backup_offset());
         for at in backup.into_iter().chain([PRIMARY]) {
-            let superblock = self.edit_superblock(at).await?;
-            superblock.mounted.set(mounted.0);
-            superblock.unmounted.set(0);
-            if superblock.max_mounts.get() != 0 {
-                superblock.mounts.set(mounts);
-            }
+            self.edit_superblock(at).await?.note_mount(mounted, mounts);
             self.store_superblock(at).await?;
         }
         (self.header.mounted, self.header.source) = (mounted, PRIMARY);

@@ -1,10 +1,10 @@
 //! Finding a file whose bytes can be used where they lie.
 
-use super::super::front::walk::LastLink;
 use super::super::{Driver, ReadDevice, bisync};
 use super::{Result, Volume};
 use crate::FileExtent;
 use crate::error::{Fault, Outcome};
+use crate::state::LastLink;
 use crate::state::Node;
 
 #[bisync]

@@ -5,7 +5,7 @@ use fsz_blockdev::Device;
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use crate::disk::{FileKind, InodeNumber};
 use crate::error::Outcome;
-use crate::state::{Found, Node, Trail};
+use crate::state::Node;
 use crate::{Attributes, DirCursor, DirEntry, NewNode};
 
 impl<D: Device> Driver<'_, D> {
@@ -29,35 +29,18 @@ impl<D: Device> Driver<'_, D> {
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
-    /// Looks up the next name of a path. Returns it too, without any version's suffix.
-    #[inline]
-    pub(crate) async fn follow_name<'n>(
-        &mut self,
-        trail: &mut Trail,
-        name: &'n [u8],
-        to_change: bool,
-    ) -> Outcome<(Option<Found>, &'n [u8])> {
-        #[cfg(feature = "versions")]
-        let (name, age) = self.split_version(trail.current, name).await?;
-        #[cfg(feature = "unions")]
-        let found = self.lookup_merged(trail, name, to_change).await?;
-        #[cfg(not(feature = "unions"))]
-        let found = self.lookup(trail.current, name, to_change).await?;
-        #[cfg(feature = "versions")]
-        let found = self.found_version(found, age).await?;
-        Ok((found, name))
-    }
-
     /// Looks up a name that a listing of `directory` would show.
     pub(crate) async fn lookup_listed(
         &mut self,
         directory: InodeNumber,
         name: &[u8],
-    ) -> Outcome<Option<Found>> {
+    ) -> Outcome<Option<InodeNumber>> {
         #[cfg(feature = "unions")]
-        return self.lookup_merged(&mut Trail::new(directory, None), name, false).await;
+        let found =
+            self.lookup_merged(&mut crate::state::Trail::new(directory, None), name, false).await?;
         #[cfg(not(feature = "unions"))]
-        self.lookup(directory, name, false).await
+        let found = self.lookup(directory, name, false).await?;
+        Ok(found.map(|found| found.inode))
     }
 
     pub(crate) async fn require_listable(&mut self, inode: InodeNumber) -> Outcome {

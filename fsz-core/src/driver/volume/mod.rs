@@ -7,6 +7,7 @@ mod format;
 mod hooks;
 mod inodes;
 mod mount;
+mod walk;
 
 pub use format::format;
 

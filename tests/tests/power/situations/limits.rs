@@ -22,7 +22,7 @@ fn a_full_volume() {
 }
 
 /// Two files whose `count` sectors alternate on the volume.
-fn interleaved(count: usize) -> Vec<Step> {
+pub fn interleaved(count: usize) -> Vec<Step> {
     let sectors = (0..2 * count).map(|index| dot("/b", index));
     let punches = (0..count).map(|index| punch("/b", 2 * index));
     let refills = (0..count).map(|index| dot("/a", count - 1 - index));

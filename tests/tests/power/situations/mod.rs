@@ -4,6 +4,7 @@ mod limits;
 mod operations;
 mod recovery;
 mod shapes;
+mod tiny;
 mod unjournaled;
 
 use fsz_blockdev::testing::{Cut, Survivors};

@@ -34,7 +34,7 @@ fn a_wrapped_journal() {
     let (before, steps) =
         (vec![replace("/f", 2 * SECTOR), mkdir("/d")], vec![rename("/f", "/d/g")]);
     let script = Script { tweak: Some(wrap_journal), ..script("wrapped", 10, before, steps) };
-    cut(&script, &BOTH, THOROUGH);
+    cut(&script, &[Config::SMALL, Config::OLD, Config::TINY], THOROUGH);
 }
 
 #[test]
@@ -61,11 +61,13 @@ fn recovery_takes_no_more_commands_on_a_fuller_and_larger_volume() {
 
 #[test]
 fn leaving_out_a_flush_is_noticed() {
+    [Config::OLD, Config::TO_FULL].into_iter().for_each(assert_each_flush_is_needed);
+}
+
+fn assert_each_flush_is_needed(config: Config) {
     let steps = vec![append("/f", 700), rename("/f", "/d/g"), mkdir("/e")];
-    let trial = Trial::new(
-        &script("no-flush", 10, vec![replace("/f", 2100), mkdir("/d")], steps),
-        Config::OLD,
-    );
+    let trial =
+        Trial::new(&script("no-flush", 10, vec![replace("/f", 2100), mkdir("/d")], steps), config);
     let is_needed = |&index: &usize| {
         let (faulty, effort) =
             (trial.recording.ignoring_flush(index).unwrap(), Effort { tears: false, ..THOROUGH });

@@ -5,7 +5,7 @@ use fsz_core::disk::{Mapping, Scheme};
 use super::*;
 use crate::steps::*;
 
-fn entries(numbers: impl Iterator<Item = usize>) -> Vec<Step> {
+pub fn entries(numbers: impl Iterator<Item = usize>) -> Vec<Step> {
     [create("/000")].into_iter().chain(numbers.map(|number| link("/000", &entry(number)))).collect()
 }
 
@@ -43,7 +43,7 @@ fn a_directory_with_no_name_for_a_gap_is_written_anew() {
 }
 
 /// A file of `count` sectors, with a hole after each.
-fn comb(path: &str, count: usize) -> Vec<Step> {
+pub fn comb(path: &str, count: usize) -> Vec<Step> {
     [create(path)].into_iter().chain((0..count).map(|index| dot(path, 2 * index))).collect()
 }
 

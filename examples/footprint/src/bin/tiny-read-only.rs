@@ -3,5 +3,5 @@
 
 #[unsafe(no_mangle)]
 extern "C" fn reset() -> ! {
-    footprint::measure(footprint::workload::read_write::<footprint::Fsz>)
+    footprint::measure(footprint::workload::read_only::<footprint::Tiny>)
 }

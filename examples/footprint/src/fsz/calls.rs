@@ -1,15 +1,13 @@
-//! The workload's calls, on fsz with the smallest buffer that it documents.
+//! The workload's calls, on fsz. Compiled once for each of its drivers.
 
 use core::hint::black_box;
 use core::mem::MaybeUninit;
 
-use fsz_blockdev::blocking::{ReadDevice, WriteDevice};
-use fsz_blockdev::{BlockNumber, BlockSize, Device};
-use fsz_core::blocking::{File, Volume};
 use fsz_core::embedded_io::{Read, Write};
 use fsz_core::{MountOptions, OpenOptions};
 
-use crate::host::{Failed, HostFile};
+use super::{File, Volume, WRITE_BUFFER};
+use crate::host::HostFile;
 use crate::resident;
 use crate::workload::FileSystem;
 
@@ -20,7 +18,7 @@ pub struct Fsz(&'static mut Volume<'static, HostFile>);
 impl FileSystem for Fsz {
     fn mount<const WRITABLE: bool>() -> Option<Self> {
         let buffer: &mut [u8] = match WRITABLE {
-            true => resident!([u8; 1664]).write([0; 1664]),
+            true => resident!([u8; WRITE_BUFFER]).write([0; WRITE_BUFFER]),
             false => resident!([u8; 1024]).write([0; 1024]),
         };
         let volume = new_volume(buffer);
@@ -80,33 +78,4 @@ fn file_place<'v>() -> &'v mut MaybeUninit<OpenFile<'v>> {
     let place = core::ptr::from_mut(resident!(OpenFile<'static>));
     // SAFETY: only the lifetime differs, and the place is empty.
     unsafe { &mut *place.cast() }
-}
-
-impl Device for HostFile {
-    type Error = Failed;
-
-    fn block_size(&self) -> BlockSize {
-        BlockSize::MIN
-    }
-
-    fn block_count(&self) -> u64 {
-        self.blocks().into()
-    }
-}
-
-impl ReadDevice for HostFile {
-    fn read(&mut self, first: BlockNumber, buffer: &mut [u8]) -> Result<(), Failed> {
-        HostFile::read(self, first.0 as u32, buffer)
-    }
-}
-
-impl WriteDevice for HostFile {
-    fn write(&mut self, first: BlockNumber, data: &[u8]) -> Result<(), Failed> {
-        HostFile::write(self, first.0 as u32, data)
-    }
-
-    fn flush(&mut self) -> Result<(), Failed> {
-        // Opaque, so that the driver's handling of a failed flush is linked.
-        black_box(Ok(()))
-    }
 }

@@ -3,74 +3,11 @@
 use super::super::{Driver, ReadDevice, bisync};
 use crate::MAX_PATH_LEN;
 use crate::bytes::{copy, head, tail, wide};
-use crate::disk::{FileKind, InodeNumber, Name};
+use crate::disk::{FileKind, InodeNumber};
 use crate::error::{Fault, Outcome};
-use crate::state::{MAX_LINKS, MAX_NESTED_LINKS, Trail};
-
-/// One byte more than a name and a version's suffix can have, to tell one that is too long.
-const NAME_BUFFER: usize =
-    Name::MAX_LEN + if cfg!(feature = "versions") { ";-1".len() } else { 0 } + 1;
-
-/// Whether a symbolic link that ends a path stands for itself or for its target.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum LastLink {
-    Follow,
-    Keep,
-}
-
-/// Where a path leads.
-pub(super) struct Target {
-    /// The directory that the last name was looked up in.
-    pub parent: InodeNumber,
-    /// `None` if that name is not there.
-    pub inode: Option<InodeNumber>,
-    name: [u8; NAME_BUFFER],
-    /// 0 if the path ends in `.` or `..`, or is the root.
-    name_length: usize,
-    /// The path ends in a slash.
-    pub wants_directory: bool,
-    pub is_inside_watched: bool,
-    /// The last name is about to be created, removed or replaced.
-    to_change: bool,
-}
-
-impl Target {
-    pub const fn new() -> Self {
-        Self {
-            parent: InodeNumber(0),
-            inode: None,
-            name: [0; NAME_BUFFER],
-            name_length: 0,
-            wants_directory: false,
-            is_inside_watched: false,
-            to_change: true,
-        }
-    }
-
-    pub fn name(&self) -> &[u8] {
-        head(&self.name, self.name_length)
-    }
-
-    /// The directory and name at which to create something, which may be a directory or not.
-    pub fn vacancy(&self, is_directory: bool) -> Outcome<(InodeNumber, &[u8])> {
-        match self.inode {
-            Some(_) => Err(Fault::AlreadyExists),
-            None if self.wants_directory && !is_directory => Err(Fault::IsADirectory),
-            None => Ok((self.parent, self.name())),
-        }
-    }
-
-    /// The directory and name of an entry to remove or replace.
-    pub fn entry(&self) -> Outcome<(InodeNumber, &[u8])> {
-        if self.name_length == 0 {
-            Err(Fault::InvalidInput)
-        } else if self.inode.is_some_and(|inode| inode.age() != 0) {
-            Err(Fault::OldVersion)
-        } else {
-            Ok((self.parent, self.name()))
-        }
-    }
-}
+use crate::state::{
+    Found, LastLink, MAX_LINKS, MAX_NESTED_LINKS, Target, Trail, check_path_length,
+};
 
 /// What is left to follow: the rest of each open link, the innermost first, and then of the path.
 struct Rest<'p> {
@@ -89,28 +26,17 @@ impl Rest<'_> {
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
-    #[inline(never)]
-    pub(crate) async fn resolve(&mut self, path: &[u8], last: LastLink) -> Outcome<InodeNumber> {
-        let mut target = Target { to_change: false, ..Target::new() };
-        self.walk(path, last, None, &mut target).await?;
-        target.inode.ok_or(Fault::NotFound)
-    }
-
     /// Follows `path`. Only its last name may be missing. Notes whether it leads into `watched`.
     #[inline(never)]
-    pub(super) async fn walk(
+    pub(crate) async fn walk(
         &mut self,
         path: &[u8],
         last: LastLink,
         watched: Option<InodeNumber>,
         target: &mut Target,
     ) -> Outcome {
-        match path.len() {
-            0 => return Err(Fault::NotFound),
-            length if length > MAX_PATH_LEN => return Err(Fault::PathTooLong),
-            _ => {}
-        }
-        let mut trail = Trail::new(self.root(), watched);
+        check_path_length(path)?;
+        let mut trail = Trail::new(self.header.root, watched);
         let mut rest = Rest { path, links: heapless::Vec::new() };
         let (mut followed, mut has_slash) = (0u8, true);
         (target.inode, target.name_length) = (Some(trail.current), 0);
@@ -128,7 +54,7 @@ impl<D: ReadDevice> Driver<'_, D> {
                 }
                 match self.peek(&rest, &mut target.name).await? {
                     [] => return Err(Fault::NotFound),
-                    [b'/', ..] => trail.restart(self.root()),
+                    [b'/', ..] => trail.restart(self.header.root),
                     _ => {}
                 }
                 (target.inode, target.name_length, has_slash) = (Some(trail.current), 0, true);
@@ -164,6 +90,25 @@ impl<D: ReadDevice> Driver<'_, D> {
                 )
             };
         }
+    }
+
+    /// Looks up the next name of a path. Returns it too, without any version's suffix.
+    #[inline]
+    async fn follow_name<'n>(
+        &mut self,
+        trail: &mut Trail,
+        name: &'n [u8],
+        to_change: bool,
+    ) -> Outcome<(Option<Found>, &'n [u8])> {
+        #[cfg(feature = "versions")]
+        let (name, age) = self.split_version(trail.current, name).await?;
+        #[cfg(feature = "unions")]
+        let found = self.lookup_merged(trail, name, to_change).await?;
+        #[cfg(not(feature = "unions"))]
+        let found = self.lookup(trail.current, name, to_change).await?;
+        #[cfg(feature = "versions")]
+        let found = self.found_version(found, age).await?;
+        Ok((found, name))
     }
 
     async fn is_symlink(&mut self, inode: InodeNumber) -> Outcome<bool> {

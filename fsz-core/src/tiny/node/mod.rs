@@ -1,0 +1,7 @@
+//! The content of files and directories.
+
+mod create;
+mod directory;
+mod names;
+mod read;
+mod write;

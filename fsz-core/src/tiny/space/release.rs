@@ -1,0 +1,134 @@
+//! Freeing what an i-node holds, in steps that each fit the journal.
+
+use super::super::{Driver, WriteDevice, bisync};
+use crate::disk::{InodeHead, InodeNumber, OrphanFate, Scheme, Wide};
+use crate::error::Outcome;
+use crate::state::tiny::{Place, Sector, Span};
+
+/// The most sectors that one step adds to a transaction, with its entry on the orphan list.
+const STEP_SECTORS: u32 = 11;
+
+#[bisync]
+impl<D: WriteDevice> Driver<'_, D> {
+    /// Commits if another step might not fit, and has the work finished if the power goes then.
+    async fn pace(&mut self, fate: OrphanFate) -> Outcome {
+        if self.copies.room() < STEP_SECTORS {
+            self.set_fate(fate).await?;
+            self.commit().await?;
+        }
+        Ok(())
+    }
+
+    /// Gives an extent list to content that is a hole or a single sector, and has no table.
+    pub(crate) async fn ensure_list(&mut self) -> Outcome {
+        let span = match (self.node.root, self.node.scheme) {
+            (Sector::NONE, _) => Span::hole(self.sectors_for(self.node.size)),
+            (root, Scheme::Data) if root != self.node.inode => Span::single(root),
+            _ => return Ok(()),
+        };
+        self.node.sectors = self.node.sectors.saturating_sub(span.allocated());
+        self.start_list(span).await
+    }
+
+    /// Frees what the node maps past its size. An empty one becomes inline.
+    pub(crate) async fn trim(&mut self, fate: OrphanFate) -> Outcome {
+        self.ensure_list().await?;
+        let keep = self.sectors_for(self.node.size);
+        while !self.node.has_inline_data() {
+            self.pace(fate).await?;
+            if keep == 0 {
+                // An interrupted trim may have left empty tables.
+                self.node.untidy = Some(0);
+            }
+            let spent = if let Some(table) = self.prune().await? {
+                table
+            } else if self.seek(keep).await? {
+                let Place { base, span, .. } = self.node.place;
+                let kept = keep.wrapping_sub(base);
+                self.replace(&[span.take(kept)]).await?;
+                span.skip(kept)
+            } else if keep == 0 {
+                self.node.map_inline(Scheme::Data);
+                return self.save_node().await;
+            } else {
+                break;
+            };
+            self.free(spent).await?;
+        }
+        Ok(())
+    }
+
+    /// Frees the i-node at hand, which has no name any more, and all that it holds.
+    pub(crate) async fn destroy(&mut self) -> Outcome {
+        let inode = self.node.inode;
+        self.node.size = 0;
+        self.trim(OrphanFate::Doomed).await?;
+        let labels = self.label_span().await?;
+        if labels.count != 0 {
+            self.pace(OrphanFate::Doomed).await?;
+            self.edit_inode(inode).await?.labels = Wide::new(0);
+            self.save_node().await?;
+            self.free(labels).await?;
+        }
+        self.pace(OrphanFate::Doomed).await?;
+        // So that a scan of the volume cannot bring it back.
+        self.edit_inode(inode).await?.magic = [0; 4];
+        self.free_inode(inode).await
+    }
+
+    async fn free_inode(&mut self, inode: Sector) -> Outcome {
+        self.node.clear();
+        self.reprieve(inode.inode()).await?;
+        self.free(Span::single(inode)).await
+    }
+
+    /// Frees the sectors that were mapped past a file's end in case it went on growing.
+    pub(crate) async fn give_back_surplus(&mut self, inode: InodeNumber) -> Outcome {
+        let index = self.find_orphan(inode).await?;
+        if index < self.ledger.orphans { self.settle_orphan(index).await } else { Ok(()) }
+    }
+
+    /// Does what an entry of the orphan list says, and commits.
+    async fn settle_orphan(&mut self, index: u32) -> Outcome {
+        self.sync().await?;
+        let orphan = self.orphan(index).await?;
+        let (number, fate) = (orphan.inode(), orphan.fate());
+        let inode = Sector::from(number);
+        if fate != OrphanFate::Trim && self.inode_head(inode).await?.magic != InodeHead::MAGIC {
+            // The full driver wipes an i-node before the transaction that frees its sector.
+            self.free_inode(inode).await?;
+        } else {
+            self.take(inode).await?;
+            self.require_changeable().await?;
+            if fate == OrphanFate::Trim {
+                self.trim(fate).await?;
+                self.reprieve(number).await?;
+            } else {
+                self.destroy().await?;
+            }
+        }
+        self.commit().await
+    }
+
+    /// Empties the orphan list. Returns whether a file gave back surplus.
+    pub(crate) async fn drain(&mut self) -> Outcome<bool> {
+        let mut has_trimmed = false;
+        while let Some(last) = self.ledger.orphans.checked_sub(1) {
+            let orphan = self.orphan(last).await?;
+            let inode = orphan.inode();
+            has_trimmed |= orphan.fate() == OrphanFate::Trim;
+            match self.settle_orphan(last).await {
+                // One damaged file must not stop every later change. Its space waits for a repair.
+                Err(fault) if fault.is_corrupt() => {
+                    warn!("cannot free i-node {}", inode);
+                    self.roll_back();
+                    self.header.needs_check = true;
+                    self.reprieve(inode).await?;
+                    self.commit().await?;
+                }
+                outcome => outcome?,
+            }
+        }
+        Ok(has_trimmed)
+    }
+}

@@ -1,0 +1,118 @@
+//! What the tiny driver cannot do, it refuses by name, and leaves as it is.
+
+use fsz_blockdev::BlockSize;
+use fsz_blockdev::testing::SparseDisk;
+use fsz_core::blocking::{format, tiny};
+use fsz_core::disk::{DirectoryFlags, Features, Run, SectorNumber};
+use fsz_core::{ErrorKind, FormatOptions, InodeNumber, ReadOnly, Unsupported};
+
+use crate::support::{Card, Full, SECTOR, Tiny, kind, small};
+
+fn card_with(format: FormatOptions, prepare: impl FnOnce(&mut Full<'_>, InodeNumber)) -> Card {
+    let mut card = Card::new(format, 200 * SECTOR);
+    card.full(|volume| {
+        volume.write("/f", &[7; 5000]).unwrap();
+        let file = volume.metadata("/f").unwrap().inode;
+        prepare(volume, file);
+    });
+    card
+}
+
+type Call = fn(&mut Tiny<'_>) -> Option<ErrorKind>;
+
+const ON_THE_FILE: [Call; 3] = [
+    |it| kind(it.create("/f")),
+    |it| kind(it.write("/f", b"new")),
+    |it| kind(it.remove_file("/f")),
+];
+const ON_THE_ROOT: [Call; 3] = [
+    |it| kind(it.create_dir("/d")),
+    |it| kind(it.rename("/f", "/g")),
+    |it| kind(it.remove_file("/f")),
+];
+
+/// The file stays readable.
+fn assert_refuses(mut card: Card, calls: &[Call], cause: ErrorKind) {
+    let before = card.image.clone();
+    card.tiny(|volume| {
+        calls.iter().for_each(|call| assert_eq!(call(volume), Some(cause)));
+        assert!(volume.read("/f", &mut [0; 5000]).unwrap() == [7; 5000]);
+    });
+    assert!(card.image == before, "{cause}");
+}
+
+#[test]
+fn volumes_that_it_only_reads() {
+    let mut bad = card_with(small(), |_, _| ());
+    bad.tweak(|image| image.list_as_bad(&[Run::new(SectorNumber(150), 1)]));
+    for (card, reason) in [
+        (card_with(small().journal_sectors(0), |_, _| ()), ReadOnly::NoJournal),
+        (card_with(small().features(Features::JOURNAL_DATA), |_, _| ()), ReadOnly::DataJournal),
+        (card_with(small(), |it, _| it.set_search_index(true).unwrap()), ReadOnly::SearchIndex),
+        (bad, ReadOnly::BadSectors),
+    ] {
+        assert_refuses(card, &[ON_THE_FILE, ON_THE_ROOT].concat(), ErrorKind::ReadOnly(reason));
+    }
+}
+
+#[test]
+fn files_and_directories_that_it_only_reads() {
+    let summed = card_with(small(), |it, file| it.set_checksums(file, true).unwrap());
+    assert_refuses(summed, &ON_THE_FILE, Unsupported::Mapping.into());
+    let versioned = card_with(small(), |it, file| it.set_history(file, true).unwrap());
+    assert_refuses(versioned, &ON_THE_FILE, Unsupported::Versions.into());
+    let mut unsorted = card_with(small(), |_, _| ());
+    unsorted.tweak(|image| {
+        image.edit_directory(InodeNumber(1), |it, _| it.flags = DirectoryFlags::UNSORTED.bits());
+    });
+    assert_refuses(unsorted, &ON_THE_ROOT, Unsupported::Unsorted.into());
+}
+
+#[test]
+fn a_symbolic_link_is_read_moved_and_removed_but_not_followed() {
+    let mut card = card_with(small(), |it, _| it.symlink(".", "/link").unwrap());
+    let calls: [Call; 3] = [
+        |it| kind(it.metadata("/link")),
+        |it| kind(it.open("/link/f")),
+        |it| kind(it.write("/link", b"new")),
+    ];
+    assert_refuses(card.clone(), &calls, Unsupported::Symlink.into());
+    card.tiny(|volume| {
+        volume.rename("/link", "/moved").unwrap();
+        assert_eq!(volume.read_link("/moved", &mut [0; 9]).unwrap(), b".");
+        volume.remove_file("/moved").unwrap();
+    });
+    card.assert_sound();
+}
+
+#[test]
+fn a_file_of_2_tib() {
+    let card = card_with(small(), |it, _| it.create("/huge").unwrap().set_len(2 << 40).unwrap());
+    assert_refuses(card, &[|it| kind(it.open("/huge"))], Unsupported::TooLarge.into());
+}
+
+#[test]
+fn a_journal_with_more_than_32_sectors_pending() {
+    for (sectors, refusal) in [(31, None), (32, Some(Unsupported::LongJournal.into()))] {
+        let mut card = Card::new(small().journal_sectors(64), 200 * SECTOR);
+        let write = (Run::new(SectorNumber(100), sectors), vec![9; sectors as usize * SECTOR]);
+        card.tweak(|image| image.set_pending(50, &[vec![write]]));
+        let before = card.image.clone();
+        assert_eq!(card.unmounted(|mut volume| kind(volume.remount())), refusal);
+        assert_eq!(card.image == before, refusal.is_some());
+        assert_eq!(card.image[100 * SECTOR..131 * SECTOR] == [9; 31 * SECTOR], refusal.is_none());
+    }
+}
+
+#[test]
+fn devices_and_buffers() {
+    let mount = |block, blocks, buffer| {
+        let mut disk = SparseDisk::new(BlockSize::new(block).unwrap(), blocks);
+        format(&mut disk, &mut [0; 4096], &FormatOptions::new()).unwrap();
+        kind(tiny::Volume::mount(disk, &mut vec![0; buffer]))
+    };
+    assert_eq!(mount(512, u32::MAX.into(), 1024), None);
+    assert_eq!(mount(512, 1000, 1023), Some(ErrorKind::BufferTooSmall));
+    assert_eq!(mount(1024, 1000, 4096), Some(Unsupported::BlockSize.into()));
+    assert_eq!(mount(512, 1 << 33, 1024), Some(Unsupported::TooLarge.into()));
+}

@@ -1,0 +1,126 @@
+//! Random operations agree with the model, whichever driver makes them.
+
+use fsz_blockdev::RamDisk;
+use fsz_blockdev::testing::{Yielding, block_on};
+use fsz_core::disk::Features;
+use fsz_core::{Dialect, FileKind};
+use fsz_tests::blocking::{self as full, tiny};
+use fsz_tests::{Model, Operation, Profile, Workload, asynch, reference, seeds};
+
+use crate::support::{Card, SECTOR, options, small};
+
+/// The drivers take turns, and at last the tiny one removes everything. Returns how many
+/// operations it refused for lack of room.
+fn run(new: &Card, sector: usize, profile: Profile, steps: usize) -> usize {
+    let run_seed = |seed| {
+        println!("seed {seed}, {profile:?}, sectors of {sector}");
+        let (mut card, mut refused) = (new.clone(), 0);
+        let free = card.full(|volume| volume.space().unwrap().free);
+        let (mut workload, mut model) = (Workload::new(seed, profile, sector), Model::default());
+        for round in 0..3 {
+            card.has_clock = round == 1;
+            card.tiny(|volume| {
+                tiny::assert_matches(volume, &model);
+                for _ in 0..steps / 4 {
+                    let operation = workload.next_tiny(&model);
+                    refused += usize::from(!tiny::apply_to_both(volume, &mut model, &operation));
+                }
+                tiny::assert_matches(volume, &model);
+            });
+            card.assert_sound();
+            if round == 2 {
+                reference::assert_accepted(&card.image, &[], &model.snapshot().manifest());
+            }
+            card.full(|volume| {
+                full::assert_matches(volume, &model);
+                for _ in 0..steps / 12 {
+                    let operation = workload.next(&model);
+                    if !matches!(operation, Operation::Symlink { .. }) {
+                        full::apply_to_both(volume, &mut model, &operation);
+                    }
+                }
+            });
+        }
+        card.tiny(|volume| {
+            for (path, kind, _) in model.paths().into_iter().rev() {
+                let is_dir = kind == FileKind::Directory;
+                let remove = if is_dir { Operation::RemoveDir } else { Operation::RemoveFile };
+                assert!(
+                    tiny::apply_to_both(volume, &mut model, &remove(path)),
+                    "it needs no space"
+                );
+            }
+        });
+        card.assert_sound();
+        let (left, root) = card.full(|it| (it.space().unwrap().free, it.metadata("/").unwrap()));
+        assert_eq!(left + root.sectors, free, "all space returns");
+        refused
+    };
+    seeds().map(run_seed).min().unwrap()
+}
+
+#[test]
+fn mixed_on_each_geometry_and_buffer() {
+    let big_inodes = options(Dialect::V2021, 4096).features(Features::BIG_INODES);
+    for (format, sector, buffer, alignment) in [
+        (options(Dialect::V2023, 4096), 4096, 2048, 1),
+        (options(Dialect::V2021, 4096), 4096, 1024, 1),
+        (small(), SECTOR, 1600, 1),
+        (big_inodes, 4096, 2048, 32),
+        (options(Dialect::V2023, 16 << 10), 16 << 10, 12 << 10, 512),
+        (options(Dialect::V2021, 64 << 10), 64 << 10, 4096, 1),
+    ] {
+        let (sectors, steps) = if sector > 8192 { (500, 240) } else { (3000, 1200) };
+        let card = Card { buffer, alignment, ..Card::new(format, sectors * sector) };
+        run(&card, sector, Profile::Mixed, steps);
+    }
+}
+
+#[test]
+fn on_a_full_volume_nothing_changes() {
+    for (profile, sectors) in
+        [(Profile::Mixed, 70), (Profile::Directory(400), 90), (Profile::Fragments, 300)]
+    {
+        assert!(run(&Card::new(small(), sectors * SECTOR), SECTOR, profile, 900) > 0);
+    }
+}
+
+#[test]
+fn directories_grow_split_and_shrink() {
+    let card = Card::new(small(), 3000 * SECTOR);
+    assert_eq!(run(&card, SECTOR, Profile::Directory(1500), 6000), 0);
+    let card = Card { buffer: 1024, ..Card::new(options(Dialect::V2021, 4096), 4 << 20) };
+    assert_eq!(run(&card, 4096, Profile::Directory(200), 1500), 0);
+}
+
+#[test]
+fn crowded_names_are_refused_and_lose_nothing() {
+    assert!(run(&Card::new(small(), 3000 * SECTOR), SECTOR, Profile::CrowdedNames(300), 2400) > 0);
+}
+
+#[test]
+fn files_and_free_space_in_many_fragments() {
+    assert_eq!(run(&Card::new(small(), 5000 * SECTOR), SECTOR, Profile::Fragments, 400), 0);
+}
+
+#[test]
+fn the_async_api_writes_the_same_bytes() {
+    let mut card = Card::new(small(), 2000 * SECTOR);
+    let (mut disk, mut buffer) = (Yielding::new(RamDisk::new(card.image.clone())), [0; 2048]);
+    let (mut model, mut twin) = (Model::default(), Model::default());
+    let mut workload = Workload::new(1, Profile::Mixed, SECTOR);
+    card.tiny(|blocking| {
+        block_on(async {
+            let volume = fsz_core::asynch::tiny::Volume::mount(&mut disk, &mut buffer).await;
+            let mut volume = volume.unwrap();
+            for _ in 0..900 {
+                let operation = workload.next_tiny(&model);
+                asynch::tiny::apply_to_both(&mut volume, &mut model, &operation).await;
+                tiny::apply_to_both(blocking, &mut twin, &operation);
+            }
+            asynch::tiny::assert_matches(&mut volume, &model).await;
+            volume.unmount().await.1.unwrap();
+        })
+    });
+    assert!(card.image == disk.into_inner().into_inner());
+}
