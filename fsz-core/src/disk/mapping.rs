@@ -37,7 +37,6 @@ const EXTENTS: u8 = 0x10;
 
 impl Dialect {
     /// The mapping byte that means the same in 2023, and whether this one says that it is inline.
-    #[inline(never)]
     fn code_in_2023(self, code: u8) -> Option<(u8, bool)> {
         Some(match (self, code) {
             (Self::V2023, _) => (code & 0x1F, false),

@@ -43,7 +43,8 @@ impl<D: ReadDevice> Volume<'_, D> {
     /// The first listing of a large directory may verify it on the way, and then reports damage to
     /// it in place of the end.
     pub async fn next_entry(&mut self, cursor: &mut DirCursor) -> Result<Option<DirEntry>, D> {
-        query!(self.driver, self.driver.next_listed(cursor).await)
+        let inode = query!(self.driver, self.driver.next_listed(cursor).await)?;
+        Ok(inode.map(|inode| DirEntry { name: cursor.last, inode }))
     }
 
     /// Reads from `offset`, and returns how much: less than `buffer` holds only at the end.

@@ -24,7 +24,7 @@ pub(crate) struct Trail<Number = InodeNumber> {
 
 impl<Number: Copy + Default + Eq> Trail<Number> {
     pub fn new(root: Number, watched: Option<Number>) -> Self {
-        let parents = [Number::default(); MAX_CLIMB];
+        let parents = Default::default();
         Self { current: root, parents, depth: 0, remembered: 0, watched, watched_depth: None }
     }
 

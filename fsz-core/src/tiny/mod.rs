@@ -115,16 +115,19 @@ impl<'a, D: Device> Driver<'a, D> {
         inode.at(self.sizes.inode)
     }
 
+    #[cold]
     fn corrupt(&mut self, structure: Structure, sector: Sector) -> Fault {
         self.damaged = sector;
         structure.into()
     }
 
     /// Reports damage to the i-node at hand.
+    #[cold]
     fn corrupt_node(&mut self, structure: Structure) -> Fault {
         self.corrupt(structure, self.node.inode)
     }
 
+    #[cold]
     fn device_failed(&mut self, error: D::Error) -> Fault {
         self.device_error = Some(error);
         self.health.suspect();

@@ -6,7 +6,7 @@ use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use crate::disk::{FileKind, InodeNumber};
 use crate::error::Outcome;
 use crate::state::Node;
-use crate::{Attributes, DirCursor, DirEntry, NewNode};
+use crate::{Attributes, DirCursor, NewNode};
 
 impl<D: Device> Driver<'_, D> {
     pub(crate) fn root(&self) -> InodeNumber {
@@ -54,11 +54,12 @@ impl<D: ReadDevice> Driver<'_, D> {
     pub(crate) async fn next_listed(
         &mut self,
         cursor: &mut DirCursor,
-    ) -> Outcome<Option<DirEntry>> {
+    ) -> Outcome<Option<InodeNumber>> {
         #[cfg(feature = "unions")]
-        return self.next_merged(cursor).await;
+        let entry = self.next_merged(cursor).await?;
         #[cfg(not(feature = "unions"))]
-        self.next_entry(cursor).await
+        let entry = self.next_entry(cursor).await?;
+        Ok(entry.map(|entry| entry.inode))
     }
 }
 

@@ -6,7 +6,7 @@ use core::ops::{Add, Sub};
 use zerocopy::IntoBytes;
 
 use crate::bytes::{head, narrow, tail};
-use crate::disk::{Extent, InodeNumber, Layout, Run, SectorNumber, Wide};
+use crate::disk::{Extent, InodeNumber, Run, SectorNumber, SectorSize, Wide};
 
 /// A count in 32 bits. It saturates, to a number that is out of every range.
 pub(crate) fn short(count: impl TryInto<u32>) -> u32 {
@@ -51,6 +51,11 @@ impl Sector {
 
     pub fn inode(self) -> InodeNumber {
         InodeNumber(self.0.into())
+    }
+
+    /// The i-node, unless there is none.
+    pub fn found(self) -> Option<InodeNumber> {
+        (self != Self::NONE).then_some(self.inode())
     }
 
     pub fn wide(self) -> Wide {
@@ -167,7 +172,7 @@ impl From<&Extent> for Span {
     }
 }
 
-/// A [`Layout`]'s sizes, worked out once.
+/// A volume's sizes, worked out once.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Sizes {
     /// The bytes in a sector, and the same as a power of two.
@@ -180,11 +185,10 @@ pub(crate) struct Sizes {
 }
 
 impl Sizes {
-    #[inline(never)]
-    pub fn of(layout: &Layout) -> Self {
-        let shift = layout.sector_size.shift();
-        let (sector, inode) = (1u32.wrapping_shl(shift), short(layout.inode_size()));
-        Self { sector, shift, block_shift: shift.wrapping_sub(9), inode }
+    pub fn set_sector(&mut self, size: SectorSize) {
+        let shift = size.shift();
+        (self.sector, self.shift, self.block_shift) =
+            (short(size.bytes()), shift, shift.wrapping_sub(9));
     }
 
     /// The bytes of an i-node's sector that are left for inline content or an inline mapping.

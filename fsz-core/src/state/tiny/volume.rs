@@ -38,7 +38,7 @@ pub(crate) struct Verified {
 
 impl Verified {
     pub fn contains(&self, directory: Sector) -> bool {
-        self.directories.iter().fold(false, |found, &known| found | (known == directory))
+        self.directories.contains(&directory)
     }
 
     pub fn insert(&mut self, directory: Sector) {

@@ -31,7 +31,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         } else if !self.split(path, reach.at, spare).await? {
             self.grow_root(spare).await?;
         }
-        self.node.sectors = self.node.sectors.saturating_add(1);
+        self.node.sectors = self.node.sectors.wrapping_add(1);
         self.save_node().await
     }
 
@@ -92,7 +92,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             return Ok(None);
         }
         let unhooked = if is_inline { Span::EMPTY } else { Span::single(at.sector) };
-        self.node.sectors = self.node.sectors.saturating_sub(unhooked.count);
+        self.node.sectors = self.node.sectors.wrapping_sub(unhooked.count);
         if height == self.node.height {
             self.node.untidy = None;
             self.start_list(Span::EMPTY).await?;

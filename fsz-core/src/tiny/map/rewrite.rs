@@ -65,9 +65,9 @@ impl<D: WriteDevice> Driver<'_, D> {
             at = at - EXTENT;
             _ = joined.push(self.read_entry(at, EXTENT).await?);
         }
-        let mut sectors = self.node.sectors.saturating_sub(old.allocated());
+        let mut sectors = self.node.sectors.wrapping_sub(old.allocated());
         for &part in parts.iter().filter(|part| part.count != 0) {
-            sectors = sectors.saturating_add(part.allocated());
+            sectors = sectors.wrapping_add(part.allocated());
             match joined.last_mut().filter(|last| last.end() == part.start) {
                 Some(last) => last.count = last.count.saturating_add(part.count),
                 None => _ = joined.push(part),

@@ -26,7 +26,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             (root, Scheme::Data) if root != self.node.inode => Span::single(root),
             _ => return Ok(()),
         };
-        self.node.sectors = self.node.sectors.saturating_sub(span.allocated());
+        self.node.sectors = self.node.sectors.wrapping_sub(span.allocated());
         self.start_list(span).await
     }
 

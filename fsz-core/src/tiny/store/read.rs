@@ -17,7 +17,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     /// Checks that the device holds `count` blocks from `first`.
-    pub(super) fn require_on_device(&mut self, first: Block, count: u32) -> Outcome {
+    fn require_on_device(&mut self, first: Block, count: u32) -> Outcome {
         if first.0.saturating_add(count) > self.device_blocks {
             let sector = Sector(first.0.wrapping_shr(self.sizes.block_shift));
             return Err(self.corrupt(Structure::Truncated, sector));

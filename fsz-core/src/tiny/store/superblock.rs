@@ -5,7 +5,7 @@ use zerocopy::IntoBytes;
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use crate::disk::{SectorSize, Superblock, Timestamp};
 use crate::error::{Fault, Outcome};
-use crate::state::tiny::{Sector, Sizes, Span, Spot, item, number, short};
+use crate::state::tiny::{Sector, Span, Spot, item, number, short};
 use crate::{Structure, Unsupported};
 
 /// The sector that starts with the superblock.
@@ -40,7 +40,7 @@ impl<D: ReadDevice> Driver<'_, D> {
 
     fn set_sector_size(&mut self, size: SectorSize) {
         self.layout.sector_size = size;
-        self.sizes = Sizes::of(&self.layout);
+        self.sizes.set_sector(size);
     }
 
     /// Finds the superblock, or its backup if it is damaged, and with it the sector size.

@@ -1,4 +1,6 @@
 //! Changing bytes: content in place, and metadata in a copy of its sector in the journal.
+//!
+//! The device holds all of a volume that can be changed, so no write needs a check of its range.
 
 use super::super::{Driver, WriteDevice, bisync};
 use crate::bytes::head;
@@ -15,7 +17,6 @@ const GRAIN: u32 = 16;
 impl<D: WriteDevice> Driver<'_, D> {
     /// Writes the cached block in `slot` as `block`.
     pub(super) async fn write_slot(&mut self, slot: usize, block: Block) -> Outcome {
-        self.require_on_device(block, 1)?;
         self.unflushed = true;
         let written = self.device.write(block.number(), self.cache.bytes(slot)?).await;
         written.map_err(|error| self.device_failed(error))
@@ -45,7 +46,6 @@ impl<D: WriteDevice> Driver<'_, D> {
             self.write_back().await?;
         }
         if is_blank && self.cache.find(block).is_none() {
-            self.require_on_device(block, 1)?;
             let slot = self.cache.vacate();
             self.cache.bytes(slot)?.fill(0);
             self.cache.assign(slot, block);
@@ -107,7 +107,6 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Sends the whole blocks of `bytes` straight to the device, and returns their length.
     async fn write_past_cache(&mut self, at: Spot, bytes: &[u8]) -> Outcome<usize> {
         let (block, count) = (self.block_of(at), self.direct_blocks(at, bytes));
-        self.require_on_device(block, count)?;
         let whole = length(count.wrapping_mul(BLOCK));
         self.cache.discard(block, count);
         self.unflushed = true;
@@ -151,7 +150,6 @@ impl<D: WriteDevice> Driver<'_, D> {
             let count = short(self.cache.slots()).min(blocks.wrapping_sub(done));
             let source = Block(from.0.wrapping_shl(shift) | done);
             let target = Block(to.0.wrapping_shl(shift) | done);
-            self.require_on_device(Block(source.0.max(target.0)), count)?;
             self.unflushed = true;
             let buffer = self.cache.scratch(count);
             let copied = match self.device.read(source.number(), buffer).await {

@@ -30,8 +30,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         directory: InodeNumber,
         name: &[u8],
     ) -> Outcome<Option<InodeNumber>> {
-        let found = self.lookup(directory.into(), name).await?;
-        Ok((found != Sector::NONE).then_some(found.inode()))
+        self.lookup(directory.into(), name).await.map(Sector::found)
     }
 
     pub(crate) async fn require_listable(&mut self, inode: InodeNumber) -> Outcome {

@@ -56,7 +56,7 @@ impl<D: ReadDevice> Driver<'_, D> {
                 target.name_length = copy(&mut target.name, name);
             }
         }
-        target.inode = (inode != Sector::NONE).then_some(inode.inode());
+        target.inode = inode.found();
         (target.parent, target.is_inside_watched) =
             (trail.current.inode(), trail.is_inside_watched());
         Ok(())

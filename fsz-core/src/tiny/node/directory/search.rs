@@ -1,10 +1,10 @@
 //! Finding and listing names.
 
 use super::super::super::{Driver, ReadDevice, bisync};
-use crate::disk::Name;
+use crate::disk::{InodeNumber, Name};
 use crate::error::Outcome;
 use crate::state::tiny::{Sector, low};
-use crate::{DirCursor, DirEntry, Structure};
+use crate::{DirCursor, Structure};
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
@@ -15,7 +15,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         self.node.rewind();
         while low < high {
             let (middle, place) =
-                (if is_sorted { low.midpoint(high) } else { low }, self.node.place);
+                (if is_sorted { low.wrapping_add(high) / 2 } else { low }, self.node.place);
             let entry = self.entry(middle).await?;
             let order = entry.name.order(key);
             if order.is_lt()
@@ -53,11 +53,8 @@ impl<D: ReadDevice> Driver<'_, D> {
     pub(crate) async fn next_listed(
         &mut self,
         cursor: &mut DirCursor,
-    ) -> Outcome<Option<DirEntry>> {
-        Ok(match self.advance_listing(cursor).await? {
-            Sector::NONE => None,
-            inode => Some(DirEntry { name: cursor.last, inode: inode.inode() }),
-        })
+    ) -> Outcome<Option<InodeNumber>> {
+        self.advance_listing(cursor).await.map(Sector::found)
     }
 
     /// Moves past the next live entry, and returns its i-node. The cursor has its name.
