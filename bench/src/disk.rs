@@ -86,3 +86,8 @@ impl WriteDevice for Medium {
         self.device().flush()
     }
 }
+
+/// Read commands and their blocks, then write commands and theirs.
+pub fn traffic(counts: Counts) -> [u64; 4] {
+    [counts.reads, counts.blocks_read, counts.writes, counts.blocks_written]
+}

@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Map, Value, json};
 
-use crate::disk::modelled_ms;
+use crate::disk::{modelled_ms, traffic};
 use crate::growth::{self, Order};
-use crate::systems::{Fsz, System, VOLUME_BYTES};
+use crate::systems::{BUDGETED, System, VOLUME_BYTES};
 use crate::workloads::{Cost, WORKLOADS, Workload};
 
 /// Counts are exact, but host time is the best of this many runs, or of as many as fit in a while.
@@ -58,7 +58,7 @@ impl Row {
             let checksummed =
                 if *checksummed == 0 { String::new() } else { checksummed.to_string() };
             let (modelled, host) = (modelled_ms(*counts), host.as_secs_f64() * 1e3);
-            let traffic = [counts.reads, counts.blocks_read, counts.writes, counts.blocks_written];
+            let traffic = traffic(*counts);
             let traffic = traffic.map(|count| format!("{count:>8}")).join(" ");
             text += &format!(
                 "  {system:<14}{traffic} {modelled:>12.1} {host:>9.3} {checksummed:>12}\n"
@@ -94,9 +94,8 @@ pub fn json(rows: &[Row]) -> Value {
 pub fn budgets() -> String {
     let mut text = "# workload system reads blocks writes blocks\n".to_owned();
     for workload in &WORKLOADS {
-        for system in [Fsz::LARGE, Fsz::SMALL] {
-            let counts = (workload.run)(&system).counts;
-            let traffic = [counts.reads, counts.blocks_read, counts.writes, counts.blocks_written];
+        for system in BUDGETED {
+            let traffic = traffic((workload.run)(system).counts);
             text += &format!(
                 "{} {} {}\n",
                 workload.name,
@@ -110,7 +109,7 @@ pub fn budgets() -> String {
 
 /// An SVG chart of each system's modelled time over that of the first, on a logarithmic scale.
 pub fn chart(rows: &[Row]) -> Result<String, std::fmt::Error> {
-    const COLOURS: [&str; 5] = ["#1b1b1b", "#8a8a8a", "#0072b2", "#e69f00", "#009e73"];
+    const COLOURS: [&str; 6] = ["#1b1b1b", "#8a8a8a", "#cc79a7", "#0072b2", "#e69f00", "#009e73"];
     let (left, top, step) = (120.0, 70, 26);
     let x = |ratio: f64| left + 105.0 * (ratio.log10() + 1.0);
     let bottom = top + step * rows.len();
@@ -128,7 +127,7 @@ pub fn chart(rows: &[Row]) -> Result<String, std::fmt::Error> {
     for (index, ((name, _), colour)) in
         rows.iter().take(1).flat_map(|row| &row.costs).zip(COLOURS).enumerate()
     {
-        let at = 20 + 150 * index;
+        let at = 20 + 105 * index;
         writeln!(
             svg,
             r#"<circle cx="{at}" cy="44" r="5" fill="{colour}"/><text x="{}" y="48">{name}</text>"#,

@@ -1,8 +1,8 @@
 //! Holds the device traffic to its budgets and targets. Counts are exact, so nothing here is timed.
 
-use fsz_bench::disk::modelled_ms;
+use fsz_bench::disk::{modelled_ms, traffic};
 use fsz_bench::growth::{self, Order};
-use fsz_bench::systems::{Fsz, System, VOLUME_BYTES};
+use fsz_bench::systems::{BUDGETED, Fsz, VOLUME_BYTES};
 use fsz_bench::workloads::WORKLOADS;
 use fsz_blockdev::testing::Counts;
 
@@ -12,10 +12,6 @@ fn budget(workload: &str, system: &str) -> Vec<u64> {
     line.expect("a budget").split(' ').map(|count| count.parse().unwrap()).collect()
 }
 
-fn traffic(counts: Counts) -> [u64; 4] {
-    [counts.reads, counts.blocks_read, counts.writes, counts.blocks_written]
-}
-
 fn is_within(traffic: [u64; 4], budget: &[u64]) -> bool {
     budget.len() == 4 && traffic.iter().zip(budget).all(|(used, limit)| used <= limit)
 }
@@ -23,9 +19,9 @@ fn is_within(traffic: [u64; 4], budget: &[u64]) -> bool {
 #[test]
 fn each_workload_meets_its_target_and_keeps_to_its_budget() {
     for workload in &WORKLOADS {
-        for system in [Fsz::LARGE, Fsz::SMALL] {
+        for system in BUDGETED {
             let (counts, budget) =
-                ((workload.run)(&system).counts, budget(workload.name, system.name()));
+                ((workload.run)(system).counts, budget(workload.name, system.name()));
             let traffic = traffic(counts);
             let context = format!(
                 "{} on {}: {traffic:?}, with a budget of {budget:?}",

@@ -8,7 +8,7 @@ mod littlefs;
 #[cfg(feature = "peers")]
 mod sdmmc;
 
-pub use fsz::{Fsz, checksummed_bytes};
+pub use fsz::{Fsz, Tiny, checksummed_bytes};
 
 use crate::disk::Rig;
 
@@ -68,11 +68,15 @@ pub trait OpenFile {
     fn flush(&mut self);
 }
 
-/// fsz with its two buffer sizes, then the peers if they are built in.
+/// The settings of fsz whose traffic has a budget.
+pub const BUDGETED: [&dyn System; 3] = [&Fsz::LARGE, &Fsz::SMALL, &Tiny];
+
+/// The full driver with its two buffer sizes, the tiny one, then the peers if they are built in.
 pub fn all() -> Vec<Box<dyn System>> {
     vec![
         Box::new(Fsz::LARGE),
         Box::new(Fsz::SMALL),
+        Box::new(Tiny),
         #[cfg(feature = "peers")]
         Box::new(littlefs::SMALL_CACHE),
         #[cfg(feature = "peers")]

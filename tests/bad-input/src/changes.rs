@@ -8,12 +8,16 @@ use crate::damage::{Record, records};
 use crate::samples::{CONTENT, Subject};
 use crate::walk::{Named, names, seen};
 
-const MAX_CALLS: usize = 24;
+pub const MAX_CALLS: usize = 24;
+
+/// The other records are damage.
+pub fn is_call(record: &&Record) -> bool {
+    record[0] >= 0x60
+}
 
 /// Makes changes to a damaged volume. Any may fail, but no write may land outside the volume.
 pub fn changes(input: &[u8]) -> bool {
     let (settings, records) = records(input);
-    let is_call = |record: &&Record| record[0] >= 0x60;
     let mut subject = Subject::new(settings, records.iter().filter(|record| !is_call(record)));
     let mut volume = subject.volume();
     if seen(volume.remount()).is_none() {

@@ -11,6 +11,7 @@ mod fence;
 mod partitions;
 mod repair;
 mod samples;
+mod tiny;
 mod views;
 mod walk;
 
@@ -19,6 +20,7 @@ pub use composefs::composefs;
 pub use fence::Fenced;
 pub use partitions::partitions;
 pub use repair::{assert_clean, repair};
+pub use tiny::tiny;
 pub use views::views;
 pub use walk::walk;
 

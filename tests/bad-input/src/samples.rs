@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use fsz_core::blocking::format;
+use fsz_core::blocking::{format, tiny};
 use fsz_core::disk::{Crc32c, Features, SectorSize};
 use fsz_core::{
     Attributes, Dialect, Error, FormatOptions, InodeNumber, MountOptions, NewNode, Removal,
@@ -52,6 +52,16 @@ impl Subject {
     /// It is not mounted yet.
     pub fn volume(&mut self) -> Volume<'_> {
         Volume::new(&mut self.device, &mut self.buffer, MountOptions::new().crc(BLIND))
+    }
+
+    /// The same for the tiny driver, with half the buffer.
+    pub fn tiny_volume(&mut self) -> tiny::Volume<'_, &mut Fenced> {
+        let half = self.buffer.len() / 2;
+        tiny::Volume::new(
+            &mut self.device,
+            &mut self.buffer[..half],
+            MountOptions::new().crc(BLIND),
+        )
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use fsz_core::{DirCursor, Error, InodeNumber};
+use fsz_core::{DirCursor, DirEntry, Error, InodeNumber};
 
 use crate::Volume;
 use crate::damage::records;
@@ -51,14 +51,22 @@ pub struct Named {
 
 /// The root, and what can be reached from it.
 pub fn names(volume: &mut Volume<'_>) -> Vec<Named> {
-    let mut found = vec![Named { path: b"/".to_vec(), inode: volume.root() }];
+    reachable(volume.root(), |cursor| seen(volume.next_entry(cursor)).flatten())
+}
+
+/// Like [`names`], for any driver.
+pub fn reachable(
+    root: InodeNumber,
+    mut list: impl FnMut(&mut DirCursor) -> Option<DirEntry>,
+) -> Vec<Named> {
+    let mut found = vec![Named { path: b"/".to_vec(), inode: root }];
     let (mut visited, mut next) = (BTreeSet::new(), 0);
     while let Some(Named { path, inode }) = found.get(next) {
         let (parent, mut cursor) = (path.clone(), DirCursor::new(*inode));
         let is_new = parent.ends_with(b"/") && visited.insert(*inode);
         while is_new
             && found.len() < MAX_NAMES
-            && let Some(entry) = seen(volume.next_entry(&mut cursor)).flatten()
+            && let Some(entry) = list(&mut cursor)
         {
             found.push(Named { path: [&parent, entry.name.stored()].concat(), inode: entry.inode });
         }

@@ -40,3 +40,8 @@ fn composefs() {
 fn repair() {
     run(fsz_bad_input::repair);
 }
+
+#[test]
+fn tiny() {
+    run(fsz_bad_input::tiny);
+}

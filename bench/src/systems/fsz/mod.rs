@@ -2,13 +2,27 @@
 
 use std::cell::Cell;
 
-use fsz_core::blocking::{File, Volume, format};
+use fsz_core::blocking::{Volume, format};
 use fsz_core::disk::Crc32c;
-use fsz_core::embedded_io::{Read, Seek, SeekFrom, Write};
-use fsz_core::{FormatOptions, MountOptions, OpenOptions, Timestamp};
+use fsz_core::{FormatOptions, MountOptions, Timestamp};
 
-use super::{Mode, Mounted, OpenFile, System, VOLUME_BYTES};
+use super::{Mounted, System, VOLUME_BYTES};
 use crate::disk::{Disk, Rig, modelled_ms};
+
+#[path = "."]
+mod full {
+    use fsz_core::blocking::{File, Volume};
+
+    mod calls;
+}
+
+#[path = "."]
+#[allow(clippy::duplicate_mod, reason = "one source drives both")]
+mod tiny {
+    pub use fsz_core::blocking::tiny::{File, Volume};
+
+    mod calls;
+}
 
 thread_local! {
     static CHECKSUMMED: Cell<u64> = const { Cell::new(0) };
@@ -24,7 +38,7 @@ fn counting_crc(state: u32, bytes: &[u8]) -> u32 {
     Crc32c::DEFAULT.update(state, bytes)
 }
 
-/// fsz with a buffer of some size.
+/// The full driver with a buffer of some size.
 #[derive(Clone, Copy)]
 pub struct Fsz {
     name: &'static str,
@@ -36,7 +50,7 @@ impl Fsz {
     pub const LARGE: Self = Self { name: "fsz", buffer: 12 << 10 };
     /// Four blocks, of which three are cache.
     pub const SMALL: Self = Self { name: "fsz-2k", buffer: 2 << 10 };
-    /// The same cache as [`Self::SMALL`] in less room. The footprint is measured with it.
+    /// The same cache as [`Self::SMALL`] in less room. Its footprint is measured with it.
     pub const LEAN: Self = Self { name: "fsz-lean", buffer: 1664 };
 
     /// A disk of `bytes` bytes with an empty volume.
@@ -52,16 +66,26 @@ impl Fsz {
         rig: &mut Rig,
         work: impl FnOnce(&mut Volume<'_, &mut Disk>) -> T,
     ) -> T {
+        self.with_mount(rig, |disk, buffer, options| {
+            let mut volume = Volume::new(disk, buffer, options);
+            volume.remount().unwrap();
+            let result = work(&mut volume);
+            volume.unmount().1.unwrap();
+            result
+        })
+    }
+
+    /// Lends what a mount takes.
+    fn with_mount<T>(
+        &self,
+        rig: &mut Rig,
+        work: impl for<'a> FnOnce(&'a mut Disk, &'a mut [u8], MountOptions<'a>) -> T,
+    ) -> T {
         // A real-time clock that counts the seconds of modelled time, so that dates are written.
         let counters = rig.counters.clone();
         let clock = move || Timestamp((1 + modelled_ms(counters.get()) as u64 / 1000) * 1_000_000);
         let options = MountOptions::new().clock(&clock).crc(Crc32c::new(counting_crc));
-        let mut buffer = vec![0; self.buffer];
-        let mut volume = Volume::new(&mut rig.disk, &mut buffer, options);
-        volume.remount().unwrap();
-        let result = work(&mut volume);
-        volume.unmount().1.unwrap();
-        result
+        work(&mut rig.disk, &mut vec![0; self.buffer], options)
     }
 }
 
@@ -79,44 +103,24 @@ impl System for Fsz {
     }
 }
 
-impl Mounted for Volume<'_, &mut Disk> {
-    fn create_dir(&mut self, path: &str) {
-        Volume::create_dir(self, path).unwrap();
+/// The tiny driver, with the 2 KiB that its footprint is measured with.
+pub struct Tiny;
+
+impl System for Tiny {
+    fn name(&self) -> &'static str {
+        "fsz-tiny"
     }
 
-    fn open(&mut self, path: &str, mode: Mode, work: &mut dyn FnMut(&mut dyn OpenFile)) {
-        let options =
-            OpenOptions::new().read(true).write(mode != Mode::Read).create(mode == Mode::Create);
-        let mut file = self.open_with(path, options).unwrap();
-        work(&mut file);
-        file.close().unwrap();
+    fn format(&self) -> Rig {
+        Fsz::SMALL.format()
     }
 
-    fn remove(&mut self, path: &str) {
-        self.remove_file(path).unwrap();
-    }
-
-    fn list(&mut self, path: &str) -> Vec<String> {
-        let mut cursor = self.read_dir(path).unwrap();
-        let entries = std::iter::from_fn(|| self.next_entry(&mut cursor).unwrap());
-        entries.map(|entry| entry.name.to_str().unwrap().to_owned()).collect()
-    }
-}
-
-impl OpenFile for File<'_, '_, &mut Disk> {
-    fn read(&mut self, buffer: &mut [u8]) {
-        self.read_exact(buffer).unwrap();
-    }
-
-    fn write(&mut self, data: &[u8]) {
-        self.write_all(data).unwrap();
-    }
-
-    fn seek(&mut self, offset: usize) {
-        Seek::seek(self, SeekFrom::Start(offset as u64)).unwrap();
-    }
-
-    fn flush(&mut self) {
-        Write::flush(self).unwrap();
+    fn mount(&self, rig: &mut Rig, work: &mut dyn FnMut(&mut dyn Mounted)) {
+        Fsz::SMALL.with_mount(rig, |disk, buffer, options| {
+            let mut volume = tiny::Volume::new(disk, buffer, options);
+            volume.remount().unwrap();
+            work(&mut volume);
+            volume.unmount().1.unwrap();
+        });
     }
 }
