@@ -44,7 +44,7 @@ impl<D: WriteDevice> Driver<'_, D> {
                 self.seek(node, u64::MAX).await?;
                 end = node.place.base;
             }
-            // Each step takes out an entry, a table or some sectors, unless damage brings them back.
+            // Each step takes out an entry, a table or some sectors, unless the free list shares a table.
             let mut steps = self.most_entries().saturating_mul(2);
             while self.trim_last(node, keep, &mut end).await? {
                 let Some(left) = steps.checked_sub(1) else {
@@ -72,6 +72,10 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Frees the last run or a table. Returns false when there is nothing more past `keep`.
     async fn trim_last(&mut self, node: &mut Node, keep: u64, end: &mut u64) -> Outcome<bool> {
+        if node.inode == self.ledger.free_list {
+            // Damage has freed its sector, and each run that is freed would come back into it.
+            return Err(self.corrupt(Structure::FreeList, node.inode.sector()));
+        }
         let has_run = self.seek_last(node).await?;
         let Place { leaf, base, run, .. } = node.place;
         if node.mapping.scheme == Scheme::Sectors {

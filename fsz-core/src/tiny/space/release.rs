@@ -1,6 +1,7 @@
 //! Freeing what an i-node holds, in steps that each fit the journal.
 
 use super::super::{Driver, WriteDevice, bisync};
+use crate::Structure;
 use crate::disk::{InodeHead, InodeNumber, OrphanFate, Scheme, Wide};
 use crate::error::Outcome;
 use crate::state::tiny::{Place, Sector, Span};
@@ -33,7 +34,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Frees what the node maps past its size. An empty one becomes inline.
     pub(crate) async fn trim(&mut self, fate: OrphanFate) -> Outcome {
         self.ensure_list().await?;
-        let keep = self.sectors_for(self.node.size);
+        let (keep, mut most) = (self.sectors_for(self.node.size), self.header.end.0);
         while !self.node.has_inline_data() {
             self.pace(fate).await?;
             if keep == 0 {
@@ -53,6 +54,10 @@ impl<D: WriteDevice> Driver<'_, D> {
             } else {
                 break;
             };
+            // If damage has given it a table of the free list, each run would come back into it.
+            most = most
+                .checked_sub(spent.allocated())
+                .ok_or_else(|| self.corrupt_node(Structure::Mapping))?;
             self.free(spent).await?;
         }
         Ok(())

@@ -1,8 +1,10 @@
 //! Directories and mappings that lead back to themselves.
 
+use fsz_bad_input::{Fenced, Volume};
+use fsz_core::blocking::tiny;
 use fsz_core::disk::zerocopy::IntoBytes;
-use fsz_core::disk::{Extent, Run, Scheme, Wide};
-use fsz_core::{Dialect, ErrorKind, Problem, Structure};
+use fsz_core::disk::{Crc32c, Extent, Mapping, OrphanFate, Run, Scheme, Wide};
+use fsz_core::{Dialect, ErrorKind, InodeNumber, Problem, Structure};
 
 use crate::support::{SECTOR, Victim};
 
@@ -104,4 +106,36 @@ fn a_directory_that_is_one_sector_over_and_over() {
     victim.set_size(directory, size);
     victim.inflate();
     assert_eq!(victim.refusal(|it| it.metadata("/a/b")), Structure::Directory.into());
+}
+
+/// Each run that is taken out of the orphan's mapping and freed would come back into it.
+#[test]
+fn an_orphan_that_is_the_free_list_or_shares_its_table() {
+    for is_the_list in [true, false] {
+        let mut victim = Victim::new(Dialect::V2023);
+        victim.prepare(|volume| {
+            volume.write("/gone", &[1; 4 * SECTOR])?;
+            volume.create_dir("/after").and_then(|()| volume.remove_file("/gone"))
+        });
+        let (list, table) =
+            (InodeNumber(victim.image.superblock().free_list.low.get()), victim.image.allocate(1));
+        let extents = victim.image.inline(list).to_vec();
+        victim.image.sector(table)[..extents.len()].copy_from_slice(&extents);
+        for inode in [list, victim.file] {
+            let mapping = Mapping { root: table, ..Mapping::inline(Scheme::Extents, inode) };
+            victim.image.set_mapping(inode, mapping);
+        }
+        victim.set_orphans(&[(if is_the_list { list } else { victim.file }, OrphanFate::Doomed)]);
+        for is_tiny in [false, true] {
+            let (mut device, mut buffer) =
+                (Fenced::new(victim.image.bytes.clone(), Crc32c::DEFAULT), [0; 2048]);
+            // Far less than going round once for each entry that the volume could hold.
+            device.budget = 5000;
+            let created = match is_tiny {
+                true => tiny::Volume::mount(&mut device, &mut buffer).unwrap().create_dir("/new"),
+                false => Volume::mount(&mut device, &mut buffer).unwrap().create_dir("/new"),
+            };
+            assert_eq!(created, Ok(()), "the orphan is left to a repair");
+        }
+    }
 }

@@ -1,9 +1,11 @@
 //! What the fuzz targets have found, each reduced to its cause.
 
-use fsz_bad_input::{Volume, assert_clean};
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use fsz_bad_input::{Fenced, Volume, assert_clean};
 use fsz_core::disk::zerocopy::FromBytes;
-use fsz_core::disk::{Extent, Mapping, MimeType, OrphanFate, Scheme, Wide};
-use fsz_core::{Dialect, FileKind, InodeNumber, Structure, Timestamp};
+use fsz_core::disk::{Crc32c, Extent, Mapping, MimeType, OrphanFate, Scheme, Wide};
+use fsz_core::{Dialect, FileKind, InodeNumber, MountOptions, Structure, Timestamp};
 
 use crate::support::{SECTOR, Victim};
 
@@ -144,8 +146,28 @@ fn a_write_to_a_nearly_full_volume_without_a_journal() {
     assert!(fsz_bad_input::repair(input));
 }
 
-/// Freeing an orphan took entries out of a damaged mapping without ever coming to their end.
+/// A damaged free list named an orphan's sector as its content. Freeing that made the orphan the new
+/// free list, which was then emptied into itself.
 #[test]
-fn a_mapping_that_does_not_shrink_as_it_is_freed() {
-    fsz_bad_input::changes(b"\x0a\x41\x24\x30\xad\x39\x24\x7c\x7f\x1f\x64\x69\x72\x3a\x29");
+fn an_orphan_that_becomes_the_free_list() {
+    let mut victim = Victim::new(Dialect::V2023);
+    victim.prepare(|volume| {
+        volume.write("/gone", &[1; 4 * SECTOR])?;
+        volume.create_dir("/after").and_then(|()| volume.remove_file("/gone"))
+    });
+    let list = InodeNumber(victim.image.superblock().free_list.low.get());
+    let root = victim.file.sector();
+    victim.image.set_mapping(list, Mapping { root, ..Mapping::inline(Scheme::Data, list) });
+    victim.set_size(list, SECTOR as u64);
+    victim.set_orphans(&[(victim.file, OrphanFate::Doomed)]);
+    // Going round stays in the cache, but it patches the i-node's checksum at each step.
+    static CHECKSUMS: AtomicUsize = AtomicUsize::new(0);
+    let counting = Crc32c::new(|state, bytes| {
+        CHECKSUMS.fetch_add(1, Ordering::Relaxed);
+        Crc32c::DEFAULT.update(state, bytes)
+    });
+    let (mut device, mut buffer) = (Fenced::new(victim.image.bytes, Crc32c::DEFAULT), [0; 2048]);
+    let mut volume = Volume::new(&mut device, &mut buffer, MountOptions::new().crc(counting));
+    volume.remount().and_then(|()| volume.create_dir("/new")).unwrap();
+    assert!(CHECKSUMS.load(Ordering::Relaxed) < 1000);
 }
