@@ -1,4 +1,5 @@
-//! The same logger on the async API, over a driver with the `block-device-driver` trait.
+//! The same logger on the async API and the full driver, over a card driver with the
+//! `block-device-driver` trait.
 
 #![no_std]
 #![no_main]

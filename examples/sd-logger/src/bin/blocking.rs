@@ -1,4 +1,6 @@
 //! Counts its boots in a configuration file, and appends durable records to a log.
+//!
+//! It uses the tiny driver. Leave `tiny` out of the import for the full one.
 
 #![no_std]
 #![no_main]
@@ -7,7 +9,7 @@ use defmt::info;
 use fsz_blockdev::Select;
 use fsz_blockdev::blocking::find_volume;
 use fsz_core::OpenOptions;
-use fsz_core::blocking::Volume;
+use fsz_core::blocking::tiny::Volume;
 use fsz_core::embedded_io::Write;
 use sd_logger::{CONFIG_PATH, Config, Failure, LOG_PATH, RECORD_LEN, board, record};
 
@@ -18,7 +20,7 @@ fn main() -> ! {
 
 fn run() -> Result<(), Failure> {
     let card = board::start_card().map_err(Failure::NoCard)?;
-    let mut buffer = [0; 4096];
+    let mut buffer = [0; 2048];
     let partition = find_volume(card, &mut buffer, Select::Auto)?;
     let mut volume = Volume::mount(partition, &mut buffer)?;
 
