@@ -21,7 +21,11 @@ impl<D: ReadDevice> Driver<'_, D> {
     pub(super) async fn min_sectors(&mut self, scratch: &mut [u8]) -> Outcome<u64> {
         let (space, has_backup) = (self.space().await?, self.layout.dialect.has_backup());
         let bad = self.bad_sectors_in(self.sectors_from(START)).await?.1;
-        let used = space.total.saturating_sub(space.free).saturating_sub(bad);
+        // With nothing free but the free list's own sectors, nothing can move to fill those.
+        let list = self.free_list().await?.filter(|list| list.size == 0);
+        let is_stuck = list.is_some_and(|list| list.sectors.saturating_add(1) == space.free);
+        let free = if is_stuck { 0 } else { space.free };
+        let used = space.total.saturating_sub(free).saturating_sub(bad);
         let mut end = self.lay_from(&mut Job::new(scratch, false), START).await?.pinned_end;
         while end < self.header.end {
             let needed = START + used + self.bad_sectors_in(Run::between(START, end)).await?.1;
