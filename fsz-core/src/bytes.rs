@@ -77,7 +77,7 @@ pub(crate) fn has_byte(bytes: &[u8], wanted: u8) -> bool {
     bytes.iter().fold(false, |found, &byte| found | (byte == wanted))
 }
 
-/// Agrees with `str::from_utf8`, in a fifth of its flash.
+/// Agrees with `str::from_utf8`, without its table and its path for long strings, to save flash.
 pub(crate) fn is_utf8(bytes: &[u8]) -> bool {
     // How many bytes the character still needs, and the range of the next.
     let mut wanted = (0u8, 0x80, 0xBF);

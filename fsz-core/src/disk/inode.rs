@@ -214,7 +214,17 @@ impl InodeHead {
 
     /// What the i-node is.
     pub fn kind(&self) -> FileKind {
-        MimeType { main: self.main_type, sub: &[] }.kind()
+        self.main_mime_type().kind()
+    }
+
+    /// See [`MimeType::is_pinned`].
+    pub(crate) fn is_pinned(&self) -> bool {
+        self.main_mime_type().is_pinned()
+    }
+
+    /// Without the search for the subtype's end.
+    fn main_mime_type(&self) -> MimeType<'static> {
+        MimeType { main: self.main_type, sub: &[] }
     }
 }
 

@@ -117,30 +117,30 @@ impl<D: ReadDevice> Driver<'_, D> {
         let head = self.inode_head(inode).await?;
         let (kind, stored, is_inode) =
             (head.kind(), head.checksum.get(), head.magic == InodeHead::MAGIC);
-        let size = head.current.size.get().filter(|_| head.current.sector.get().is_some());
+        let is_narrow = head.current.size.get().and(head.current.sector.get()).is_some();
+        let mapping = Mapping::decode(&head.current, dialect, inode, kind);
         let mut node = Node {
             inode,
             kind,
             size: head.current.size.low.get(),
             sectors: head.sectors.get(),
-            pinned: MimeType { main: head.main_type, sub: &[] }.is_pinned(),
+            pinned: head.is_pinned(),
             versioned: !is_zero(head.history.as_bytes()),
             unlinked: head.links.get() == 0,
             ..Node::default()
         };
-        let mapping = Mapping::decode(&head.current, dialect, inode, kind);
-        let is_mapped = mapping.map(|mapping| node.mapping = mapping).is_some();
-        node.versioned |= node.mapping.history;
+        if let Some(mapping) = mapping {
+            (node.mapping, node.versioned) = (mapping, node.versioned | mapping.history);
+        }
         // mkbootimg leaves the checksum of an empty root stale. Its header has one of its own.
-        let is_excused = is_root && size == Some(crate::bytes::size::<DirectoryHeader>());
-        let is_narrow = size.is_some();
+        let is_excused = is_root && is_narrow && node.size == size::<DirectoryHeader>();
         if !is_inode || (stored != self.inode_checksum(inode).await? && !is_excused) {
             return Err(self.corrupt(Structure::Inode, inode.sector()));
         }
         if !is_narrow {
             return Err(Unsupported::WideNumber.into());
         }
-        if !is_mapped || !self.is_sound(&node) {
+        if mapping.is_none() || !self.is_sound(&node) {
             return Err(self.corrupt(Structure::Mapping, inode.sector()));
         }
         self.recent.put(&node);

@@ -70,7 +70,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             size: head.current.size.low.get(),
             has_history: !is_zero(head.history.as_bytes()),
             has_labels: head.labels.get() != Some(0),
-            is_pinned: head.mime_type().is_pinned(),
+            is_pinned: head.is_pinned(),
             names_itself: head.current.sector.get() == Some(inode.0),
             purpose: Role::of(head.mime_type()),
         }))
