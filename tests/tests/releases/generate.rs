@@ -5,8 +5,8 @@ use std::io::Write;
 
 use flate2::{Compression, write::GzEncoder};
 use fsz_blockdev::BlockSize;
-use fsz_blockdev::testing::{Cut, Recorder, SparseDisk, Survivors};
-use fsz_core::blocking::{Encrypted, StreamWriter, format};
+use fsz_blockdev::testing::{Cut, Recorder, Recording, SparseDisk, Survivors};
+use fsz_core::blocking::{Encrypted, StreamWriter, format, tiny};
 use fsz_core::disk::{Features, SectorSize};
 use fsz_core::{
     Cipher, Dialect, Encryption, FormatOptions, NewNode, Problem, Removal, StreamEntry, Timestamp,
@@ -41,6 +41,29 @@ fn write_the_volumes_of_this_release() {
     // What is encrypted does not compress, so these hold less.
     keep("2023-aes", build(small, Some(Cipher::Aes256), &[basics]));
     keep("2021-sha", build(old, Some(Cipher::Sha256), &[basics]));
+}
+
+#[test]
+#[ignore = "it adds to the kept volumes"]
+fn write_the_volume_of_the_tiny_driver() -> Outcome {
+    let options = FormatOptions::new().sector_size(SectorSize::new(2048).unwrap());
+    let (mut recorder, mut buffer) = (Recorder::new(build(options, None, &[])), [0; 2048]);
+    let progress = recorder.progress();
+    let mut volume = tiny::Volume::mount(&mut recorder as Disk<'_>, &mut buffer)?;
+    volume.create_dir("/d")?;
+    for name in (0..40).map(|index| format!("/d/{}", index * 7 % 40)) {
+        volume.write(&name, name.as_bytes())?;
+    }
+    (0..40).step_by(3).try_for_each(|index| volume.remove_file(format!("/d/{index}")))?;
+    for (path, stride, count) in [("/tree", 4096, 40), ("/growing", 2048, 5)] {
+        let file = volume.create(path)?.metadata()?.inode;
+        (0..count).try_for_each(|index| volume.write_at(file, index * stride, b"dot").map(drop))?;
+    }
+    volume.flush()?;
+    let last_call = progress.steps();
+    volume.rename("/d/1", "/d/2")?;
+    keep("2023-tiny-interrupted", first_pending(&recorder.finish(), last_call));
+    Ok(())
 }
 
 fn build(options: FormatOptions, cipher: Option<Cipher>, parts: &[Part]) -> SparseDisk {
@@ -101,7 +124,11 @@ fn interrupted(disk: &SparseDisk) -> SparseDisk {
         let steps = progress.steps();
         volume.remove_file("/list").map(|()| steps)
     });
-    let recording = recorder.finish();
+    first_pending(&recorder.finish(), last_call.unwrap())
+}
+
+/// The first state, from a step on, with both a transaction and orphans pending.
+fn first_pending(recording: &Recording, from: usize) -> SparseDisk {
     let is_pending = |disk: &SparseDisk| {
         let mut problems = Vec::new();
         with_volume(&mut disk.clone(), |mut volume| {
@@ -110,5 +137,5 @@ fn interrupted(disk: &SparseDisk) -> SparseDisk {
         [Problem::PendingJournal, Problem::PendingOrphans].iter().all(|it| problems.contains(it))
     };
     let crash = |step| recording.crash(Cut::new(step, Survivors::All));
-    (last_call.unwrap()..recording.steps()).map(crash).find(is_pending).unwrap()
+    (from..recording.steps()).map(crash).find(is_pending).unwrap()
 }
