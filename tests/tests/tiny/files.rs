@@ -1,6 +1,6 @@
 //! What a program sees of open files, listings and attributes.
 
-use fsz_core::disk::{Mapping, Scheme, SectorNumber};
+use fsz_core::disk::{Mapping, Run, Scheme, SectorNumber};
 use fsz_core::embedded_io::{Read, Seek, SeekFrom, Write};
 use fsz_core::{Attributes, ErrorKind, Structure};
 use fsz_tests::pattern;
@@ -193,4 +193,24 @@ fn a_clean_volume_is_not_written_to_until_it_is_changed() {
         volume.flush().unwrap();
     });
     assert!(card.image == before);
+}
+
+#[test]
+fn a_file_with_a_damaged_mapping_can_be_removed_or_replaced() {
+    let mut damaged = card();
+    let file = damaged.full(|volume| {
+        volume.write("/new", b"new").and_then(|()| volume.write("/f", &[1; 5000])).unwrap();
+        volume.metadata("/f").unwrap().inode
+    });
+    damaged.tweak(|image| image.set_extents(file, &[Run::new(SectorNumber(9999), 3)]));
+    for way in 0..3 {
+        damaged.clone().tiny(|volume| {
+            match way {
+                0 => volume.rename("/new", "/f").unwrap(),
+                1 => volume.write("/f", b"new").unwrap(),
+                _ => volume.remove_file("/f").and_then(|()| volume.write("/f", b"new")).unwrap(),
+            }
+            assert_eq!(volume.read("/f", &mut [0; 9]).unwrap(), b"new");
+        });
+    }
 }

@@ -4,7 +4,7 @@ use fsz_blockdev::BlockSize;
 use fsz_blockdev::testing::SparseDisk;
 use fsz_core::blocking::{format, tiny};
 use fsz_core::disk::{DirectoryFlags, Features, Run, SectorNumber};
-use fsz_core::{ErrorKind, FormatOptions, InodeNumber, ReadOnly, Unsupported};
+use fsz_core::{ErrorKind, FormatOptions, InodeNumber, MountOptions, ReadOnly, Unsupported};
 
 use crate::support::{Card, Full, SECTOR, Tiny, kind, small};
 
@@ -115,4 +115,26 @@ fn devices_and_buffers() {
     assert_eq!(mount(512, 1000, 1023), Some(ErrorKind::BufferTooSmall));
     assert_eq!(mount(1024, 1000, 4096), Some(Unsupported::BlockSize.into()));
     assert_eq!(mount(512, 1 << 33, 1024), Some(Unsupported::TooLarge.into()));
+}
+
+#[test]
+fn an_orphan_that_it_cannot_free_waits_for_a_repair() {
+    let mut card = card_with(small(), |it, file| it.set_checksums(file, true).unwrap());
+    Full::mount(card.device(), &mut [0; 2048]).unwrap().remove_file("/f").unwrap();
+    card.tiny(|volume| volume.write("/other", b"1").unwrap());
+    card.full(|volume| {
+        assert!(!volume.info().unwrap().was_clean);
+        assert!(volume.repair(&mut [0; 4096], |_| {}).unwrap().remaining.is_clean());
+        let mut found = volume.read_dir("/lost+found").unwrap();
+        let file = volume.next_entry(&mut found).unwrap().unwrap().inode;
+        assert_eq!(volume.stat(file).unwrap().len, 5000);
+    });
+}
+
+#[test]
+fn content_checksums_as_a_mount_option() {
+    let (mut card, mut buffer) = (card_with(small(), |_, _| ()), [0; 2048]);
+    let mut volume = Tiny::new(card.device(), &mut buffer, MountOptions::new().checksums(true));
+    assert_eq!(kind(volume.remount()), Some(Unsupported::Mapping.into()));
+    assert_eq!(kind(volume.create_dir("/d")), Some(ErrorKind::NeedsRemount));
 }

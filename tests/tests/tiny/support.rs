@@ -54,7 +54,7 @@ impl Card {
         card
     }
 
-    fn device(&mut self) -> Device<'_> {
+    pub fn device(&mut self) -> Device<'_> {
         Aligned::new(RamDisk::new(&mut self.image[..]), self.alignment)
     }
 

@@ -45,6 +45,10 @@ impl Sector {
         Spot { sector: self, offset }
     }
 
+    pub fn previous(self) -> Self {
+        Self(self.0.wrapping_sub(1))
+    }
+
     pub fn number(self) -> SectorNumber {
         SectorNumber(self.0.into())
     }

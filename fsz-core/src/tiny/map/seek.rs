@@ -43,7 +43,7 @@ impl<D: ReadDevice> Driver<'_, D> {
 
     /// The file sector that holds byte `offset`, which is below the limit of sizes.
     pub(crate) fn index_of(&self, offset: u64) -> u32 {
-        low(offset / u64::from(BLOCK)).wrapping_shr(self.sizes.block_shift)
+        low(offset.wrapping_shr(BLOCK.ilog2())).wrapping_shr(self.sizes.block_shift)
     }
 
     /// The sectors that it takes to hold `bytes` bytes.

@@ -57,7 +57,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.reprieve(file).await?;
         self.adopt(&old, &new, old.sectors.saturating_sub(labels));
         self.save_node().await?;
-        self.destroy().await
+        self.discard().await
     }
 
     /// Takes `owner` to hand, with the mapping of `content`.

@@ -124,9 +124,8 @@ impl<D: WriteDevice> Driver<'_, D> {
             if self.links().await? > 1 {
                 self.add_links(-1).await?;
             } else {
-                // First, because freeing may commit and then fail.
                 self.handles.revoke(loser.inode());
-                self.destroy().await?;
+                self.discard().await?;
             }
         }
         self.shrink(parent, slot).await

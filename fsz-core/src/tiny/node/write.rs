@@ -159,7 +159,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             let zeros = Source::Zeros(length(self.sizes.sector));
             self.write(new.start.at(0), zeros, false).await?;
             if new.count > 1 {
-                self.write((new.end() + u32::MAX).at(0), zeros, false).await?;
+                self.write(new.end().previous().at(0), zeros, false).await?;
             }
         }
         self.replace(&[before, new, hole.skip(new.count)]).await?;

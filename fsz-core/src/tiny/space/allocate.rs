@@ -20,7 +20,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     /// Takes the free list to hand, before its first run. Returns false if there is none.
-    async fn take_list(&mut self) -> Outcome<bool> {
+    async fn take_free_list(&mut self) -> Outcome<bool> {
         if self.ledger.free_list == Sector::NONE {
             return Ok(false);
         }
@@ -36,7 +36,8 @@ impl<D: ReadDevice> Driver<'_, D> {
     pub(crate) async fn space(&mut self) -> Outcome<Space> {
         let mut free = 0;
         if self.ledger.first_free != Sector::NONE {
-            let listed = if self.take_list().await? { self.index_of(self.node.size) } else { 0 };
+            let listed =
+                if self.take_free_list().await? { self.index_of(self.node.size) } else { 0 };
             free = self.top().count.saturating_add(listed).min(self.header.end.0);
         }
         Ok(Space { total: self.header.end.0.into(), free: free.into() })
@@ -45,9 +46,9 @@ impl<D: ReadDevice> Driver<'_, D> {
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
-    /// Like [`Self::take_list`], to change it.
-    pub(super) async fn take_free_list(&mut self) -> Outcome<bool> {
-        if !self.take_list().await? {
+    /// Like [`Self::take_free_list`], to change it.
+    pub(super) async fn take_changeable_list(&mut self) -> Outcome<bool> {
+        if !self.take_free_list().await? {
             return Ok(false);
         }
         self.require_changeable().await?;
@@ -88,7 +89,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Moves to the listed run to allocate from. Returns false to choose the top.
     async fn choose(&mut self, goal: Sector, wanted: u32) -> Outcome<bool> {
         let least = wanted.min(WORTHWHILE_SECTORS).min(self.top().count);
-        let runs = if self.take_free_list().await? { SEARCH_RUNS } else { 0 };
+        let runs = if self.take_changeable_list().await? { SEARCH_RUNS } else { 0 };
         for _ in 0..runs {
             if !self.advance().await? {
                 break;

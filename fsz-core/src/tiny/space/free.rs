@@ -33,7 +33,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     async fn add_free(&mut self, mut span: Span) -> Outcome {
         while span.count != 0 {
             self.require_allocated(span, Structure::Mapping)?;
-            let has_list = self.take_free_list().await?;
+            let has_list = self.take_changeable_list().await?;
             let near = if has_list { self.seek_free(span).await? } else { Span::EMPTY };
             if span.end() == self.ledger.first_free {
                 self.ledger.first_free = span.start;

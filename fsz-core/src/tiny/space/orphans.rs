@@ -10,7 +10,7 @@ use crate::state::tiny::{Sector, Spot, short};
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
     pub(crate) fn journal_inode(&self) -> Sector {
-        self.copies.journal.start + u32::MAX
+        self.copies.journal.start.previous()
     }
 
     /// Where an entry lies, unless the list has no room for so many.

@@ -38,7 +38,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         while !self.node.has_inline_data() {
             self.pace(fate).await?;
             if keep == 0 {
-                // An interrupted trim may have left empty tables.
+                // Every table must go, even one that an interrupted change left empty.
                 self.node.untidy = Some(0);
             }
             let spent = if let Some(table) = self.prune().await? {
@@ -63,8 +63,19 @@ impl<D: WriteDevice> Driver<'_, D> {
         Ok(())
     }
 
-    /// Frees the i-node at hand, which has no name any more, and all that it holds.
-    pub(crate) async fn destroy(&mut self) -> Outcome {
+    /// Frees the i-node at hand, which the open transaction leaves without a name.
+    pub(crate) async fn discard(&mut self) -> Outcome {
+        if self.node.has_inline_data() && self.node.sectors == 0 {
+            return self.destroy().await;
+        }
+        // What it holds may be damaged, which must not undo the transaction.
+        self.set_fate(OrphanFate::Doomed).await?;
+        self.commit().await?;
+        self.give_back_surplus(self.node.inode.inode()).await
+    }
+
+    /// Frees the i-node at hand, and all that it holds.
+    async fn destroy(&mut self) -> Outcome {
         let inode = self.node.inode;
         self.node.size = 0;
         self.trim(OrphanFate::Doomed).await?;
@@ -87,53 +98,46 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.free(Span::single(inode)).await
     }
 
-    /// Frees the sectors that were mapped past a file's end in case it went on growing.
+    /// Frees the sectors that were mapped past a file's end, or all of one that is doomed.
     pub(crate) async fn give_back_surplus(&mut self, inode: InodeNumber) -> Outcome {
         let index = self.find_orphan(inode).await?;
-        if index < self.ledger.orphans { self.settle_orphan(index).await } else { Ok(()) }
-    }
-
-    /// Does what an entry of the orphan list says, and commits.
-    async fn settle_orphan(&mut self, index: u32) -> Outcome {
-        self.sync().await?;
-        let orphan = self.orphan(index).await?;
-        let (number, fate) = (orphan.inode(), orphan.fate());
-        let inode = Sector::from(number);
-        if fate != OrphanFate::Trim && self.inode_head(inode).await?.magic != InodeHead::MAGIC {
-            // The full driver wipes an i-node before the transaction that frees its sector.
-            self.free_inode(inode).await?;
-        } else {
-            self.take(inode).await?;
-            self.require_changeable().await?;
-            if fate == OrphanFate::Trim {
-                self.trim(fate).await?;
-                self.reprieve(number).await?;
-            } else {
-                self.destroy().await?;
-            }
-        }
-        self.commit().await
+        if index < self.ledger.orphans { self.settle(index).await.map(drop) } else { Ok(()) }
     }
 
     /// Empties the orphan list. Returns whether a file gave back surplus.
     pub(crate) async fn drain(&mut self) -> Outcome<bool> {
         let mut has_trimmed = false;
         while let Some(last) = self.ledger.orphans.checked_sub(1) {
-            let orphan = self.orphan(last).await?;
-            let inode = orphan.inode();
-            has_trimmed |= orphan.fate() == OrphanFate::Trim;
-            match self.settle_orphan(last).await {
-                // One damaged file must not stop every later change. Its space waits for a repair.
-                Err(fault) if fault.is_corrupt() => {
-                    warn!("cannot free i-node {}", inode);
-                    self.roll_back();
-                    self.header.needs_check = true;
-                    self.reprieve(inode).await?;
-                    self.commit().await?;
-                }
-                outcome => outcome?,
-            }
+            has_trimmed |= self.settle(last).await? == OrphanFate::Trim;
         }
         Ok(has_trimmed)
+    }
+
+    /// Takes an entry off the orphan list, and commits. No transaction may be open.
+    async fn settle(&mut self, index: u32) -> Outcome<OrphanFate> {
+        self.sync().await?;
+        let orphan = self.orphan(index).await?;
+        let (inode, fate) = (orphan.inode(), orphan.fate());
+        match self.meet_fate(inode.into(), fate).await {
+            // One such file must not stop every later change. Its space waits for a repair.
+            Err(fault) if fault.is_corrupt() || fault.is_unsupported() => {
+                warn!("cannot free i-node {}", inode);
+                self.roll_back();
+                self.header.needs_check = true;
+            }
+            outcome => outcome?,
+        }
+        self.reprieve(inode).await?;
+        self.commit().await.map(|()| fate)
+    }
+
+    async fn meet_fate(&mut self, inode: Sector, fate: OrphanFate) -> Outcome {
+        if fate != OrphanFate::Trim && self.inode_head(inode).await?.magic != InodeHead::MAGIC {
+            // The full driver wipes an i-node before the transaction that frees its sector.
+            return self.free_inode(inode).await;
+        }
+        self.take(inode).await?;
+        self.require_changeable().await?;
+        if fate == OrphanFate::Trim { self.trim(fate).await } else { self.destroy().await }
     }
 }

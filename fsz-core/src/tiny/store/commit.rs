@@ -21,6 +21,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             return Ok(());
         }
         let (record, extents) = (self.copies.sector(0), positions.wrapping_sub(1));
+        // Nothing after the record matters, so its blocks are not read.
         self.write(record.at(0), Source::Zeros(length(RECORD)), true).await?;
         for position in 1..positions {
             let checksum =

@@ -56,7 +56,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         };
         for size in SectorSize::all() {
             self.set_sector_size(size);
-            self.header.source = self.device_end() + u32::MAX;
+            self.header.source = self.device_end().previous();
             if self.is_backup_at(self.header.source).await? {
                 warn!("the superblock is damaged; using its backup");
                 return Ok(());

@@ -60,6 +60,9 @@ impl<D: ReadDevice> Driver<'_, D> {
 impl<D: WriteDevice> Driver<'_, D> {
     pub(crate) async fn mount_writable(&mut self) -> Outcome {
         self.mount(2).await?;
+        if self.options.has_checksums() {
+            return Err(Unsupported::Mapping.into());
+        }
         self.read_only = self.restriction().await?;
         if self.read_only.is_none() {
             let superblock = self.superblock().await?;
