@@ -22,8 +22,9 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! [`blocking`] and [`asynch`] are the same API, generated from one source. [`Initrd`] borrows
-//! files from a volume in memory. [`disk`] has a view of every on-disk structure.
+//! [`blocking`] and [`asynch`] are the same API, generated from one source. Each has a smaller
+//! driver too, [`blocking::tiny`], for firmware that is short of flash. [`Initrd`] borrows files
+//! from a volume in memory. [`disk`] has a view of every on-disk structure.
 //!
 //! No input makes the driver panic, hang or recurse: damage is reported as an [`Error`].
 //!

@@ -1,10 +1,9 @@
 //! The same calls for mounting, paths and files, on a driver that is made for little flash.
 //!
 //! It keeps the same promises when the power goes, and the two drivers read and change each other's
-//! volumes. It is slower, has 32-bit numbers, follows no symbolic link, and changes only the structures that fsz makes by
-//! default. What it cannot do, it refuses with an [`Unsupported`](crate::Unsupported) or a
-//! [`ReadOnly`] that names the cause. It has none of the cargo features for
-//! versions, unions, the search index, data journaling and writing content checksums.
+//! volumes. It is slower, has 32-bit numbers, follows no symbolic link, and changes only the
+//! structures that fsz makes by default, whatever cargo features are on. What it cannot do, it
+//! refuses with an [`Unsupported`](crate::Unsupported) or a [`ReadOnly`] that names the cause.
 //!
 //! ```
 //! use fsz_core::blocking::tiny::Volume;
