@@ -67,8 +67,9 @@ pub(super) type Result<T, D> = core::result::Result<T, Error<<D as Device>::Erro
 /// or a dropped future, calls fail with [`NeedsRemount`](crate::ErrorKind::NeedsRemount) instead
 /// of writing anything more, and the volume is as after a power cut.
 ///
-/// Paths start at the root, with or without a leading `/`. They may hold `.`, `..` and symbolic
-/// links, and are at most [`MAX_PATH_LEN`](crate::MAX_PATH_LEN) bytes long.
+/// Paths start at the root, with or without a leading `/`. They may hold `.` and `..`, and are at
+/// most [`MAX_PATH_LEN`](crate::MAX_PATH_LEN) bytes long. The full driver follows symbolic links in
+/// them, and the tiny one does not.
 pub struct Volume<'a, D: Device> {
     pub(super) driver: Driver<'a, D>,
 }

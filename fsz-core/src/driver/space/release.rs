@@ -44,7 +44,7 @@ impl<D: WriteDevice> Driver<'_, D> {
                 self.seek(node, u64::MAX).await?;
                 end = node.place.base;
             }
-            // Each step takes out an entry, a table or some sectors, unless the free list shares a table.
+            // Each step takes something out, unless the free list shares a table and puts it back.
             let mut steps = self.most_entries().saturating_mul(2);
             while self.trim_last(node, keep, &mut end).await? {
                 let Some(left) = steps.checked_sub(1) else {

@@ -1,4 +1,4 @@
-//! Positions on a volume of less than 2 TiB. They wrap; the driver checks ranges where it reads them.
+//! Positions on a volume of less than 2 TiB. They wrap, so the driver checks those that it reads.
 
 use core::mem::offset_of;
 use core::ops::{Add, Sub};
