@@ -54,7 +54,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             return Ok(());
         }
         let mut node = Node::default();
-        self.take_node(&mut node, InodeNumber((journal.start - 1).0)).await?;
+        self.take_node(&mut node, self.journal_inode()).await?;
         let is_sound = node.kind == FileKind::Internal
             && node.mapping.scheme == Scheme::Extents
             && journal.end() <= self.ledger.first_free

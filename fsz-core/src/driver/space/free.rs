@@ -20,7 +20,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     async fn add_free(&mut self, mut run: Run) -> Outcome {
         if !self.may_change(run)
             || run.end() > self.ledger.first_free
-            || [self.header.root, self.ledger.free_list]
+            || [self.header.root, self.ledger.free_list, self.journal_inode()]
                 .iter()
                 .any(|own| run.contains(own.sector()))
         {

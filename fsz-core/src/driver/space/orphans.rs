@@ -8,10 +8,14 @@ use crate::disk::{ByteOffset, InodeNumber, Orphan, OrphanFate};
 use crate::error::{Fault, Outcome};
 
 impl<D: ReadDevice> Driver<'_, D> {
+    /// Without a journal, it is a number that no i-node has.
+    pub(super) fn journal_inode(&self) -> InodeNumber {
+        InodeNumber((self.header.journal.start - 1).0)
+    }
+
     fn orphan_offset(&self, index: u16) -> ByteOffset {
-        let journal = InodeNumber((self.header.journal.start - 1).0);
         let skip = u64::from(index).wrapping_mul(size::<Orphan>());
-        self.layout.inline_offset(journal) + wide(Orphan::LIST_OFFSET) + skip
+        self.layout.inline_offset(self.journal_inode()) + wide(Orphan::LIST_OFFSET) + skip
     }
 
     /// How many entries fit in the rest of the journal's i-node sector.

@@ -171,7 +171,15 @@ impl<D: WriteDevice> Driver<'_, D> {
         if self.ledger.doomed > 2 {
             self.sort_orphans().await?;
         }
+        // Each turn takes one off the list, and a failure may put the others back. It takes more
+        // turns than that allows only if damage lets freeing write over the list.
+        let count = usize::from(self.ledger.orphans).wrapping_add(self.ledger.strays.len());
+        let mut turns = count.saturating_mul(count);
         while let Some((inode, fate)) = self.next_orphan(last).await? {
+            let Some(left) = turns.checked_sub(1) else {
+                return Err(self.corrupt(Structure::Journal, self.journal_inode().sector()));
+            };
+            turns = left;
             let mut outcome = match fate {
                 OrphanFate::Trim => self.trim_orphan(inode).await,
                 OrphanFate::Doomed | OrphanFate::Held => self.destroy(inode).await,

@@ -103,7 +103,9 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Checks that `span` could be some file's.
     pub(crate) fn require_allocated(&mut self, span: Span, structure: Structure) -> Outcome {
-        let is_own = span.contains(self.header.root) || span.contains(self.ledger.free_list);
+        let is_own = [self.header.root, self.ledger.free_list, self.journal_inode()]
+            .iter()
+            .any(|&own| span.contains(own));
         if is_own || !self.may_change(span) || span.end() > self.ledger.first_free {
             return Err(self.corrupt(structure, span.start));
         }

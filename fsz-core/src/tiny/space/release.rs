@@ -107,7 +107,9 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Empties the orphan list. Returns whether a file gave back surplus.
     pub(crate) async fn drain(&mut self) -> Outcome<bool> {
         let mut has_trimmed = false;
-        while let Some(last) = self.ledger.orphans.checked_sub(1) {
+        // Each turn takes one off the list, unless damage lets freeing write over the list.
+        for _ in 0..self.ledger.orphans {
+            let Some(last) = self.ledger.orphans.checked_sub(1) else { break };
             has_trimmed |= self.settle(last).await? == OrphanFate::Trim;
         }
         Ok(has_trimmed)

@@ -1,9 +1,7 @@
 //! Directories and mappings that lead back to themselves.
 
-use fsz_bad_input::{Fenced, Volume};
-use fsz_core::blocking::tiny;
 use fsz_core::disk::zerocopy::IntoBytes;
-use fsz_core::disk::{Crc32c, Extent, Mapping, OrphanFate, Run, Scheme, Wide};
+use fsz_core::disk::{Extent, Mapping, OrphanFate, Run, Scheme, Wide};
 use fsz_core::{Dialect, ErrorKind, InodeNumber, Problem, Structure};
 
 use crate::support::{SECTOR, Victim};
@@ -127,15 +125,7 @@ fn an_orphan_that_is_the_free_list_or_shares_its_table() {
         }
         victim.set_orphans(&[(if is_the_list { list } else { victim.file }, OrphanFate::Doomed)]);
         for is_tiny in [false, true] {
-            let (mut device, mut buffer) =
-                (Fenced::new(victim.image.bytes.clone(), Crc32c::DEFAULT), [0; 2048]);
-            // Far less than going round once for each entry that the volume could hold.
-            device.budget = 5000;
-            let created = match is_tiny {
-                true => tiny::Volume::mount(&mut device, &mut buffer).unwrap().create_dir("/new"),
-                false => Volume::mount(&mut device, &mut buffer).unwrap().create_dir("/new"),
-            };
-            assert_eq!(created, Ok(()), "the orphan is left to a repair");
+            victim.after_a_change(is_tiny);
         }
     }
 }

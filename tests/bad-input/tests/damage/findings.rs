@@ -4,7 +4,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use fsz_bad_input::{Fenced, Volume, assert_clean};
 use fsz_core::disk::zerocopy::FromBytes;
-use fsz_core::disk::{Crc32c, Extent, Mapping, MimeType, OrphanFate, Scheme, Wide};
+use fsz_core::disk::{
+    Crc32c, Extent, Mapping, MimeType, OrphanFate, Run, Scheme, SectorNumber, Wide,
+};
 use fsz_core::{Dialect, FileKind, InodeNumber, MountOptions, Structure, Timestamp};
 
 use crate::support::{SECTOR, Victim};
@@ -170,4 +172,18 @@ fn an_orphan_that_becomes_the_free_list() {
     let mut volume = Volume::new(&mut device, &mut buffer, MountOptions::new().crc(counting));
     volume.remount().and_then(|()| volume.create_dir("/new")).unwrap();
     assert!(CHECKSUMS.load(Ordering::Relaxed) < 1000);
+}
+
+/// It became the free list, which wiped the orphan list while that was being worked through.
+#[test]
+fn an_orphan_that_maps_the_inode_of_the_journal() {
+    let mut victim = Victim::new(Dialect::V2023);
+    let journal = SectorNumber(victim.image.superblock().journal.low.get());
+    victim.image.set_extents(victim.file, &[Run::new(journal, 1)]);
+    victim.set_orphans(&[(victim.file, OrphanFate::Doomed)]);
+    for is_tiny in [false, true] {
+        let mut image = victim.image.clone();
+        image.bytes = victim.after_a_change(is_tiny);
+        assert_eq!(image.sector(journal)[..1024], victim.image.sector(journal)[..1024]);
+    }
 }

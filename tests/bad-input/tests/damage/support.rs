@@ -2,7 +2,7 @@
 
 use fsz_bad_input::{Fenced, Volume, assert_clean};
 use fsz_blockdev::RangeError;
-use fsz_core::blocking::format;
+use fsz_core::blocking::{format, tiny};
 use fsz_core::disk::zerocopy::IntoBytes;
 use fsz_core::disk::{
     Crc32c, Mapping, Orphan, OrphanFate, Scheme, SectorNumber, SectorPointer, SectorSize, Wide,
@@ -68,6 +68,20 @@ impl Victim {
         let mut volume = Volume::new(&mut device, &mut buffer, MountOptions::new());
         let outcome = volume.remount().and_then(|()| work(&mut volume));
         (outcome, device.bytes != medium)
+    }
+
+    /// The medium after one driver has made a directory, which must succeed in few commands.
+    #[track_caller]
+    pub fn after_a_change(&self, is_tiny: bool) -> Vec<u8> {
+        let (mut device, mut buffer) =
+            (Fenced::new(self.image.bytes.clone(), Crc32c::DEFAULT), [0; 2048]);
+        device.budget = 5000;
+        let created = match is_tiny {
+            true => tiny::Volume::mount(&mut device, &mut buffer).unwrap().create_dir("/new"),
+            false => Volume::mount(&mut device, &mut buffer).unwrap().create_dir("/new"),
+        };
+        assert_eq!(created, Ok(()), "the damage is left to a repair");
+        device.bytes
     }
 
     /// A repair must find damage and leave none, and the volume must then take a change.
