@@ -1,7 +1,8 @@
 //! Full volumes and bad sectors.
 
 use fsz_core::ErrorKind;
-use fsz_core::disk::{Run, SectorNumber};
+use fsz_core::disk::zerocopy::IntoBytes;
+use fsz_core::disk::{Mapping, Run, Scheme, SectorNumber, SectorPointer};
 use fsz_tests::blocking::snapshot;
 use fsz_tests::pattern;
 
@@ -83,4 +84,24 @@ fn the_first_write_to_a_nearly_full_volume_reads_no_more_on_a_larger_one() {
         bench.slot.counters.get().reads
     });
     assert!(reads[0] < 400 && reads[1] < reads[0] * 3 / 2, "{reads:?}");
+}
+
+#[test]
+fn the_tables_of_an_empty_free_list_are_used_last() {
+    let mut bench = Bench::new(100);
+    let [list, file] = ["list", "file"].map(|name| bench.new_file(name));
+    bench.remove_file("list").unwrap();
+    let mut image = bench.into_image();
+    assert_eq!(image.superblock().free_list.low, list.0);
+    let (root, leaf) = (image.allocate(1), image.allocate(1));
+    [root, leaf].into_iter().for_each(|table| image.sector(table).fill(0));
+    SectorPointer::new(leaf, 0).write_to_prefix(image.sector(root)).unwrap();
+    image.set_mapping(list, Mapping { levels: 1, root, ..Mapping::inline(Scheme::Extents, list) });
+    image.edit_inode(list, |head| head.sectors.set(2));
+    image.refresh_backup();
+    let mut bench = Bench::load(&image.bytes);
+    let data = pattern(1, bench.free() as usize * SECTOR);
+    assert_eq!(bench.write_at(file, 0, &data).unwrap(), data.len());
+    assert!(bench.content_of(file) == data);
+    bench.assert_sound();
 }

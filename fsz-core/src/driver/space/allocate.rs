@@ -46,10 +46,7 @@ impl<D: WriteDevice> Driver<'_, D> {
                 if !has_list || request.least != 1 {
                     return Err(Fault::NoSpace);
                 }
-                match self.allocate_from_list_itself(list).await? {
-                    Some(run) => return Ok(run),
-                    None => continue,
-                }
+                return self.allocate_from_list_itself(list).await;
             }
             let offered = source.take(request.wanted);
             let bad = self.bad_sectors_in(offered).await?.0;
@@ -110,22 +107,28 @@ impl<D: WriteDevice> Driver<'_, D> {
         Ok(best.run.count >= WORTHWHILE_SECTORS.min(top.count).max(least))
     }
 
-    /// With nothing else left, hands out the empty free list's i-node. If it still has a table,
-    /// frees that and returns `None`.
-    async fn allocate_from_list_itself(&mut self, list: &mut Node) -> Outcome<Option<Run>> {
+    /// With nothing else left, hands out a table of the empty free list, or at last its i-node.
+    /// Freeing a table would not do: the list might need it again to list it.
+    async fn allocate_from_list_itself(&mut self, list: &mut Node) -> Outcome<Run> {
         if self.seek_last(list).await? {
             return Err(self.corrupt(Structure::FreeList, list.inode.sector()));
         }
         let leaf = list.place.leaf;
-        if let Some(table) = self.prune(list, leaf).await? {
-            return self.free(Run::new(table, 1)).await.map(|()| None);
-        }
         // The sector is in use until the commit. Journaling it now journals its new content too.
-        self.wipe_inode(list.inode, Status::JOURNALED).await?;
-        self.ledger.free_list = InodeNumber(0);
-        // Without a journal that content overwrites the i-node, which no rollback can bring back.
+        let sector = match self.prune(list, leaf).await? {
+            Some(table) if !self.may_change(Run::new(table, 1)) => {
+                return Err(self.corrupt(Structure::FreeList, table));
+            }
+            Some(table) => self.edit_metadata(self.offset_of(table)).await.map(|_| table)?,
+            None => {
+                self.wipe_inode(list.inode, Status::JOURNALED).await?;
+                self.ledger.free_list = InodeNumber(0);
+                list.inode.sector()
+            }
+        };
+        // Without a journal that content overwrites it, which no rollback can bring back.
         self.begin().await?.spilled |= self.header.journal.count == 0;
-        Ok(Some(Run::new(list.inode.sector(), 1)))
+        Ok(Run::new(sector, 1))
     }
 
     /// Grows the node's tree until file sector `index` can be edited, and seeks there.
