@@ -91,16 +91,20 @@ impl<D: WriteDevice> Driver<'_, D> {
             self.node.untidy = None;
             return Ok(None);
         }
-        let unhooked = if is_inline { Span::EMPTY } else { Span::single(at.sector) };
-        self.node.sectors = self.node.sectors.wrapping_sub(unhooked.count);
+        let (root, mut unhooked) = (self.node.root, at.sector);
         if height == self.node.height {
             self.node.untidy = None;
             self.start_list(Span::EMPTY).await?;
+        } else if root != self.node.inode && self.table_end(root.at(0), POINTER).await? == POINTER {
+            // The root goes first, so that the free list has a leaf to list it in.
+            (unhooked, self.node.root) = (root, self.read_entry(root.at(0), POINTER).await?.start);
+            self.node.height = self.node.height.wrapping_sub(1);
         } else {
             let pointer = self.descend(path, height.wrapping_add(1)).await?.at;
             self.close_pointer(pointer).await?;
-            self.save_node().await?;
         }
-        Ok(Some(unhooked))
+        let unhooked = if is_inline { Span::EMPTY } else { Span::single(unhooked) };
+        self.node.sectors = self.node.sectors.wrapping_sub(unhooked.count);
+        self.save_node().await.map(|()| Some(unhooked))
     }
 }
