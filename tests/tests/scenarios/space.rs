@@ -2,7 +2,7 @@
 
 use fsz_core::ErrorKind;
 use fsz_core::disk::zerocopy::IntoBytes;
-use fsz_core::disk::{Mapping, Run, Scheme, SectorNumber, SectorPointer};
+use fsz_core::disk::{Extent, Mapping, Run, Scheme, SectorNumber, SectorPointer};
 use fsz_tests::blocking::snapshot;
 use fsz_tests::pattern;
 
@@ -86,18 +86,28 @@ fn the_first_write_to_a_nearly_full_volume_reads_no_more_on_a_larger_one() {
     assert!(reads[0] < 400 && reads[1] < reads[0] * 3 / 2, "{reads:?}");
 }
 
+/// Its only leaf is empty, or becomes so.
 #[test]
-fn the_tables_of_an_empty_free_list_are_used_last() {
+fn a_free_list_whose_root_has_one_table_is_used_up() {
+    [0, 1].into_iter().for_each(use_up_a_tall_free_list);
+}
+
+fn use_up_a_tall_free_list(listed: u64) {
     let mut bench = Bench::new(100);
     let [list, file] = ["list", "file"].map(|name| bench.new_file(name));
     bench.remove_file("list").unwrap();
     let mut image = bench.into_image();
     assert_eq!(image.superblock().free_list.low, list.0);
-    let (root, leaf) = (image.allocate(1), image.allocate(1));
+    let (leaf, run, root) =
+        (image.allocate(1), Run::new(image.allocate(listed), listed), image.allocate(1));
     [root, leaf].into_iter().for_each(|table| image.sector(table).fill(0));
     SectorPointer::new(leaf, 0).write_to_prefix(image.sector(root)).unwrap();
     image.set_mapping(list, Mapping { levels: 1, root, ..Mapping::inline(Scheme::Extents, list) });
-    image.edit_inode(list, |head| head.sectors.set(2));
+    Extent::new(run, 0).write_to_prefix(image.sector(leaf)).unwrap();
+    image.edit_inode(list, |head| {
+        head.sectors.set(2 + listed);
+        head.current.size.low.set(listed * SECTOR as u64);
+    });
     image.refresh_backup();
     let mut bench = Bench::load(&image.bytes);
     let data = pattern(1, bench.free() as usize * SECTOR);

@@ -52,6 +52,10 @@ impl<D: WriteDevice> Driver<'_, D> {
             {
                 run = joined;
             } else if self.is_cramped(&mut list).await? {
+                if list.place.table.is_none() {
+                    // This may put back the last leaf, which must not be pruned again.
+                    self.begin().await?.untidy = None;
+                }
                 self.grow(&mut list, run.start).await?;
                 run = run.skip(1);
             } else {
