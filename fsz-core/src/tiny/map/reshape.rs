@@ -74,11 +74,32 @@ impl<D: WriteDevice> Driver<'_, D> {
         Ok(())
     }
 
-    /// Takes one empty table out of the untidy path, and returns it for the caller to free. It is
-    /// an empty span if that took no sector. Forgets the place.
+    /// Takes out a root with one child, or an empty table on the untidy path, and returns it for the
+    /// caller to free. It is an empty span if that took no sector. Forgets the place.
     pub(crate) async fn prune(&mut self) -> Outcome<Option<Span>> {
         let Some(path) = self.node.untidy else { return Ok(None) };
         self.node.rewind();
+        let root = self.node.root.at(0);
+        // The root goes before its last leaf, so that the free list has a place to list it.
+        let has_one_child = self.node.height != 0
+            && !self.node.has_inline_root()
+            && self.table_end(root, POINTER).await? == POINTER;
+        let unhooked = if has_one_child {
+            self.node.root = self.read_entry(root, POINTER).await?.start;
+            self.node.height = self.node.height.wrapping_sub(1);
+            Span::single(root.sector)
+        } else if let Some(table) = self.unhook_empty(path).await? {
+            table
+        } else {
+            self.node.untidy = None;
+            return Ok(None);
+        };
+        self.node.sectors = self.node.sectors.wrapping_sub(unhooked.count);
+        self.save_node().await.map(|()| Some(unhooked))
+    }
+
+    /// Unhooks the last table on `path`, if it is empty.
+    async fn unhook_empty(&mut self, path: u32) -> Outcome<Option<Span>> {
         let Reach { at, height } = self.descend(path, 0).await?;
         let table = self.table_in(at.sector);
         let end = self.table_end(table, if height == 0 { EXTENT } else { POINTER }).await?;
@@ -88,23 +109,14 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         let is_inline = at.sector == self.node.inode;
         if end != table.offset || (is_inline && height == 0) {
-            self.node.untidy = None;
             return Ok(None);
         }
-        let (root, mut unhooked) = (self.node.root, at.sector);
         if height == self.node.height {
-            self.node.untidy = None;
             self.start_list(Span::EMPTY).await?;
-        } else if root != self.node.inode && self.table_end(root.at(0), POINTER).await? == POINTER {
-            // The root goes first, so that the free list has a leaf to list it in.
-            (unhooked, self.node.root) = (root, self.read_entry(root.at(0), POINTER).await?.start);
-            self.node.height = self.node.height.wrapping_sub(1);
         } else {
             let pointer = self.descend(path, height.wrapping_add(1)).await?.at;
             self.close_pointer(pointer).await?;
         }
-        let unhooked = if is_inline { Span::EMPTY } else { Span::single(unhooked) };
-        self.node.sectors = self.node.sectors.wrapping_sub(unhooked.count);
-        self.save_node().await.map(|()| Some(unhooked))
+        Ok(Some(if is_inline { Span::EMPTY } else { Span::single(at.sector) }))
     }
 }
