@@ -7,6 +7,8 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use fsz_core::Unsupported;
+
 /// The volumes that read as their manifests say.
 pub const READABLE: [&str; 12] = [
     "built-2021-features.fsz",
@@ -21,6 +23,13 @@ pub const READABLE: [&str; 12] = [
     "mkbootimg-2021-initrd.fsz",
     "mkbootimg-2023-disk.img",
     "mkbootimg-2023-initrd.fsz",
+];
+
+/// The volumes that are refused, each with the cause.
+pub const UNREADABLE: [(&str, Unsupported); 3] = [
+    ("osz-2020.fsz", Unsupported::OldLayout),
+    ("built-2021-aes.fsz", Unsupported::Encryption),
+    ("built-2023-sha.fsz", Unsupported::Encryption),
 ];
 
 /// The path of a reference file, or `None` if the material is not there.

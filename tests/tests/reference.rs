@@ -3,9 +3,9 @@
 use fsz_blockdev::blocking::find_volume;
 use fsz_blockdev::{RamDisk, Select};
 use fsz_core::blocking::Volume;
-use fsz_core::{Dialect, ErrorKind, Initrd, ReadOnly, Structure, Unsupported};
+use fsz_core::{Dialect, ErrorKind, Initrd, ReadOnly, Structure};
 use fsz_tests::blocking::snapshot;
-use fsz_tests::reference::{READABLE, assert_accepted, image, manifest};
+use fsz_tests::reference::{READABLE, UNREADABLE, assert_accepted, image, manifest};
 
 #[test]
 fn each_reads_as_its_manifest_says_in_1_kib() {
@@ -28,11 +28,7 @@ fn each_reads_as_its_manifest_says_in_1_kib() {
 
 #[test]
 fn what_cannot_be_read_is_refused_by_name() {
-    for (name, feature) in [
-        ("osz-2020.fsz", Unsupported::OldLayout),
-        ("built-2021-aes.fsz", Unsupported::Encryption),
-        ("built-2023-sha.fsz", Unsupported::Encryption),
-    ] {
+    for (name, feature) in UNREADABLE {
         let Some(image) = image(name) else { return };
         assert_eq!(Initrd::new(&image).unwrap_err().kind(), feature.into());
     }

@@ -2,9 +2,9 @@
 
 use fsz_blockdev::blocking::find_volume;
 use fsz_blockdev::{RamDisk, Select};
-use fsz_core::{ReadOnly, Structure, Unsupported};
+use fsz_core::{ReadOnly, Structure};
 use fsz_tests::blocking::tiny::snapshot;
-use fsz_tests::reference::{READABLE, assert_accepted, image, manifest};
+use fsz_tests::reference::{READABLE, UNREADABLE, assert_accepted, image, manifest};
 
 use crate::support::{Card, kind};
 
@@ -26,11 +26,7 @@ fn each_reads_as_its_manifest_says_in_one_block() {
 
 #[test]
 fn what_cannot_be_read_is_refused_by_name() {
-    for (name, feature) in [
-        ("osz-2020.fsz", Unsupported::OldLayout),
-        ("built-2021-aes.fsz", Unsupported::Encryption),
-        ("built-2023-sha.fsz", Unsupported::Encryption),
-    ] {
+    for (name, feature) in UNREADABLE {
         let Some(image) = image(name) else { return };
         let refusal = Card::holding(image).unmounted(|mut volume| kind(volume.remount()));
         assert_eq!(refusal, Some(feature.into()));
