@@ -4,8 +4,8 @@ use fsz_core::embedded_io::SeekFrom;
 use fsz_core::{DirCursor, Error, OpenOptions};
 
 use super::io::{Seek, Write};
-use super::{ReadDevice, Volume, WriteDevice, apply_extra, bisync};
-use crate::{Entry, Model, Operation, Snapshot, is_lack_of_room};
+use super::{ReadDevice, Volume, WriteDevice, apply_extra, bisync, is_lack_of_room};
+use crate::{Entry, Model, Operation, Snapshot};
 
 /// Makes the change durably. Returns how much of its data was written, if it has any.
 #[bisync]

@@ -10,7 +10,7 @@ mod workload;
 
 pub use data::pattern;
 pub use model::Model;
-pub use operation::{Operation, is_lack_of_room};
+pub use operation::Operation;
 pub use raw::RawImage;
 pub use snapshot::{Entry, Snapshot};
 pub use workload::{Profile, Workload, seeds};

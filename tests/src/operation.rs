@@ -2,8 +2,6 @@
 
 use std::fmt;
 
-use fsz_core::{ErrorKind, Unsupported};
-
 /// One call, or one open-change-close, by path.
 #[derive(Clone, PartialEq, Eq)]
 #[allow(missing_docs, reason = "each is named after the method that it calls")]
@@ -57,11 +55,6 @@ impl Operation {
     pub fn needs_full_driver(&self) -> bool {
         matches!(self, Self::Symlink { .. } | Self::Preallocate { .. } | Self::SetMode { .. })
     }
-}
-
-/// Whether a volume may refuse with this what the model, which has room for anything, allows.
-pub fn is_lack_of_room(kind: ErrorKind) -> bool {
-    kind == ErrorKind::NoSpace || kind == Unsupported::CrowdedNames.into()
 }
 
 impl fmt::Debug for Operation {

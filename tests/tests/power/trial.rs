@@ -6,7 +6,8 @@ use std::sync::LazyLock;
 use fsz_blockdev::testing::{Recording, SparseDisk};
 use fsz_core::disk::Features;
 use fsz_core::{Error, ErrorKind, MAX_ATOMIC_SECTORS};
-use fsz_tests::{Model, Operation, RawImage, is_lack_of_room};
+use fsz_tests::blocking::{self as full, tiny};
+use fsz_tests::{Model, Operation, RawImage};
 
 use crate::blocking::Player;
 use crate::config::{Config, Driver, device};
@@ -97,7 +98,7 @@ fn run(
     }];
     for step in steps {
         let outcome = player.play(&mut volume, step).as_ref().copied().map_err(Error::kind);
-        let written = follow(model, step, outcome);
+        let written = follow(model, config.writer, step, outcome);
         let state = model.snapshot();
         let has_changed = state != moments[moments.len() - 1].state;
         let is_atomic = config.features.contains(Features::JOURNAL_DATA)
@@ -132,7 +133,12 @@ fn run(
 }
 
 /// Does to the model what the volume did. Returns the length of a write or an append.
-fn follow(model: &mut Model, step: &Step, outcome: Result<usize, ErrorKind>) -> Option<usize> {
+fn follow(
+    model: &mut Model,
+    writer: Driver,
+    step: &Step,
+    outcome: Result<usize, ErrorKind>,
+) -> Option<usize> {
     let Some(mut operation) = step.operation().cloned() else {
         outcome.unwrap();
         return None;
@@ -142,6 +148,10 @@ fn follow(model: &mut Model, step: &Step, outcome: Result<usize, ErrorKind>) -> 
         data.truncate(outcome.unwrap_or(usize::MAX));
         written = Some(data.len());
     }
+    let is_lack_of_room = match writer {
+        Driver::Full => full::is_lack_of_room,
+        Driver::Tiny(_) => tiny::is_lack_of_room,
+    };
     if !outcome.is_err_and(is_lack_of_room) {
         assert_eq!(outcome.map(drop), model.apply(&operation), "{step:?}");
     }
