@@ -139,6 +139,16 @@ fn later_members_override_earlier_ones() {
 }
 
 #[test]
+fn a_list_keeps_each_member_in_its_order() {
+    let bytes = handmade(&[(b'0', "b/file", ""), (b'1', "a", "elsewhere"), (b'5', "b/file", "")]);
+    let archive = tar::list_stream(&bytes[..], Path::new("in.tar"), &mut |_| {}).unwrap();
+    let members: Vec<_> = archive.members().collect();
+    assert!(members.iter().map(|(path, _)| *path).eq([&b"b/file"[..], b"a", b"b/file"]));
+    assert!(matches!(members[1].1, tar::Member::HardLink(target) if target == b"elsewhere"));
+    assert_fails(archive.into_tree(), &["in.tar: a: links to elsewhere"]);
+}
+
+#[test]
 fn bad_members_are_named() {
     let fails = |members, words| assert_fails(unpack(&handmade(members)), words);
     fails(&[(b'0', "a/../../x", "")], &["in.tar: a/../../x: ", "`..`"]);

@@ -17,8 +17,12 @@ pub const MAX_RECORDS_SIZE: u64 = 16 << 20;
 /// Global records are copied to every member, so they get far less.
 const MAX_GLOBAL_SIZE: u64 = 64 << 10;
 
+/// What an archive holds under one path.
+#[derive(Debug)]
 pub enum Member {
+    /// A file of any kind.
     Node(Node<'static>),
+    /// Another name for whatever has this path by then, which need not be in the archive.
     HardLink(Vec<u8>),
 }
 

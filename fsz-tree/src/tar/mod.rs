@@ -3,13 +3,16 @@
 //! The `tar` crate decodes and encodes the headers. Its archive reader is not used, because it
 //! expands holes, knows no pax sparse files, and splits attribute values at newlines.
 
+mod archive;
 mod member;
 mod pax;
 mod read;
 mod sparse;
 mod write;
 
-pub use read::{read, read_stream};
+pub use archive::Archive;
+pub use member::Member;
+pub use read::{list, list_stream, read, read_stream};
 pub use write::{Compression, write};
 
 /// Headers take one block, and content is padded to whole blocks.

@@ -1,4 +1,4 @@
-//! Building a tree from an archive.
+//! Opening an archive, plain or gzipped.
 
 use std::fs;
 use std::io::{self, BufRead, BufReader, Read, Seek, Write};
@@ -6,12 +6,11 @@ use std::path::Path;
 
 use flate2::bufread::GzDecoder;
 
-use super::BLOCK;
-use super::member::{Member, Members, is_header};
+use super::member::{Members, is_header};
+use super::{Archive, BLOCK};
 use crate::error::{about, invalid};
-use crate::model::tree::components;
 use crate::progress::Meter;
-use crate::{Error, Escaped, Metadata, Node, NodeId, OnProgress, Result, Tree};
+use crate::{Error, OnProgress, Result, Tree};
 
 const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
 const OTHER_COMPRESSORS: [(&str, &[u8]); 3] =
@@ -23,14 +22,19 @@ const OTHER_COMPRESSORS: [(&str, &[u8]); 3] =
 /// A later member replaces an earlier one of the same path, except that directories merge. A
 /// leading `/` is ignored. A path with `..`, or through a symbolic link, is an error.
 pub fn read(path: &Path, progress: OnProgress<'_>) -> Result<Tree<'static>> {
+    list(path, progress)?.into_tree()
+}
+
+/// As [`read`], but keeps the members apart.
+pub fn list(path: &Path, progress: OnProgress<'_>) -> Result<Archive> {
     let at_path = |cause| Error::on_host(path, cause);
     let mut file = fs::File::open(path).map_err(at_path)?;
     let start = first_block(&mut file).map_err(at_path)?;
     if is_header(&start) && file.metadata().map_err(at_path)?.is_file() {
         file.rewind().map_err(at_path)?;
-        return build(file, path, &mut Meter::new(progress));
+        return collect(file, path, &mut Meter::new(progress));
     }
-    read_stream(start.chain(file), path, progress)
+    list_stream(start.chain(file), path, progress)
 }
 
 /// Reads an archive, gzipped or not, from a stream that errors call `name`.
@@ -41,9 +45,14 @@ pub fn read_stream(
     name: &Path,
     progress: OnProgress<'_>,
 ) -> Result<Tree<'static>> {
+    list_stream(input, name, progress)?.into_tree()
+}
+
+/// As [`read_stream`], but keeps the members apart.
+pub fn list_stream(input: impl Read, name: &Path, progress: OnProgress<'_>) -> Result<Archive> {
     let mut meter = Meter::new(progress);
     let spooled = spool(input, &mut meter).map_err(|cause| Error::on_host(name, cause))?;
-    build(spooled, name, &mut meter)
+    collect(spooled, name, &mut meter)
 }
 
 fn first_block(input: &mut impl Read) -> io::Result<Vec<u8>> {
@@ -85,51 +94,12 @@ fn spool(mut input: impl Read, meter: &mut Meter<'_>) -> io::Result<fs::File> {
     Ok(spooled)
 }
 
-fn build(archive: fs::File, name: &Path, meter: &mut Meter<'_>) -> Result<Tree<'static>> {
+fn collect(archive: fs::File, name: &Path, meter: &mut Meter<'_>) -> Result<Archive> {
     let in_archive = |cause| Error::on_host(name, cause);
-    let mut members = Members::new(archive).map_err(in_archive)?;
-    let mut tree = Tree::new(implied_directory());
-    while let Some((path, member)) = members.next().map_err(in_archive)? {
-        place(&mut tree, &path, member).map_err(|error| error.within(name))?;
+    let (mut input, mut members) = (Members::new(archive).map_err(in_archive)?, Vec::new());
+    while let Some(member) = input.next().map_err(in_archive)? {
+        members.push(member);
         meter.count_entry();
     }
-    Ok(tree)
-}
-
-fn implied_directory() -> Node<'static> {
-    Node::directory(Metadata::new(0o755))
-}
-
-fn place(tree: &mut Tree<'static>, path: &[u8], member: Member) -> Result<()> {
-    let refuse = |message: String| Error::new(path, invalid(message));
-    let mut names: Vec<_> = components(path).collect();
-    if names.contains(&&b".."[..]) {
-        return Err(refuse("a path with `..` may lead out of the tree".into()));
-    }
-    let name = names.pop();
-    let mut parent = NodeId::ROOT;
-    for name in names {
-        parent = match tree.child(parent, name) {
-            Some(id) => id,
-            None => tree.add(parent, name, implied_directory())?,
-        };
-    }
-    let existing = name.map_or(Some(NodeId::ROOT), |name| tree.child(parent, name));
-    match (member, existing, name) {
-        (Member::Node(node), Some(id), _) if node.is_directory() && tree[id].is_directory() => {
-            *tree.meta_mut(id) = node.meta;
-            Ok(())
-        }
-        (_, _, None) => Err(refuse("the root is not a directory".into())),
-        (Member::Node(node), _, Some(name)) => {
-            tree.unlink(parent, name);
-            tree.add(parent, name, node).map(drop)
-        }
-        (Member::HardLink(target), _, Some(name)) => {
-            let missing = || format!("links to {}, which is not before it", Escaped(&target));
-            let id = tree.find(&target).ok_or_else(|| refuse(missing()))?;
-            tree.unlink(parent, name);
-            tree.link(parent, name, id)
-        }
-    }
+    Ok(Archive { name: name.to_owned(), members })
 }
