@@ -1,10 +1,11 @@
 use std::io;
 use std::path::Path;
 
-use fsz_tree::{Loss, NodeId, Tree, composefs, fungilist, tar};
+use fsz_tree::{Dropped, Loss, Node, NodeId, Tree, composefs, fungilist, tar};
 
 use super::archive::{ArchiveArgs, Format, TAG_PREFIX, is_pipe};
 use crate::build::{self, Sizing};
+use crate::copy::plan::{Plan, Rules};
 use crate::copy::{fit, to_volume};
 use crate::error::Result;
 use crate::image::Image;
@@ -13,8 +14,8 @@ use crate::terminal::{Bar, warn, warn_dropped};
 /// Fill a volume from a tar archive, a composefs descriptor or a FungiList
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
-If IMAGE holds a volume, the tree is merged into it. Otherwise, or with any option for a new
-volume, one is made as by `fsz mkfs --from`.
+If IMAGE holds a volume, the tree is merged into it as GNU tar would. Otherwise, or with any
+option for a new volume, one is made as by `fsz mkfs --from`.
 
 Examples:
   fsz import card.img --tar rootfs.tar.gz
@@ -34,40 +35,69 @@ impl Args {
     pub fn run(self) -> Result {
         let (file, format) = self.archive.resolve()?;
         self.image.refuse_as(file)?;
-        let tree = read(file, format)?;
-        let mut dropped = fit::check(&tree, b"/")?;
-        let nodes = || tree.walk().filter(|it| it.earlier.is_none()).map(|it| &it.node.meta);
+        let source = read(file, format)?;
         if self.options.ask_for_new_volume() || !self.image.holds_volume() {
-            build::make(&self.image, &self.options, &tree, b"/", Sizing::FitTree)?;
+            self.make(source)
         } else {
-            self.image
-                .change(|volume| to_volume::write(volume, &tree, b"/", Default::default()))?;
-            nodes().for_each(|meta| dropped.note(Loss::ChangeTime, meta.ctime.is_some()));
+            self.merge(&source)
         }
-        warn_dropped(&dropped);
-        match nodes().filter(|meta| meta.mtime.nanos % 1000 != 0).count() {
-            0 => {}
-            count => warn(format_args!("not kept: fractions of a microsecond ({count})")),
-        }
+    }
+
+    fn make(&self, source: Source) -> Result {
+        let tree = match source {
+            Source::Archive(archive) => archive.into_tree()?,
+            Source::Tree(tree) => tree,
+        };
+        let dropped = fit::check(&tree, b"/")?;
+        build::make(&self.image, &self.options, &tree, b"/", Sizing::FitTree)?;
+        warn_of_losses(&dropped, fit::nodes(&tree));
+        Ok(())
+    }
+
+    fn merge(&self, source: &Source) -> Result {
+        let plan = self.image.change(|volume| {
+            let plan = match source {
+                Source::Archive(archive) => Plan::of_archive(volume, archive)?,
+                Source::Tree(tree) => Plan::of_tree(volume, tree, b"/", Rules::Tar)?,
+            };
+            to_volume::write(volume, &plan, Default::default()).map(|()| plan)
+        })?;
+        let mut dropped = fit::losses(plan.nodes());
+        plan.nodes().for_each(|node| dropped.note(Loss::ChangeTime, node.meta.ctime.is_some()));
+        warn_of_losses(&dropped, plan.nodes());
         Ok(())
     }
 }
 
-fn read(file: &Path, format: Format<'_>) -> Result<Tree<'static>> {
+fn warn_of_losses<'t>(dropped: &Dropped, nodes: impl Iterator<Item = &'t Node<'t>>) {
+    warn_dropped(dropped);
+    match nodes.filter(|node| node.meta.mtime.nanos % 1000 != 0).count() {
+        0 => {}
+        count => warn(format_args!("not kept: fractions of a microsecond ({count})")),
+    }
+}
+
+enum Source {
+    Archive(tar::Archive),
+    Tree(Tree<'static>),
+}
+
+fn read(file: &Path, format: Format<'_>) -> Result<Source> {
     let bar = || Bar::open_ended("reading");
     Ok(match format {
         Format::Tar if is_pipe(file) => {
-            tar::read_stream(io::stdin().lock(), "standard input".as_ref(), &mut bar().follow())?
+            let (input, name) = (io::stdin().lock(), "standard input".as_ref());
+            Source::Archive(tar::list_stream(input, name, &mut bar().follow())?)
         }
-        Format::Tar => tar::read(file, &mut bar().follow())?,
-        Format::Composefs { store } => composefs::read(file, store)?,
+        Format::Tar => Source::Archive(tar::list(file, &mut bar().follow())?),
+        Format::Composefs { store } => Source::Tree(composefs::read(file, store)?),
         Format::Fungilist { stores } => {
             let (mut tree, tags) = fungilist::read(file, &stores)?;
             let label = |(key, value): (String, String)| {
                 ([TAG_PREFIX, &key].concat().into_bytes(), value.into_bytes())
             };
             tree.meta_mut(NodeId::ROOT).xattrs.extend(tags.into_iter().map(label));
-            tree
+            Source::Tree(tree)
         }
     })
 }

@@ -2,6 +2,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use super::destination;
+use crate::copy::plan::{Plan, Rules};
 use crate::copy::{fit, scan_host, to_volume};
 use crate::error::Result;
 use crate::image::Image;
@@ -36,7 +37,8 @@ impl Args {
         let dropped = fit::check(&tree, source)?;
         self.image.change(|volume| {
             let path = destination(volume, source, &self.path);
-            to_volume::write(volume, &tree, &path, self.options.for_source(source))
+            let plan = Plan::of_tree(volume, &tree, &path, Rules::Cp)?;
+            to_volume::write(volume, &plan, self.options.for_source(source))
         })?;
         warn_dropped(&dropped);
         Ok(())

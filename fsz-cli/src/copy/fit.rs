@@ -1,32 +1,54 @@
 //! What of a tree FS/Z can hold.
 
+use std::collections::HashMap;
+use std::io;
+
 use fsz_core::disk::{LabelRecord, Posix};
-use fsz_core::{Attributes, MAX_LABEL_KEY_LEN, MAX_LABEL_VALUE_LEN, MAX_PATH_LEN, Name, NewNode};
-use fsz_tree::{Device, Dropped, Error, Kind, Loss, Metadata, Tree};
+use fsz_core::{
+    Attributes, InodeNumber, MAX_LABEL_KEY_LEN, MAX_LABEL_VALUE_LEN, MAX_PATH_LEN, Name, NewNode,
+};
+use fsz_tree::{Device, Dropped, Kind, Loss, Metadata, Node, Tree};
 
 use crate::clock::{Clock, from_volume, to_volume};
-use crate::error::{Cause, Context};
+use crate::error::{Cause, Context, Failure, Result};
+use crate::image::Writer;
 use crate::path::join;
 
-/// Fails on the first name or link that cannot be stored, and otherwise says what will be lost.
+/// For the records and values of one i-node's labels.
+const LABEL_ROOM: usize = MAX_LABEL_VALUE_LEN + size_of::<LabelRecord>();
+
+/// Lists the names and links that cannot be stored, or else says what will be lost.
 /// Errors show paths below `origin`.
-pub fn check(tree: &Tree<'_>, origin: &[u8]) -> Result<Dropped, Error> {
-    let mut dropped = Dropped::default();
-    for entry in tree.walk() {
-        let shown = || join(origin, &entry.path());
-        if entry.depth != 0
-            && let Err(cause) = Name::new(entry.name, entry.node.is_directory())
-        {
-            return Err(cause.at(shown()));
-        }
-        if matches!(&entry.node.kind, Kind::Symlink(target) if target.len() > MAX_PATH_LEN) {
-            return Err(format!("the link's target is over {MAX_PATH_LEN} bytes")).at(shown());
-        }
-        if entry.earlier.is_none() {
-            note_losses(&entry.node.meta, &mut dropped);
-        }
+pub fn check(tree: &Tree<'_>, origin: &[u8]) -> Result<Dropped> {
+    let refusals = tree.walk().filter_map(|entry| {
+        let name = if entry.depth == 0 { Ok(()) } else { check_name(entry.name, entry.node) };
+        let cause = name.and_then(|()| check_target(entry.node)).err()?;
+        Some(cause.at(join(origin, &entry.path())))
+    });
+    Failure::unless_empty(refusals.collect())?;
+    Ok(losses(nodes(tree)))
+}
+
+fn check_name(name: &[u8], node: &Node<'_>) -> io::Result<()> {
+    Name::new(name, node.is_directory()).map(drop).io()
+}
+
+pub fn check_target(node: &Node<'_>) -> io::Result<()> {
+    if matches!(&node.kind, Kind::Symlink(target) if target.len() > MAX_PATH_LEN) {
+        return Err(format!("the link's target is over {MAX_PATH_LEN} bytes")).io();
     }
-    Ok(dropped)
+    Ok(())
+}
+
+/// Each node once.
+pub fn nodes<'t>(tree: &'t Tree<'t>) -> impl Iterator<Item = &'t Node<'t>> {
+    tree.walk().filter(|entry| entry.earlier.is_none()).map(|entry| entry.node)
+}
+
+pub fn losses<'t>(nodes: impl Iterator<Item = &'t Node<'t>>) -> Dropped {
+    let mut dropped = Dropped::default();
+    nodes.for_each(|node| note_losses(&node.meta, &mut dropped));
+    dropped
 }
 
 fn note_losses(meta: &Metadata, dropped: &mut Dropped) {
@@ -39,7 +61,7 @@ fn note_losses(meta: &Metadata, dropped: &mut Dropped) {
 
 /// The extended attributes that fit in one i-node's labels.
 pub fn labels(meta: &Metadata) -> impl Iterator<Item = (&[u8], &[u8])> {
-    let mut room = MAX_LABEL_VALUE_LEN + size_of::<LabelRecord>();
+    let mut room = LABEL_ROOM;
     meta.xattrs.iter().map(|(key, value)| (&key[..], &value[..])).filter(move |(key, value)| {
         let is_valid = (1..=MAX_LABEL_KEY_LEN).contains(&key.len())
             && str::from_utf8(key).is_ok_and(|key| !key.contains('\0'));
@@ -47,6 +69,27 @@ pub fn labels(meta: &Metadata) -> impl Iterator<Item = (&[u8], &[u8])> {
         room = left.unwrap_or(room);
         left.is_some()
     })
+}
+
+/// Fails if those do not fit beside the labels that `inode` has, as they are set one by one.
+pub fn check_added_labels(
+    volume: &mut Writer<'_>,
+    inode: InodeNumber,
+    meta: &Metadata,
+) -> io::Result<()> {
+    if meta.xattrs.is_empty() {
+        return Ok(());
+    }
+    let (record, mut sizes) = (size_of::<LabelRecord>(), HashMap::new());
+    volume.list_labels(inode, |key, len| _ = sizes.insert(key.to_vec(), record + len)).io()?;
+    let mut used: usize = sizes.values().sum();
+    for (key, value) in labels(meta) {
+        used = used + record + value.len() - sizes.get(key).unwrap_or(&0);
+        if used > LABEL_ROOM {
+            return Err("its labels leave no room for the new ones").io();
+        }
+    }
+    Ok(())
 }
 
 pub fn posix(meta: &Metadata) -> Posix {

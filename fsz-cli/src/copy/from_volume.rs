@@ -10,7 +10,7 @@ use fsz_tree::{Chunk, ChunkSink, Device, Dropped, Error, File, Kind, Loss, Node,
 
 use crate::clock::from_volume;
 use crate::error::{Context, Result, VolumeError};
-use crate::image::Reader;
+use crate::image::{Medium, Reader, Volume};
 use crate::terminal::warn_dropped;
 use crate::walk::Walk;
 
@@ -40,6 +40,7 @@ pub fn read<'t>(volume: &'t Shared<'_, '_>, path: &[u8]) -> Result<(Tree<'t>, Ve
         labels(volume, stat.inode).map(|labels| tree.meta_mut(id).xattrs = labels)
     };
     let mut files = HashMap::new();
+    let is_truncated = volume.borrow_mut().info().at(path)?.truncated;
     let mut failures = Vec::from_iter(annotate(&mut tree, NodeId::ROOT, &root).at(path).err());
     while let Some((parent, entry)) = walk.next() {
         let name = entry.name.as_bytes();
@@ -50,6 +51,10 @@ pub fn read<'t>(volume: &'t Shared<'_, '_>, path: &[u8]) -> Result<(Tree<'t>, Ve
                 return tree.link(parent, name, id).map_err(cause_of);
             }
             let stat = volume.borrow_mut().stat(entry.inode).io()?;
+            // An archive cannot take back a file that it has begun.
+            if is_truncated {
+                require_whole(&mut volume.borrow_mut(), &stat).io()?;
+            }
             let id = tree.add(parent, name, node(volume, &stat)?).map_err(cause_of)?;
             if stat.is_dir() {
                 let entered = walk.enter(&mut volume.borrow_mut(), entry.inode, id);
@@ -64,6 +69,18 @@ pub fn read<'t>(volume: &'t Shared<'_, '_>, path: &[u8]) -> Result<(Tree<'t>, Ve
     }
     warn_dropped(&dropped);
     Ok((tree, failures))
+}
+
+/// Fails if some of the content lies past the end of a truncated image.
+pub fn require_whole(volume: &mut Reader<'_>, stat: &Metadata) -> Result<(), VolumeError> {
+    let mut offset = 0;
+    while stat.is_file()
+        && let Some(extent) = volume.extent_at(stat.inode, offset)?
+    {
+        offset += extent.len;
+        volume.read_at(stat.inode, offset - 1, &mut [0])?;
+    }
+    Ok(())
 }
 
 fn note_losses(volume: &mut Reader<'_>, stat: &Metadata, dropped: &mut Dropped) {
@@ -135,7 +152,7 @@ fn stream(volume: &mut Reader<'_>, inode: InodeNumber, sink: ChunkSink<'_>) -> i
 }
 
 /// The content of a link or a union.
-pub fn short_content(volume: &mut Reader<'_>, stat: &Metadata) -> io::Result<Vec<u8>> {
+pub fn short_content(volume: &mut Volume<'_, impl Medium>, stat: &Metadata) -> io::Result<Vec<u8>> {
     if stat.len > MAX_PATH_LEN as u64 {
         return Err(ErrorKind::PathTooLong).io();
     }
@@ -144,7 +161,7 @@ pub fn short_content(volume: &mut Reader<'_>, stat: &Metadata) -> io::Result<Vec
     Ok(content)
 }
 
-fn link_target(volume: &mut Reader<'_>, stat: &Metadata) -> io::Result<Vec<u8>> {
+pub fn link_target(volume: &mut Volume<'_, impl Medium>, stat: &Metadata) -> io::Result<Vec<u8>> {
     let target = short_content(volume, stat)?;
     if target.is_empty() || target.contains(&0) {
         return Err("the link's target is empty or holds NUL").io();

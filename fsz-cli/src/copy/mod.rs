@@ -2,6 +2,10 @@
 
 pub mod fit;
 pub mod from_volume;
+mod overlay;
+pub mod plan;
+mod planner;
+mod rehearsal;
 pub mod to_volume;
 
 use std::os::unix::ffi::OsStrExt;

@@ -1,17 +1,19 @@
-//! Copying a tree into a mounted volume.
+//! Carrying out the plan of a copy into a mounted volume.
 
-use std::collections::HashSet;
 use std::io;
 
-use fsz_core::{Attributes, ErrorKind, InodeNumber, Metadata, Mime, Removal};
-use fsz_tree::{Chunk, Entry, File, Kind, Node, NodeId, Tree};
+use fsz_core::{Attributes, ErrorKind, FileKind, InodeNumber, Mime, NewNode, Removal};
+use fsz_tree::{Chunk, File, Node};
 
 use super::fit::{attributes, labels, new_node};
+use super::overlay::Id;
+use super::plan::{Action, Origin, Plan, Rules, Step};
+use super::rehearsal;
 use crate::clock::Clock;
 use crate::error::{Cause, Context, Failure, Result, VolumeError, if_found, is_from_driver};
 use crate::image::Writer;
 use crate::mime;
-use crate::path::{join, last_name, split};
+use crate::path::last_name;
 use crate::terminal::Bar;
 
 /// What to give each file that is copied.
@@ -35,44 +37,27 @@ impl Options {
     }
 }
 
-/// Makes `path` a copy of a tree that has passed [`check`](super::fit::check).
+/// Rehearses a plan, and then takes its steps. Each leaves the old entry or the new one.
 ///
-/// Directories merge, a file over a file keeps its i-node, and anything else is replaced in one
-/// step. No link below `path` is followed. An entry that cannot be read, or that clashes with a
-/// directory, is left out; an error of the volume ends the copy.
-pub fn write(volume: &mut Writer<'_>, tree: &Tree<'_>, path: &[u8], options: Options) -> Result {
-    let mut copy = Copy {
-        volume,
-        options,
-        root_mime: last_name(path).and_then(mime::guess).or(options.source_mime),
-        clock: Clock::from_environment()?,
-        bar: Bar::bytes("copying", tree.total().bytes),
-        inodes: vec![None; tree.node_count()],
-        filled: HashSet::new(),
-    };
-    let (mut walk, mut failures) = (tree.walk(), Vec::new());
-    while let Some(entry) = walk.next() {
-        match copy.place(&entry, path).and_then(|place| copy.entry(&entry, place)) {
-            Ok(inode) => copy.inodes[entry.id.index()] = Some(inode),
-            Err(cause) => {
-                let is_fatal = is_from_driver(&cause);
-                failures.push(cause.at(join(path, &entry.path())));
-                if is_fatal {
-                    return Err(Failure::Several(failures));
-                }
-                walk.skip_children();
+/// `put` leaves out a file that it cannot read. Any other error ends the copy.
+pub fn write(volume: &mut Writer<'_>, plan: &Plan<'_>, options: Options) -> Result {
+    rehearsal::check(volume, plan)?;
+    let (clock, bar) = (Clock::from_environment()?, Bar::bytes("copying", plan.bytes()));
+    let mut copy = Copy { volume, options, clock, bar, made: Vec::new() };
+    let mut failures = Vec::new();
+    for step in &plan.steps {
+        let outcome = copy.take(step);
+        copy.made.push(outcome.as_ref().ok().copied());
+        if let Err(cause) = outcome {
+            let is_fatal = is_from_driver(&cause) || plan.rules == Rules::Tar;
+            failures.push(cause.at(step.origin.path()));
+            if is_fatal {
+                return Err(Failure::Several(failures));
             }
         }
     }
-    // Directories get their attributes last, as each new entry changes their time.
-    for entry in tree.walk().filter(|entry| entry.node.is_directory()) {
-        if let Some(inode) = copy.inodes[entry.id.index()] {
-            let attributes = attributes(&entry.node.meta, copy.clock);
-            let labelled = label(copy.volume, inode, entry.node);
-            labelled
-                .and_then(|()| copy.volume.set_attributes(inode, &attributes))
-                .at(join(path, &entry.path()))?;
-        }
+    for &(origin, id, node) in &plan.directories {
+        copy.finish_directory(id, node).map_err(|cause| cause.at(origin.path()))?;
     }
     Failure::unless_empty(failures)
 }
@@ -87,91 +72,81 @@ fn label(volume: &mut Writer<'_>, inode: InodeNumber, node: &Node<'_>) -> Result
 struct Place<'n> {
     directory: InodeNumber,
     name: &'n [u8],
-    occupant: Option<Metadata>,
+    occupant: Option<(InodeNumber, FileKind)>,
 }
 
 struct Copy<'v, 'b> {
     volume: &'v mut Writer<'b>,
     options: Options,
-    /// The guess for the tree's root, which has no name of its own.
-    root_mime: Option<Mime>,
     clock: Clock,
     bar: Bar,
-    /// What each node of the tree has become.
-    inodes: Vec<Option<InodeNumber>>,
-    /// Files that have their new content, which another of their old names must not change.
-    filled: HashSet<InodeNumber>,
+    /// The i-node of each step so far, unless it failed.
+    made: Vec<Option<InodeNumber>>,
 }
 
 impl<'b> Copy<'_, 'b> {
-    fn place<'n>(&mut self, entry: &Entry<'n, '_>, root_path: &'n [u8]) -> io::Result<Place<'n>> {
-        if entry.id == NodeId::ROOT {
-            return self.place_of_root(entry.node, root_path);
+    fn inode(&self, id: Id) -> io::Result<InodeNumber> {
+        match id {
+            Id::Old(inode) => Ok(inode),
+            Id::New(step) => {
+                self.made[step].ok_or("another name of a file that was not copied").io()
+            }
         }
-        let directory = self.inodes[entry.parent.index()].ok_or(ErrorKind::NotFound).io()?;
-        self.look_up(directory, entry.name)
     }
 
-    fn place_of_root<'n>(&mut self, root: &Node<'_>, path: &'n [u8]) -> io::Result<Place<'n>> {
-        // As with `cp`, a link that the user names stands for what it leads to.
-        if let Ok(found) = self.volume.metadata(path)
-            && (found.is_dir() || found.is_file() && matches!(root.kind, Kind::File(_)))
-        {
-            return Ok(Place { directory: found.inode, name: b".", occupant: Some(found) });
+    fn take(&mut self, step: &Step<'_>) -> io::Result<InodeNumber> {
+        let occupant = step.place.occupant.map(|old| self.inode(old.id).map(|it| (it, old.kind)));
+        let (directory, name) = (self.inode(step.place.directory)?, step.place.name);
+        let place = Place { directory, name, occupant: occupant.transpose()? };
+        let (node, old) = match step.action {
+            Action::Create(node) => (node, None),
+            Action::Refill(old, node) => (node, Some(old)),
+            Action::Link(target) => return self.link(self.inode(target.id)?, place).io(),
+            Action::Imply => {
+                let attributes = Attributes::new().uid(0).gid(0).mode(0o755);
+                return self
+                    .volume
+                    .create_at(directory, name, NewNode::Directory, &attributes)
+                    .io();
+            }
+        };
+        if let Some(file) = step.file() {
+            let guess = match step.origin {
+                Origin::Entry(path, entry) if entry.depth == 0 => {
+                    last_name(path).and_then(mime::guess).or(self.options.source_mime)
+                }
+                _ => mime::guess(name),
+            };
+            return self.file(file, node, guess, place, old);
         }
-        if path.ends_with(b"/") && !root.is_directory() {
-            return Err(ErrorKind::NotADirectory).io();
-        }
-        let (directory, name) = split(path).ok_or(ErrorKind::NotFound).io()?;
-        let directory = self.volume.metadata(directory).io()?.inode;
-        fsz_core::Name::new(name, root.is_directory()).io()?;
-        self.look_up(directory, name)
-    }
-
-    fn look_up<'n>(&mut self, directory: InodeNumber, name: &'n [u8]) -> io::Result<Place<'n>> {
-        let inode = if_found(self.volume.lookup(directory, name)).io()?;
-        let occupant = inode.map(|inode| self.volume.stat(inode)).transpose().io()?;
-        Ok(Place { directory, name, occupant })
-    }
-
-    fn entry(&mut self, entry: &Entry<'_, '_>, place: Place<'_>) -> io::Result<InodeNumber> {
-        let node = entry.node;
-        match (place.occupant, node.is_directory()) {
-            (Some(old), true) if old.is_dir() => return Ok(old.inode),
-            (Some(_), true) => return Err(ErrorKind::NotADirectory).io(),
-            (Some(old), false) if old.kind.has_slash() => return Err(ErrorKind::IsADirectory).io(),
-            _ => {}
-        }
-        if let Some(inode) = self.inodes[entry.id.index()] {
-            return self.link(inode, place).io();
-        }
-        if let Kind::File(file) = &node.kind {
-            let is_root = entry.id == NodeId::ROOT;
-            let guess = if is_root { self.root_mime } else { mime::guess(entry.name) };
-            return self.file(file, node, guess, place);
-        }
-        let new = new_node(&node.kind);
-        let attributes = attributes(&node.meta, self.clock);
-        let inode = self
-            .occupy(place, |volume, name| volume.create_at(place.directory, name, new, &attributes))
-            .io()?;
+        let (new, attributes) = (new_node(&node.kind), attributes(&node.meta, self.clock));
+        let create = |volume: &mut Writer<'b>, name: &[u8]| {
+            volume.create_at(directory, name, new, &attributes)
+        };
+        let inode = self.occupy(place, node.is_directory(), create).io()?;
         if !node.is_directory() {
             label(self.volume, inode, node).io()?;
         }
         Ok(inode)
     }
 
+    fn finish_directory(&mut self, id: Id, node: &Node<'_>) -> io::Result<()> {
+        let inode = self.inode(id)?;
+        label(self.volume, inode, node).io()?;
+        self.volume.set_attributes(inode, &attributes(&node.meta, self.clock)).io()
+    }
+
+    /// Writes a file, into the i-node `old` if that is to be kept.
     fn file(
         &mut self,
         file: &File<'_>,
         node: &Node<'_>,
         guess: Option<Mime>,
         place: Place<'_>,
+        old: Option<InodeNumber>,
     ) -> io::Result<InodeNumber> {
         let attributes = &attributes(&node.meta, self.clock);
-        let old = place.occupant.filter(|old| old.is_file() && !self.filled.contains(&old.inode));
-        let old = old.map(|old| old.inode);
-        let (mime, checksums) = self.properties(old, guess).io()?;
+        let (mime, checksums) = self.properties(place, guess).io()?;
         let draft = self.volume.create_unlinked(attributes).io()?;
         let inode = self
             .describe(draft, mime.filter(|_| old.is_none()), checksums)
@@ -181,7 +156,6 @@ impl<'b> Copy<'_, 'b> {
             .and_then(|()| self.commit(draft, old, attributes, place).io())
             // If this fails too, unmounting frees the draft.
             .inspect_err(|_| _ = self.volume.release(draft))?;
-        self.filled.insert(inode);
         if inode != draft {
             self.describe(inode, mime, false).io()?;
             label(self.volume, inode, node).io()?;
@@ -191,19 +165,18 @@ impl<'b> Copy<'_, 'b> {
         Ok(inode)
     }
 
-    /// The type to set, and whether to have checksums, for content that may replace `old`'s.
+    /// The type to set, and whether to have checksums, for a file that may replace another.
     fn properties(
         &mut self,
-        old: Option<InodeNumber>,
+        place: Place<'_>,
         mut guess: Option<Mime>,
     ) -> Result<(Option<Mime>, bool), VolumeError> {
         let mut checksums = self.options.checksums;
-        if let Some(old) = old {
+        if let Some((old, FileKind::File)) = place.occupant {
             checksums |= self.volume.has_checksums(old)?;
             // No name suggests `boot`, so someone chose it.
-            if self.volume.mime_type(old)?.as_stored().is_pinned() {
-                guess = None;
-            }
+            guess =
+                Some(self.volume.mime_type(old)?).filter(|it| it.as_stored().is_pinned()).or(guess);
         }
         Ok((self.options.mime.or(guess), checksums))
     }
@@ -253,8 +226,8 @@ impl<'b> Copy<'_, 'b> {
     }
 
     fn link(&mut self, inode: InodeNumber, place: Place<'_>) -> Result<InodeNumber, VolumeError> {
-        if place.occupant.is_none_or(|old| old.inode != inode) {
-            self.occupy(place, |volume, name| volume.link_at(inode, place.directory, name))?;
+        if place.occupant.is_none_or(|(old, _)| old != inode) {
+            self.occupy(place, false, |volume, name| volume.link_at(inode, place.directory, name))?;
         }
         Ok(inode)
     }
@@ -264,19 +237,27 @@ impl<'b> Copy<'_, 'b> {
     fn occupy<T>(
         &mut self,
         Place { directory, name, occupant }: Place<'_>,
+        is_directory: bool,
         make: impl FnOnce(&mut Writer<'b>, &[u8]) -> Result<T, VolumeError>,
     ) -> Result<T, VolumeError> {
-        if occupant.is_none() {
-            return make(self.volume, name);
-        }
-        let mut spare = b".fsz-new".to_vec();
+        let Some((_, kind)) = occupant else { return make(self.volume, name) };
+        let mut spare = b".fsz-spare".to_vec();
         while if_found(self.volume.lookup(directory, &spare))?.is_some() {
             spare.push(b'~');
         }
-        let made = make(self.volume, &spare)?;
-        self.volume
-            .rename_at((directory, &spare), (directory, name), &[], Removal::Free)
-            .inspect_err(|_| _ = self.volume.remove_at(directory, &spare, Removal::Free))?;
-        Ok(made)
+        let rename = |volume: &mut Writer<'b>, from: &[u8], to: &[u8]| {
+            volume.rename_at((directory, from), (directory, to), &[], Removal::Free)
+        };
+        let remove = |volume: &mut Writer<'b>| volume.remove_at(directory, &spare, Removal::Free);
+        if kind.has_slash() == is_directory {
+            let made = make(self.volume, &spare)?;
+            rename(self.volume, &spare, name).inspect_err(|_| _ = remove(self.volume))?;
+            return Ok(made);
+        }
+        // No rename swaps a directory for a file, so the occupant waits aside until it is replaced.
+        rename(self.volume, name, &spare)?;
+        let made =
+            make(self.volume, name).inspect_err(|_| _ = rename(self.volume, &spare, name))?;
+        remove(self.volume).map(|_| made)
     }
 }

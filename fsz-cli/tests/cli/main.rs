@@ -6,6 +6,8 @@ mod damage;
 mod edit;
 mod encryption;
 mod features;
+mod gnu_tar;
+mod merge;
 mod metadata;
 mod mkfs;
 mod reference;
