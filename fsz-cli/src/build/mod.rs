@@ -1,7 +1,9 @@
 //! Making a new volume from a tree, in one pass and without transactions.
 //!
-//! The order on the disk is: superblock, root, journal, kernel, files, directories, label keys,
-//! free space, backup superblock. An empty volume is that of an empty tree.
+//! The order on the disk is: superblock, the root's i-node, kernel, journal, label keys,
+//! directories, files, free space, backup superblock. Each i-node is followed by its labels and its
+//! content, so an image that loses its tail keeps the way to every file that is left.
+//! An empty volume is that of an empty tree.
 
 mod content;
 mod initrd;

@@ -36,9 +36,14 @@ impl<'t> Output<'t> {
         Self { destination: None, sizes, pending, next, fingerprint: 0 }
     }
 
-    /// The first sector that is not in use.
+    /// Where the next sector goes.
     pub fn next(&self) -> SectorNumber {
         self.next
+    }
+
+    /// Goes on at `sector`, to leave a gap or to fill one.
+    pub fn seek(&mut self, sector: SectorNumber) -> io::Result<()> {
+        self.flush().map(|()| self.next = sector)
     }
 
     /// Adds `bytes`, padded to whole sectors.

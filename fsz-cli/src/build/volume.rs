@@ -4,7 +4,7 @@ use std::io;
 
 use fsz_core::disk::zerocopy::{FromZeros, IntoBytes};
 use fsz_core::disk::{
-    Crc32c, DeviceNode, DirectoryEntry, DirectoryHeader, Features, Inode, Layout, MimeType,
+    Crc32c, DeviceNode, DirectoryEntry, DirectoryHeader, Features, Inode, Layout, MimeType, Run,
     SectorNumber, Wide,
 };
 use fsz_core::{Cipher, Clock as _, ErrorKind, FileKind, InodeNumber, Mime, Name};
@@ -30,8 +30,11 @@ pub struct Plan<'t> {
     tree: &'t Tree<'t>,
     origin: &'t [u8],
     zeros: Zeros,
-    /// Each node once. A directory comes after all that it holds, whose numbers it needs.
-    order: Vec<Entry<'t, 't>>,
+    kernel: Option<Entry<'t, 't>>,
+    /// The root first.
+    directories: Vec<Entry<'t, 't>>,
+    /// Every other node, once.
+    files: Vec<Entry<'t, 't>>,
     links: Vec<u32>,
     keys: Keys<'t>,
 }
@@ -57,10 +60,9 @@ impl<'t> Plan<'t> {
         let kernel =
             if options.initrd { initrd::find_kernel(tree, origin, options)? } else { None };
         let nodes = tree.walk().filter(|entry| entry.earlier.is_none());
-        let (directories, mut order): (Vec<_>, Vec<_>) =
+        let (directories, mut files): (Vec<_>, Vec<_>) =
             nodes.partition(|it| it.node.is_directory());
-        order.sort_by_key(|entry| Some(entry.id) != kernel);
-        order.extend(directories.into_iter().rev());
+        let kernel = files.iter().position(|it| Some(it.id) == kernel).map(|at| files.remove(at));
         Ok(Self {
             layout: options.layout(cipher),
             journal_sectors: options.journal_sectors(),
@@ -68,7 +70,9 @@ impl<'t> Plan<'t> {
             tree,
             origin,
             zeros: if options.initrd { Zeros::Stored } else { Zeros::Hole },
-            order,
+            kernel,
+            directories,
+            files,
             links: tree.link_counts(),
             keys: Keys::of(tree).at(origin)?,
         })
@@ -76,36 +80,73 @@ impl<'t> Plan<'t> {
 
     /// The sectors in use if no file has a hole. Holes save more than their tables take.
     pub fn most_sectors(&self) -> u64 {
-        let sizes = self.order.iter().map(|entry| match &entry.node.kind {
+        let keys = self.keys.list().map_or(0, |list| 1 + self.content_sectors(list.len() as u64));
+        let journal = self.journal_sectors + u64::from(self.journal_sectors != 0);
+        let nodes = self.kernel.iter().chain(&self.directories).chain(&self.files);
+        nodes
+            .map(|entry| self.sectors_after(entry) + 1)
+            .fold(ROOT.0 + journal + keys, u64::saturating_add)
+    }
+
+    /// The sectors of a node's labels and content, if that has no hole.
+    fn sectors_after(&self, entry: &Entry<'t, 't>) -> u64 {
+        let size = match &entry.node.kind {
             Kind::File(file) => file.size(),
             Kind::Symlink(target) => target.len() as u64,
             _ => ((self.tree.children(entry.id).len() + 1) * size_of::<DirectoryEntry>()) as u64,
-        });
-        let keys = self.keys.list().map(|list| list.len() as u64);
-        let outside = sizes.chain(keys).filter(|&size| size > self.layout.inline_capacity() as u64);
-        let labels = self.order.iter().map(|it| self.keys.block(ROOT, &it.node.meta).len() as u64);
-        let journal = self.journal_sectors + u64::from(self.journal_sectors != 0);
-        let fixed = ROOT.0 + journal + u64::from(keys.is_some()) + self.order.len() as u64;
-        outside
-            .chain(labels)
-            .map(|size| self.layout.sector_size.sectors_for(size))
-            .fold(fixed, u64::saturating_add)
+        };
+        let labels = self.keys.block(ROOT, &entry.node.meta).len() as u64;
+        self.layout.sector_size.sectors_for(labels) + self.content_sectors(size)
+    }
+
+    fn content_sectors(&self, size: u64) -> u64 {
+        let is_inline = size <= self.layout.inline_capacity() as u64;
+        if is_inline { 0 } else { self.layout.sector_size.sectors_for(size) }
     }
 
     pub fn write(&self, output: &mut Output<'_>, verb: &'static str) -> Result<Written> {
         let bar = Bar::bytes(verb, self.tree.total().bytes);
+        let mut numbers = vec![ROOT; self.tree.node_count()];
         output.reserve(ROOT.0 + 1).at(self.origin)?;
+        self.write_nodes(output, self.kernel.as_slice(), &mut numbers, &bar)?;
         let journal = (self.journal_sectors != 0).then(|| self.write_journal(output));
         let journal = journal.transpose().at(self.origin)?;
-        let mut numbers = vec![ROOT; self.tree.node_count()];
-        for entry in &self.order {
-            numbers[entry.id.index()] = self
-                .write_node(output, entry, &numbers, &bar)
-                .map_err(|cause| cause.at(join(self.origin, &entry.path())))?;
-        }
         let label_keys = self.keys.list().map(|list| self.write_label_keys(output, list));
         let label_keys = label_keys.transpose().at(self.origin)?;
-        Ok(Written { root: ROOT, journal, label_keys, end: output.next() })
+
+        // Directories need the numbers of the files, which depend on their holes. So they are
+        // written last, into a gap that is left for them.
+        let gap = output.next();
+        let mut gap_end = gap;
+        for entry in &self.directories {
+            if entry.id != NodeId::ROOT {
+                numbers[entry.id.index()] = InodeNumber(gap_end.0);
+                gap_end += 1;
+            }
+            gap_end += self.sectors_after(entry);
+        }
+        output.seek(gap_end).at(self.origin)?;
+        self.write_nodes(output, &self.files, &mut numbers, &bar)?;
+        let end = output.next();
+        output.seek(gap).at(self.origin)?;
+        self.write_nodes(output, &self.directories, &mut numbers, &bar)?;
+        assert_eq!(output.next(), gap_end, "a directory has no holes, so its size is known");
+        Ok(Written { root: ROOT, journal, label_keys, end })
+    }
+
+    fn write_nodes(
+        &self,
+        output: &mut Output<'_>,
+        entries: &[Entry<'t, 't>],
+        numbers: &mut [InodeNumber],
+        bar: &Bar,
+    ) -> Result {
+        for entry in entries {
+            numbers[entry.id.index()] = self
+                .write_node(output, entry, numbers, bar)
+                .map_err(|cause| cause.at(join(self.origin, &entry.path())))?;
+        }
+        Ok(())
     }
 
     fn write_journal(&self, output: &mut Output<'_>) -> io::Result<InodeNumber> {
@@ -115,14 +156,14 @@ impl<'t> Plan<'t> {
         let stored = content::map(output, &self.layout, inode, size, &[run])?;
         let journals_data = self.layout.features.contains(Features::JOURNAL_DATA);
         let mime = if journals_data { MimeType::DATA_JOURNAL } else { MimeType::JOURNAL };
-        self.write_inode(output, inode, mime, &self.private(), 1, stored)
+        self.write_inode(output, inode, mime, &self.private(), 1, (stored, None))
     }
 
     fn write_label_keys(&self, output: &mut Output<'_>, list: Vec<u8>) -> io::Result<InodeNumber> {
         let inode = InodeNumber(output.reserve(1)?.start.0);
         let content = (&File::from_bytes(list), Zeros::Stored);
         let stored = content::store(output, &self.layout, inode, content, &|_| {})?;
-        self.write_inode(output, inode, MimeType::LABEL_KEYS, &self.private(), 1, stored)
+        self.write_inode(output, inode, MimeType::LABEL_KEYS, &self.private(), 1, (stored, None))
     }
 
     /// The metadata of the volume's own files.
@@ -141,6 +182,7 @@ impl<'t> Plan<'t> {
     ) -> io::Result<InodeNumber> {
         let is_root = entry.id == NodeId::ROOT;
         let inode = if is_root { ROOT } else { InodeNumber(output.reserve(1)?.start.0) };
+        let labels = output.append(&self.keys.block(inode, &entry.node.meta))?;
         let (kind, file) = match &entry.node.kind {
             Kind::File(file) => (FileKind::File, file.clone()),
             Kind::Directory => (FileKind::Directory, self.directory(entry.id, inode, numbers)?),
@@ -156,7 +198,14 @@ impl<'t> Plan<'t> {
         let usual = if is_root { MimeType::ROOT } else { MimeType::of(kind) };
         let mime = guess.as_ref().map_or(usual, Mime::as_stored);
         let links = self.links[entry.id.index()];
-        self.write_inode(output, inode, mime, &entry.node.meta, links, stored)
+        self.write_inode(
+            output,
+            inode,
+            mime,
+            &entry.node.meta,
+            links,
+            (stored, Some(labels).filter(|run| run.count != 0)),
+        )
     }
 
     fn directory(
@@ -175,7 +224,7 @@ impl<'t> Plan<'t> {
         Ok(File::from_bytes([header.as_bytes(), entries.as_bytes()].concat()))
     }
 
-    /// Appends the labels of an i-node, and fills in its sector.
+    /// Fills in the sector of an i-node, whose content and labels are written.
     fn write_inode(
         &self,
         output: &mut Output<'_>,
@@ -183,16 +232,15 @@ impl<'t> Plan<'t> {
         mime: MimeType<'_>,
         meta: &Metadata,
         links: u32,
-        stored: Stored,
+        (stored, labels): (Stored, Option<Run>),
     ) -> io::Result<InodeNumber> {
-        let labels = output.append(&self.keys.block(number, meta))?;
         let (mut inode, now) = (Inode::new_zeroed(), self.clock.now());
         let head = &mut inode.head;
         head.init(mime, now);
         head.changed.set(self.clock.incidental(meta.ctime).unwrap_or(now).0);
         head.accessed.set(self.clock.incidental(meta.atime).unwrap_or_default().0);
-        head.sectors.set(stored.sectors + labels.count);
-        head.labels = Wide::new(if labels.count == 0 { 0 } else { labels.start.0 });
+        head.sectors.set(stored.sectors + labels.map_or(0, |run| run.count));
+        head.labels = Wide::new(labels.map_or(0, |run| run.start.0));
         head.links.set(links.into());
         head.current.size = Wide::new(stored.size);
         head.current.modified.set(self.clock.modified(meta.mtime).0);

@@ -4,7 +4,7 @@ use fsz_core::{FileKind, InodeNumber};
 use fsz_tree::Escaped;
 
 use crate::clock;
-use crate::copy::from_volume::{device, short_content};
+use crate::copy::from_volume::{device, require_whole, short_content};
 use crate::error::{Context, Failure, Result};
 use crate::image::{Image, Reader};
 use crate::path::VolumePath;
@@ -52,6 +52,7 @@ impl Args {
         }
         let (mut walk, mut failures) = (Walk::new(path), Vec::new());
         walk.enter(volume, top.inode, ()).at(path)?;
+        let names_losses = (self.long || self.recursive) && volume.info().at(path)?.truncated;
         while let Some(((), entry)) = walk.next() {
             let shown = if self.recursive { walk.path() } else { entry.name.as_bytes() };
             let mut outcome = self.line(volume, entry.inode, shown);
@@ -59,6 +60,9 @@ impl Args {
                 writeln!(out, "{line}").at(STDOUT)?;
                 if self.recursive && entry.name.has_slash() {
                     outcome = descend(volume, &mut walk, entry.inode).and(outcome);
+                } else if names_losses {
+                    let stat = volume.stat(entry.inode);
+                    outcome = stat.and_then(|stat| require_whole(volume, &stat)).io().and(outcome);
                 }
             }
             failures.extend(outcome.at(walk.path()).err());

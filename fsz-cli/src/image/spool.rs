@@ -5,10 +5,11 @@ use std::io::{self, Read, Seek};
 use std::os::unix::fs::FileExt;
 
 use flate2::read::MultiGzDecoder;
-use fsz_blockdev::{FileDevice, ReadOnly};
+use fsz_blockdev::{BlockSize, FileDevice, ReadOnly};
+use fsz_core::disk::Superblock;
 
 use super::is_zero;
-use crate::terminal::Bar;
+use crate::terminal::{Bar, warn};
 
 const MAGIC: [u8; 3] = [0x1f, 0x8b, 8];
 const CHUNK: u64 = 64 << 10;
@@ -24,19 +25,34 @@ pub fn gunzip(mut file: &File) -> io::Result<FileDevice<ReadOnly>> {
 }
 
 /// Copies `input` to a sparse, nameless file in `TMPDIR`. Errors in reading it name `source`.
+/// An input that ends too early, but after a superblock, gets only a warning.
 pub fn copy(mut input: impl Read, source: &str) -> io::Result<FileDevice<ReadOnly>> {
     let about = |subject| move |cause| io::Error::other(format!("{subject}: {cause}"));
     let in_copy = about("temporary file");
     let copy = tempfile::NamedTempFile::new().map_err(in_copy)?;
     let bar = Bar::open_ended("unpacking");
-    let (mut chunk, mut size) = (Vec::new(), 0);
-    while input.by_ref().take(CHUNK).read_to_end(&mut chunk).map_err(about(source))? != 0 {
+    let (mut chunk, mut size, mut has_superblock) = (Vec::new(), 0, false);
+    loop {
+        chunk.clear();
+        let outcome = input.by_ref().take(CHUNK).read_to_end(&mut chunk);
         if !is_zero(&chunk) {
             copy.as_file().write_all_at(&chunk, size).map_err(in_copy)?;
+            has_superblock = has_superblock
+                || chunk
+                    .chunks(BlockSize::MIN.bytes())
+                    .any(|it| it.starts_with(&Superblock::MAGIC));
         }
         size += chunk.len() as u64;
-        bar.advance(CHUNK);
-        chunk.clear();
+        match outcome {
+            Ok(0) => break,
+            Ok(_) => bar.advance(CHUNK),
+            Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof && has_superblock => {
+                drop(bar);
+                warn(format_args!("{source}: truncated after {size} bytes, which are unverified"));
+                break;
+            }
+            Err(cause) => return Err(about(source)(cause)),
+        }
     }
     copy.as_file().set_len(size).map_err(in_copy)?;
     FileDevice::open_read_only(copy.path()).map_err(in_copy)

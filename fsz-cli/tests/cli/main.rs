@@ -15,5 +15,6 @@ mod resize;
 mod special;
 mod stream;
 mod support;
+mod truncated;
 mod tune;
 mod usage;

@@ -36,6 +36,7 @@ fn a_real_tree_goes_there_and_back() {
     }
     let scratch = Scratch::new();
     scratch.ok("mkfs img --from /usr/include");
+    scratch.ok("check img");
     scratch.ok("get img / out");
     assert!(manifest(headers) == manifest(&scratch.path("out")));
 }
