@@ -65,7 +65,10 @@ pub use device::{BlockNumber, BlockSize, Device};
 pub use driver::DriverDevice;
 #[cfg(feature = "std")]
 pub use file::{FileDevice, FileOptions, ReadOnly, ReadWrite};
-pub use medium::{FileSystem, FindError, GptError, GptIds, Guid, Select, gpt_overhead};
+pub use medium::{
+    FileSystem, FindError, GptError, GptIds, GptState, Guid, Rival, Select, USUAL_STARTS, WipeMark,
+    gpt_overhead,
+};
 pub use partition::{Location, Partition};
 pub use ram::RamDisk;
 #[cfg(feature = "sd-spi")]
@@ -78,14 +81,18 @@ pub mod blocking {
     use bisync2::synchronous::bisync;
 
     mod adapters;
+    mod confirm;
     mod find;
+    mod gpt;
     mod probe;
     mod table;
     mod test_devices;
     mod traits;
     mod write_gpt;
 
-    pub use find::{find_volume, locate_partition, locate_volume};
+    pub use confirm::confirm_volume;
+    pub use find::{find_volume, locate_area, locate_partition, locate_volume};
+    pub use gpt::inspect_gpt;
     pub use traits::{ReadDevice, WriteDevice};
     pub use write_gpt::write_gpt;
 }
@@ -97,14 +104,18 @@ pub mod asynch {
     use bisync2::asynchronous::bisync;
 
     mod adapters;
+    mod confirm;
     mod find;
+    mod gpt;
     mod probe;
     mod table;
     mod test_devices;
     mod traits;
     mod write_gpt;
 
-    pub use find::{find_volume, locate_partition, locate_volume};
+    pub use confirm::confirm_volume;
+    pub use find::{find_volume, locate_area, locate_partition, locate_volume};
+    pub use gpt::inspect_gpt;
     pub use traits::{ReadDevice, WriteDevice};
     pub use write_gpt::write_gpt;
 }

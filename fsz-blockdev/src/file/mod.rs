@@ -8,9 +8,13 @@ use core::marker::PhantomData;
 use std::fs::{File, OpenOptions};
 use std::io::{self, ErrorKind, Seek, SeekFrom};
 use std::path::Path;
+use std::thread;
+use std::time::{Duration, Instant};
 
 use crate::transfer::check_range;
 use crate::{BlockNumber, BlockSize, Device};
+
+const LOCK_RETRY: Duration = Duration::from_millis(20);
 
 /// Marks a [`FileDevice`] that can only be read.
 #[derive(Debug)]
@@ -22,9 +26,9 @@ pub enum ReadWrite {}
 
 /// An image file or a host block device, on Unix or Windows.
 ///
-/// A writer holds an exclusive lock and a reader a shared one, until it is dropped. Opening does
-/// not wait for the lock: it fails with [`ErrorKind::ResourceBusy`]. On Linux, a writer also fails
-/// so on a block device that is mounted.
+/// A writer holds an exclusive lock and a reader a shared one, until it is dropped. Without the
+/// lock, opening fails with [`ErrorKind::ResourceBusy`]: at once, or after
+/// [`FileOptions::lock_timeout`]. On Linux, a writer also fails so on a block device that is mounted.
 ///
 /// The size is read once, and bytes after the last whole block are not used. The async traits are
 /// implemented too, but block the thread.
@@ -59,6 +63,7 @@ pub struct FileOptions {
     block_size: Option<BlockSize>,
     skip_sync: bool,
     create: bool,
+    lock_timeout: Duration,
 }
 
 impl FileOptions {
@@ -87,6 +92,13 @@ impl FileOptions {
         Self { create, ..self }
     }
 
+    /// Waits this long for a medium that is busy. On Linux, udev locks a disk for a moment after
+    /// each program that has written to it.
+    #[must_use]
+    pub fn lock_timeout(self, lock_timeout: Duration) -> Self {
+        Self { lock_timeout, ..self }
+    }
+
     /// Opens the medium to read and write.
     pub fn open(self, path: impl AsRef<Path>) -> io::Result<FileDevice> {
         self.open_as(path.as_ref(), true)
@@ -100,7 +112,16 @@ impl FileOptions {
     fn open_as<Access>(self, path: &Path, write: bool) -> io::Result<FileDevice<Access>> {
         let mut options = OpenOptions::new();
         options.read(true).write(write).create(write && self.create).truncate(false);
-        let mut file = host::open_locked(path, options, write)?;
+        let started = Instant::now();
+        let may_wait = || started.elapsed() < self.lock_timeout;
+        let mut file = loop {
+            match host::open_locked(path, options.clone(), write) {
+                Err(error) if error.kind() == ErrorKind::ResourceBusy && may_wait() => {
+                    thread::sleep(LOCK_RETRY);
+                }
+                opened => break opened?,
+            }
+        };
         let block_size =
             self.block_size.or_else(|| host::block_size(&file)).unwrap_or(BlockSize::MIN);
         // The metadata of a block device gives its length as 0.

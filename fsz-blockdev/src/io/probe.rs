@@ -1,9 +1,10 @@
 //! Looking at what a medium or a partition holds, one block at a time.
 
+use core::ops::Range;
+
 use super::{ReadDevice, bisync};
-use crate::medium::signature::{
-    self, BLANK_BYTES, EXT_SUPERBLOCK_OFFSET, SECTOR_SHIFTS, SUPERBLOCK_OFFSET,
-};
+use crate::medium::mbr::BootRecord;
+use crate::medium::signature::{self, EXT_SUPERBLOCK_OFFSET, SECTOR_SHIFTS, SUPERBLOCK_OFFSET};
 use crate::medium::{RECORD_BYTES, Record};
 use crate::transfer::aligned_block;
 use crate::{BlockNumber, FileSystem, FindError, Location};
@@ -21,6 +22,14 @@ impl<'a, D: ReadDevice> Probe<'a, D> {
     pub fn new(device: &'a mut D, scratch: &'a mut [u8]) -> Found<Self, D> {
         let block = aligned_block(device, scratch).ok_or(FindError::ScratchTooSmall)?;
         Ok(Self { device, block, loaded: None })
+    }
+
+    pub fn medium(&self) -> Location {
+        Location::whole(self.device)
+    }
+
+    pub fn bytes_in(&self, blocks: u64) -> u64 {
+        blocks.saturating_mul(1u64.wrapping_shl(self.device.block_size().shift()))
     }
 
     /// The record that holds the byte `offset` of `area`, unless that is past the area's end.
@@ -42,49 +51,50 @@ impl<'a, D: ReadDevice> Probe<'a, D> {
         Ok(usize::try_from(within / 512).ok().and_then(|index| records.get(index)))
     }
 
-    /// The record that holds the byte `offset` after the start of block `base`.
-    pub async fn record_after(
-        &mut self,
-        base: BlockNumber,
-        offset: u32,
-    ) -> Found<Option<&Record>, D> {
-        let rest = Location::new(base, u64::MAX).clipped(self.device.block_count());
-        self.record(&rest, offset.into()).await
+    pub async fn has_table(&mut self, area: &Location) -> Found<bool, D> {
+        let boot = self.record(area, 0).await?.and_then(BootRecord::parse);
+        Ok(boot.is_some_and(|boot| boot.is_protective() || boot.has_partitions()))
     }
 
     pub async fn has_superblock(&mut self, area: &Location) -> Found<bool, D> {
-        Ok(self.record(area, SUPERBLOCK_OFFSET.into()).await?.is_some_and(signature::is_superblock))
+        Ok(self.record(area, SUPERBLOCK_OFFSET).await?.is_some_and(signature::is_superblock))
     }
 
-    pub async fn has_backup(&mut self, area: &Location) -> Found<bool, D> {
-        let bytes =
-            area.block_count.saturating_mul(1u64.wrapping_shl(self.device.block_size().shift()));
+    /// The backup superblock of a volume that fills `area`.
+    pub async fn backup(&mut self, area: &Location) -> Found<Option<&Record>, D> {
+        let bytes = self.bytes_in(area.block_count);
         for shift in SECTOR_SHIFTS {
             let Some(last @ 1..) = bytes.wrapping_shr(shift).checked_sub(1) else { break };
-            let offset = last.wrapping_shl(shift) | u64::from(SUPERBLOCK_OFFSET);
+            let offset = last.wrapping_shl(shift) | SUPERBLOCK_OFFSET;
             let record = self.record(area, offset).await?;
             if record.is_some_and(|record| signature::is_backup(record, shift, last)) {
-                return Ok(true);
+                return self.record(area, offset).await;
             }
         }
-        Ok(false)
+        Ok(None)
+    }
+
+    pub async fn boot_sector_owner(&mut self, area: &Location) -> Found<Option<FileSystem>, D> {
+        Ok(self.record(area, 0).await?.and_then(signature::boot_sector_owner))
     }
 
     pub async fn foreign(&mut self, area: &Location) -> Found<Option<FileSystem>, D> {
-        if let Some(owner) = self.record(area, 0).await?.and_then(signature::boot_sector_owner) {
+        if let Some(owner) = self.boot_sector_owner(area).await? {
             return Ok(Some(owner));
         }
-        let record = self.record(area, EXT_SUPERBLOCK_OFFSET.into()).await?;
+        let record = self.record(area, EXT_SUPERBLOCK_OFFSET).await?;
         Ok(record.is_some_and(signature::is_ext_superblock).then_some(FileSystem::Ext))
     }
 
-    pub async fn is_blank(&mut self, area: &Location) -> Found<bool, D> {
-        for index in 0..BLANK_BYTES / RECORD_BYTES {
-            match self.record(area, index.wrapping_mul(RECORD_BYTES).into()).await? {
-                Some(record) if signature::is_blank(record) => {}
-                Some(_) => return Ok(false),
-                None => break,
+    /// Whether these bytes of `area`, as far as it has them, are zeros or erased flash.
+    pub async fn is_blank(&mut self, area: &Location, mut bytes: Range<u64>) -> Found<bool, D> {
+        while !bytes.is_empty()
+            && let Some(record) = self.record(area, bytes.start).await?
+        {
+            if !signature::is_blank(record) {
+                return Ok(false);
             }
+            bytes.start = bytes.start.saturating_add(RECORD_BYTES.into());
         }
         Ok(true)
     }

@@ -1,9 +1,9 @@
 //! Walking the partitions of an MBR or a GPT.
 
+use super::gpt::{array_bytes, find_gpt};
 use super::probe::{Found, Probe};
 use super::{ReadDevice, bisync};
-use crate::medium::RECORD_BYTES;
-use crate::medium::gpt::{self, Array, CRC};
+use crate::medium::gpt::Array;
 use crate::medium::mbr::{BootRecord, FIRST_LOGICAL, MAX_LOGICAL};
 use crate::{BlockNumber, FindError, Location};
 
@@ -14,7 +14,7 @@ const BOOT_RECORD: BlockNumber = BlockNumber(0);
 pub(super) struct Table {
     kind: Kind,
     /// Whether a boot record vouches for the table. Without one it may be a leftover.
-    pub announced: bool,
+    pub is_announced: bool,
     /// The number of the last entry that was read.
     number: u32,
 }
@@ -36,25 +36,33 @@ struct Chain {
 #[bisync]
 impl Table {
     pub async fn read<D: ReadDevice>(probe: &mut Probe<'_, D>) -> Found<Option<Self>, D> {
-        let boot = probe.record_after(BOOT_RECORD, 0).await?.and_then(BootRecord::parse);
-        let announced = boot.is_some_and(BootRecord::is_protective);
-        if !announced {
+        let medium = probe.medium();
+        let boot = probe.record(&medium, 0).await?.and_then(BootRecord::parse);
+        let is_protected = boot.is_some_and(BootRecord::is_protective);
+        if !is_protected {
             if boot.is_some_and(BootRecord::has_partitions) {
-                return Ok(Some(Self { kind: Kind::Mbr(None), announced: true, number: 0 }));
+                return Ok(Some(Self { kind: Kind::Mbr(None), is_announced: true, number: 0 }));
             }
             // Formatting a whole medium can leave its old backup table in place.
-            if probe.foreign(&Location::whole(probe.device)).await?.is_some() {
+            if probe.has_superblock(&medium).await? || probe.foreign(&medium).await?.is_some() {
                 return Ok(None);
             }
         }
-        let last = BlockNumber(probe.device.block_count().saturating_sub(1));
-        let mut array = verified_array(probe, gpt::PRIMARY).await?;
-        if array.is_none() {
-            array = verified_array(probe, last).await?;
+        match find_gpt(probe).await? {
+            None if is_protected => Err(FindError::DamagedTable),
+            found => Ok(found.map(|(array, is_expected)| Self {
+                kind: Kind::Gpt(array),
+                is_announced: is_protected && is_expected,
+                number: 0,
+            })),
         }
-        match array {
-            None if announced => Err(FindError::DamagedTable),
-            _ => Ok(array.map(|array| Self { kind: Kind::Gpt(array), announced, number: 0 })),
+    }
+
+    /// The copy of the GPT that is being read, unless this is an MBR.
+    pub fn gpt(&self) -> Option<Array> {
+        match self.kind {
+            Kind::Gpt(array) => Some(array),
+            Kind::Mbr(_) => None,
         }
     }
 
@@ -72,8 +80,9 @@ impl Table {
                     if offset >= array.bytes {
                         return Ok(None);
                     }
+                    let block_size = probe.device.block_size();
                     let entry = array_bytes(probe, array, offset).await?;
-                    array.location(entry, number).map_err(|_| FindError::DamagedTable)?
+                    array.location(entry, number, block_size).or(Err(FindError::DamagedTable))?
                 }
                 Kind::Mbr(chain) if number < FIRST_LOGICAL => {
                     let entries = &boot_record(probe, BOOT_RECORD).await?.entries;
@@ -113,39 +122,6 @@ async fn boot_record<'a, D: ReadDevice>(
     probe: &'a mut Probe<'_, D>,
     at: BlockNumber,
 ) -> Found<&'a BootRecord, D> {
-    probe.record_after(at, 0).await?.and_then(BootRecord::parse).ok_or(FindError::DamagedTable)
-}
-
-/// The array that the header in block `at` describes, if both have the right checksum.
-#[bisync]
-async fn verified_array<D: ReadDevice>(
-    probe: &mut Probe<'_, D>,
-    at: BlockNumber,
-) -> Found<Option<Array>, D> {
-    let (block_size, medium_blocks) = (probe.device.block_size(), probe.device.block_count());
-    let header = probe.record_after(at, 0).await?;
-    let Some(array) = header.and_then(|header| Array::parse(header, at, block_size, medium_blocks))
-    else {
-        return Ok(None);
-    };
-    let mut digest = CRC.digest();
-    for index in 0..array.bytes.div_ceil(RECORD_BYTES) {
-        digest.update(array_bytes(probe, &array, index.wrapping_mul(RECORD_BYTES)).await?);
-    }
-    Ok((digest.finalize() == array.checksum).then_some(array))
-}
-
-/// The array's bytes from `offset` to the end of that record, or of the array.
-#[bisync]
-async fn array_bytes<'a, D: ReadDevice>(
-    probe: &'a mut Probe<'_, D>,
-    array: &Array,
-    offset: u32,
-) -> Found<&'a [u8], D> {
-    let start = offset % RECORD_BYTES;
-    let end = array.bytes.wrapping_sub(offset).saturating_add(start).min(RECORD_BYTES);
-    let record = probe.record_after(array.start, offset).await?;
-    record
-        .and_then(|record| record.get(usize::try_from(start).ok()?..usize::try_from(end).ok()?))
-        .ok_or(FindError::DamagedTable)
+    let block = Location::new(at, 1).clipped(probe.device.block_count());
+    probe.record(&block, 0).await?.and_then(BootRecord::parse).ok_or(FindError::DamagedTable)
 }

@@ -4,7 +4,7 @@ use core::fmt;
 
 use zerocopy::{FromBytes, FromZeros, IntoBytes};
 
-use super::gpt::{self, CRC, ENTRY_BYTES, Entry, Header};
+use super::gpt::{self, CRC, ENTRY_BYTES, Entry, Header, PRIMARY_ARRAY};
 use super::mbr::BootRecord;
 use super::{Guid, SCRATCH_TOO_SMALL};
 use crate::transfer::widen;
@@ -95,7 +95,6 @@ impl Layout {
 
     /// Fills `block` with what belongs at `at`.
     pub fn render(&self, at: BlockNumber, block: &mut [u8]) {
-        const PRIMARY_ARRAY: u64 = 2;
         block.fill(0);
         // A block has room for each of these structures.
         if at.0 == 0 {

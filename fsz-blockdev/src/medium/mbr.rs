@@ -45,6 +45,14 @@ impl BootRecord {
         self.entries.iter().any(|entry| entry.kind == PROTECTIVE)
     }
 
+    /// The last block of the medium that the GPT was made for. A hybrid does not say.
+    pub fn last_protected(&self) -> Option<u64> {
+        let [first, others @ ..] = &self.entries;
+        let is_plain = first.kind == PROTECTIVE && !others.iter().any(Entry::is_used);
+        let count = first.block_count.get();
+        (is_plain && first.start == 1 && count != u32::MAX).then_some(count.into())
+    }
+
     pub fn has_partitions(&self) -> bool {
         self.entries.iter().any(Entry::is_used)
     }

@@ -4,13 +4,18 @@ pub(crate) mod gpt;
 mod guid;
 pub(crate) mod layout;
 pub(crate) mod mbr;
+mod rival;
 mod search;
 pub(crate) mod signature;
+mod starts;
 
+pub use gpt::GptState;
 pub use guid::Guid;
 pub use layout::{GptError, GptIds, gpt_overhead};
+pub use rival::Rival;
 pub use search::{FindError, Select};
 pub use signature::FileSystem;
+pub use starts::{USUAL_STARTS, WipeMark};
 
 /// Every structure that is parsed here lies within 512 aligned bytes, and so within one block.
 pub(crate) const RECORD_BYTES: u32 = 512;

@@ -2,7 +2,8 @@
 
 use core::fmt;
 
-use super::{FileSystem, SCRATCH_TOO_SMALL};
+use super::{FileSystem, Rival, SCRATCH_TOO_SMALL};
+use crate::{BlockNumber, Location};
 
 /// Where to look for the volume.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -12,10 +13,13 @@ pub enum Select {
     /// The bare medium, or else the first partition that holds FS/Z.
     #[default]
     Auto,
-    /// The bare medium only. Firmware that asks for no more links no code for partition tables.
+    /// The bare medium only. Firmware that asks for no more links no code to walk partition tables.
     Bare,
     /// The partition with this number, from 1. An MBR's logical partitions count from 5.
     Number(u32),
+    /// The volume that starts at this block, whatever other signs the medium has. It has the room
+    /// up to the next start or end of a partition, or from block 0 the whole medium.
+    At(BlockNumber),
 }
 
 /// Why no volume was found.
@@ -47,6 +51,14 @@ pub enum FindError<E> {
     /// So it is with a GPT of more than 128 KiB of entries, and with more than 128 logical
     /// partitions in an MBR.
     DamagedTable,
+    /// There is a volume, and something that overlaps it. Either may be the newer, so a write to
+    /// one may destroy the other. [`Select::At`] chooses the volume all the same.
+    Conflict {
+        /// Where the volume is.
+        volume: Location,
+        /// What else was found.
+        rival: Rival,
+    },
 }
 
 impl<E: fmt::Display> fmt::Display for FindError<E> {
@@ -65,6 +77,13 @@ impl<E: fmt::Display> fmt::Display for FindError<E> {
             Self::NoTable => f.write_str("there is no partition table"),
             Self::NoSuchPartition(number) => write!(f, "there is no partition {number}"),
             Self::DamagedTable => f.write_str("the partition table is damaged"),
+            Self::Conflict { volume, rival } => {
+                f.write_str("it holds both an FS/Z volume")?;
+                if let Some(number) = volume.number {
+                    write!(f, " in partition {number}")?;
+                }
+                write!(f, " and {rival}, and either may be the newer")
+            }
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Image files.
 
 use std::io::ErrorKind;
+use std::time::Duration;
 
 use fsz_blockdev::blocking::WriteDevice;
 use fsz_blockdev::{BlockNumber, BlockSize, Device, FileDevice, FileOptions};
@@ -52,4 +53,17 @@ fn what_is_no_medium_is_refused() {
     let pipe = folder.path().join("pipe");
     assert!(std::process::Command::new("mkfifo").arg(&pipe).status().unwrap().success());
     assert_eq!(FileDevice::open_read_only(&pipe).unwrap_err().kind(), ErrorKind::InvalidInput);
+}
+
+#[test]
+fn a_lock_that_is_let_go_in_time_is_waited_for() {
+    let image = tempfile::NamedTempFile::new().unwrap();
+    let reader = FileDevice::open_read_only(&image).unwrap();
+    let waiting = |millis| FileOptions::new().lock_timeout(Duration::from_millis(millis));
+    assert_eq!(waiting(50).open(&image).unwrap_err().kind(), ErrorKind::ResourceBusy);
+    std::thread::spawn(|| {
+        std::thread::sleep(Duration::from_millis(100));
+        drop(reader);
+    });
+    waiting(60_000).open(&image).unwrap();
 }

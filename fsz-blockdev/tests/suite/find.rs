@@ -19,12 +19,13 @@ fn fat_in(partition: Option<u32>) -> Outcome {
 }
 
 #[test]
-fn a_bare_volume_costs_one_read() {
+fn a_bare_volume_costs_the_reads_of_its_first_kilobyte() {
     for block_bytes in [512, 1024, 4096, 65536] {
         let mut disk = disk(block_bytes, MIB);
         put_superblock(&mut disk, 0);
-        assert_eq!(search_counting(&disk, Select::Auto), (Ok(Location::whole(&disk)), 1));
-        assert_eq!(search_counting(&disk, Select::Bare), (Ok(Location::whole(&disk)), 1));
+        let expected = (Ok(Location::whole(&disk)), 1024u64.div_ceil(block_bytes as u64));
+        assert_eq!(search_counting(&disk, Select::Auto), expected);
+        assert_eq!(search_counting(&disk, Select::Bare), expected);
         assert_eq!(search(&disk, Select::Number(1)), Err(FindError::NoTable));
     }
     assert_eq!(search(&gpt_disk(512), Select::Bare), Err(FindError::NoVolume));

@@ -1,10 +1,11 @@
 //! Writing GPTs, and reading damaged and hostile ones.
 
 use crc::{CRC_32_ISO_HDLC, Crc};
-use fsz_blockdev::blocking::{WriteDevice, write_gpt};
+use fsz_blockdev::blocking::{WriteDevice, inspect_gpt, write_gpt};
 use fsz_blockdev::testing::{SparseDisk, block_on};
 use fsz_blockdev::{
-    BlockNumber, Device, FileSystem, FindError, GptError, Guid, Select, asynch, gpt_overhead,
+    BlockNumber, BlockSize, Device, FileSystem, FindError, GptError, Guid, Select, asynch,
+    gpt_overhead,
 };
 
 use crate::media::*;
@@ -101,6 +102,58 @@ fn a_leftover_table_does_not_hide_what_replaced_it() {
     patch(&mut disk, MIB + 512, &[0; 4]);
     put_backup(&mut disk, 0, 8 * MIB, 16);
     assert_eq!(found(&disk), (None, 0));
+}
+
+/// The bytes of `image` at the start of `card`.
+fn copied(image: &SparseDisk, mut card: SparseDisk) -> SparseDisk {
+    card.write(BlockNumber(0), &image.to_vec().unwrap()).unwrap();
+    card
+}
+
+/// Where the volume starts and how long it is, in bytes.
+fn extent(disk: &SparseDisk) -> (u64, u64) {
+    let (location, shift) = (search(disk, Select::Auto).unwrap(), disk.block_size().shift());
+    (location.start.0 << shift, location.block_count << shift)
+}
+
+#[test]
+fn a_table_made_for_other_blocks_is_read() {
+    for (theirs, ours) in [(4096, 512), (512, 4096)] {
+        let mut disk = copied(&gpt_disk(theirs), disk(ours, 8 * MIB));
+        assert_eq!(extent(&disk), (MIB, 6 * MIB));
+        patch(&mut disk, theirs as u64, b"spoilt");
+        assert_eq!(extent(&disk), (MIB, 6 * MIB));
+        let state = inspect_gpt(&mut disk, &mut [0; 4096]).unwrap().unwrap();
+        assert_eq!(state.block_size, BlockSize::new(theirs).unwrap());
+    }
+}
+
+#[test]
+fn the_backup_of_a_small_image_beats_the_one_at_the_end_of_its_card() {
+    let mut used = disk(512, 32 * MIB);
+    write_gpt(&mut used, &mut [0; 512], IDS).unwrap();
+    for card in [disk(512, 32 * MIB), used] {
+        for (theirs, damaged) in [(512, 512), (512, 1024), (4096, 4096), (4096, 8192)] {
+            let mut card = copied(&gpt_disk(theirs), card.clone());
+            patch(&mut card, damaged, b"spoilt");
+            assert_eq!(extent(&card), (MIB, 6 * MIB), "{theirs} {damaged}");
+        }
+    }
+}
+
+#[test]
+fn the_state_of_each_copy_is_told() {
+    let state = |damaged: u64| {
+        let mut disk = gpt_disk(512);
+        patch(&mut disk, damaged, &[0x99]);
+        let state = inspect_gpt(&mut disk, &mut [0; 512]).unwrap().unwrap();
+        (state.is_announced, state.primary, state.backup)
+    };
+    assert_eq!(state(2 * MIB), (true, Some(512), Some(BACKUP)));
+    assert_eq!(state(510), (false, Some(512), Some(BACKUP)));
+    assert_eq!(state(1024), (true, None, Some(BACKUP)));
+    assert_eq!(state(BACKUP), (true, Some(512), None));
+    assert_eq!(inspect_gpt(&mut disk(512, MIB), &mut [0; 512]), Ok(None));
 }
 
 #[test]
