@@ -74,6 +74,9 @@
 // Too many symbolic links.
 #define FSZ_ELOOP 40
 
+// The disk holds a volume, and in its place something else that may be newer.
+#define FSZ_ENOTUNIQ 76
+
 // An unsupported feature, or an initrd file that is not in one piece.
 #define FSZ_ENOTSUP 95
 
@@ -95,6 +98,9 @@
 // The most that a volume takes from its memory for itself. The rest is cache: at least 2 blocks
 // to read and 4 to write. More blocks mean fewer transfers, up to 66.
 #define FSZ_STATE_SIZE 2560
+
+// For `fsz_mount`: the volume starts at block 0, whatever else the disk seems to hold.
+#define FSZ_WHOLE_DISK 4294967295
 
 // What an i-node is.
 enum fsz_kind
@@ -355,8 +361,11 @@ int fsz_format(const struct fsz_device *device,
 // Finds the volume, mounts it and replays its journal. `device` is copied.
 //
 // `partition` counts from 1. With 0, the volume is the whole disk or the first FS/Z partition of
-// its MBR or GPT. `memory` may have any address, and belongs to the volume until `fsz_unmount`.
-// `FSZ_STATE_SIZE` says how much it takes.
+// its MBR or GPT. A disk that also shows something else in the volume's place, which may be newer,
+// gives `FSZ_ENOTUNIQ`. `FSZ_WHOLE_DISK` or a partition's number then chooses.
+//
+// `memory` may have any address, and belongs to the volume until `fsz_unmount`. `FSZ_STATE_SIZE`
+// says how much it takes.
 int fsz_mount(const struct fsz_device *device,
               uint32_t partition,
               void *memory,

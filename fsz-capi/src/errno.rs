@@ -33,6 +33,8 @@ pub const FSZ_ENAMETOOLONG: c_int = 36;
 pub const FSZ_ENOTEMPTY: c_int = 39;
 /// Too many symbolic links.
 pub const FSZ_ELOOP: c_int = 40;
+/// The disk holds a volume, and in its place something else that may be newer.
+pub const FSZ_ENOTUNIQ: c_int = 76;
 /// An unsupported feature, or an initrd file that is not in one piece.
 pub const FSZ_ENOTSUP: c_int = 95;
 /// The memory is too small.
@@ -63,6 +65,7 @@ pub extern "C" fn fsz_strerror(result: isize) -> *const c_char {
         FSZ_ENAMETOOLONG => c"the name or path is too long",
         FSZ_ENOTEMPTY => c"the directory is not empty",
         FSZ_ELOOP => c"too many symbolic links",
+        FSZ_ENOTUNIQ => c"a volume overlaps a table or a file system that may be newer",
         FSZ_ENOTSUP => c"an unsupported feature, or an initrd file that is not in one piece",
         FSZ_ENOBUFS => c"the memory is too small",
         FSZ_EUCLEAN => c"the volume or its partition table is damaged",
@@ -118,6 +121,7 @@ impl<E> From<FindError<E>> for Errno {
         Self(match error {
             FindError::Device(_) => FSZ_EIO,
             FindError::ScratchTooSmall => FSZ_ENOBUFS,
+            FindError::Conflict { .. } => FSZ_ENOTUNIQ,
             FindError::DamagedTable => FSZ_EUCLEAN,
             _ => FSZ_EMEDIUMTYPE,
         })

@@ -16,6 +16,9 @@ use crate::pointers::{carve, items_mut, required};
 /// to read and 4 to write. More blocks mean fewer transfers, up to 66.
 pub const FSZ_STATE_SIZE: usize = 2560;
 
+/// For `fsz_mount`: the volume starts at block 0, whatever else the disk seems to hold.
+pub const FSZ_WHOLE_DISK: u32 = 0xFFFF_FFFF;
+
 const _: () = {
     type State = (Callbacks, Partition<Callbacks>, fsz_volume);
     assert!(size_of::<State>() + 3 * align_of::<State>() <= FSZ_STATE_SIZE);
@@ -76,8 +79,11 @@ pub unsafe extern "C" fn fsz_format(
 /// Finds the volume, mounts it and replays its journal. `device` is copied.
 ///
 /// `partition` counts from 1. With 0, the volume is the whole disk or the first FS/Z partition of
-/// its MBR or GPT. `memory` may have any address, and belongs to the volume until `fsz_unmount`.
-/// `FSZ_STATE_SIZE` says how much it takes.
+/// its MBR or GPT. A disk that also shows something else in the volume's place, which may be newer,
+/// gives `FSZ_ENOTUNIQ`. `FSZ_WHOLE_DISK` or a partition's number then chooses.
+///
+/// `memory` may have any address, and belongs to the volume until `fsz_unmount`. `FSZ_STATE_SIZE`
+/// says how much it takes.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn fsz_mount(
     device: Option<&fsz_device>,
@@ -94,7 +100,11 @@ pub unsafe extern "C" fn fsz_mount(
         let state = carve(&mut memory)?.write(fsz_volume(None));
         let place = carve(&mut memory)?;
 
-        let select = if partition == 0 { Select::Auto } else { Select::Number(partition) };
+        let select = match partition {
+            0 => Select::Auto,
+            FSZ_WHOLE_DISK => Select::At(BlockNumber(0)),
+            number => Select::Number(number),
+        };
         let partition = place.write(find_volume(device, memory, select)?);
         let options = MountOptions::new();
         let options = if device.has_clock() { options.clock(clock) } else { options };

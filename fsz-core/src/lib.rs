@@ -88,7 +88,7 @@ pub use {embedded_io, embedded_io_async};
 pub mod blocking {
     use bisync2::synchronous::bisync;
     use embedded_io as io;
-    use fsz_blockdev::blocking::{ReadDevice, WriteDevice};
+    use fsz_blockdev::blocking::{ReadDevice, WriteDevice, confirm_volume};
 
     mod driver;
     pub use driver::*;
@@ -104,7 +104,7 @@ pub mod blocking {
 pub mod asynch {
     use bisync2::asynchronous::bisync;
     use embedded_io_async as io;
-    use fsz_blockdev::asynch::{ReadDevice, WriteDevice};
+    use fsz_blockdev::asynch::{ReadDevice, WriteDevice, confirm_volume};
 
     mod driver;
     pub use driver::*;

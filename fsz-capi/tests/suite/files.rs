@@ -121,6 +121,17 @@ fn extents_in_a_partition_count_from_the_start_of_the_disk() {
 }
 
 #[test]
+fn a_volume_under_a_partition_table_is_mounted_only_when_it_is_chosen() {
+    let mut bytes = Disk::formatted().bytes.take();
+    // One Linux partition, of 1,024 blocks from block 1,024.
+    bytes[450..462].copy_from_slice(&[0x83, 0, 0, 0, 0, 4, 0, 0, 0, 4, 0, 0]);
+    bytes[510..512].copy_from_slice(&[0x55, 0xAA]);
+    let disk = Disk::holding(bytes);
+    assert_eq!(Volume::mount(disk.device()), Err(FSZ_ENOTUNIQ));
+    assert!(Volume::mount_in(disk.device(), FSZ_WHOLE_DISK, 8192).is_ok());
+}
+
+#[test]
 fn initrd_files_are_borrowed() {
     let ((disk, volume, root), data) = (fresh(), noise(20_000));
     volume.create(root, c"empty").unwrap();

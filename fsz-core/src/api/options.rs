@@ -21,6 +21,7 @@ pub struct MountOptions<'a> {
     pub(crate) clock: Option<&'a dyn Clock>,
     pub(crate) crc: Crc32c,
     pub(crate) dialect: Option<Dialect>,
+    pub(crate) force_repair: bool,
     #[cfg(feature = "checksums")]
     checksums: bool,
 }
@@ -32,6 +33,7 @@ impl<'a> MountOptions<'a> {
             clock: None,
             crc: Crc32c::DEFAULT,
             dialect: None,
+            force_repair: false,
             #[cfg(feature = "checksums")]
             checksums: false,
         }
@@ -50,6 +52,13 @@ impl<'a> MountOptions<'a> {
     /// Takes the volume to be of this dialect.
     pub const fn dialect(self, dialect: Dialect) -> Self {
         Self { dialect: Some(dialect), ..self }
+    }
+
+    /// Lets a repair go on where something newer may have taken the volume's place: a partition
+    /// table, another file system, or unknown data at the start. The volume's own structures must
+    /// still agree on its layout.
+    pub const fn force_repair(self, force_repair: bool) -> Self {
+        Self { force_repair, ..self }
     }
 
     /// Gives new files content checksums. The format cannot store this choice.

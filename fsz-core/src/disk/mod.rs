@@ -63,6 +63,7 @@ pub use lock::Cipher;
 pub(crate) use lock::Lock;
 pub use mapping::{Extent, Mapping, Scheme, SectorPointer};
 pub use name::Name;
+pub(crate) use superblock::Remains;
 pub use superblock::{Dialect, Features, Layout, Superblock};
 pub use units::{ByteOffset, InodeNumber, Run, SectorNumber, SectorSize, Timestamp, Wide};
 pub use zerocopy;

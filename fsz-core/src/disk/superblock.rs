@@ -214,8 +214,8 @@ impl Superblock {
         if self.magic != Self::MAGIC {
             return Err(Fault::NotFsz);
         }
-        // That layout's checksum covers other bytes, so it would only look damaged.
-        if self.flag_byte == 0xFF {
+        // Those layouts' checksums cover other bytes, so they would only look damaged.
+        if self.flag_byte == 0xFF || self.is_from_2016() {
             return Err(Unsupported::OldLayout.into());
         }
         if self.closing_magic != Self::MAGIC || self.checksum.get() != self.compute_checksum(crc) {
@@ -225,6 +225,18 @@ impl Superblock {
             return Err(Unsupported::Version.into());
         }
         SectorSize::from_code(self.sector_size_code).ok_or(Unsupported::SectorSize.into())
+    }
+
+    /// The first layout has its numbers 8 bytes earlier, so its root lies in an upper half.
+    fn is_from_2016(&self) -> bool {
+        let low = self.end.low.get() | self.first_free.low.get() | self.root.low.get();
+        low == 0 && self.first_free.high == 1
+    }
+
+    /// What a damaged superblock can still say about its backup.
+    pub(crate) fn remains(&self, crc: Crc32c) -> Remains {
+        let checksums = [self.checksum.get(), self.compute_checksum(crc)];
+        Remains { end: SectorNumber(self.end.low.get()), checksums }
     }
 
     /// Whether this is the backup of a volume whose usable sectors end at `sector`.
@@ -257,5 +269,22 @@ impl Superblock {
             Dialect::V2021 => self.flag_word.set(features.bits()),
             Dialect::V2023 => self.flag_byte = self.flag_byte & 0xF0 | low & 0x0F,
         }
+    }
+}
+
+/// What is left of a damaged superblock.
+#[derive(Clone, Copy)]
+pub(crate) struct Remains {
+    /// Where its backup lies, unless the damage is in this field.
+    pub end: SectorNumber,
+    /// The one that it holds, and the one that its fields have. Damage to one part spares one.
+    checksums: [u32; 2],
+}
+
+impl Remains {
+    /// Whether `backup` is the superblock as it was: of the same volume, in the same state.
+    pub fn vouch_for(&self, backup: &Superblock) -> bool {
+        let [stored, computed] = self.checksums;
+        backup.checksum == stored || backup.checksum == computed
     }
 }

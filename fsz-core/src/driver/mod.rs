@@ -15,7 +15,7 @@
 
 use fsz_blockdev::Device;
 
-use super::{ReadDevice, WriteDevice, bisync, io};
+use super::{ReadDevice, WriteDevice, bisync, confirm_volume, io};
 use crate::disk::{ByteOffset, Crc32c, Layout, SectorNumber, SectorSize, Timestamp};
 use crate::error::Fault;
 use crate::state::{

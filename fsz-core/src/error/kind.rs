@@ -102,6 +102,8 @@ numbered! {
         WrongLength,
         /// invalid argument
         InvalidInput,
+        /// a partition table, a file system or unknown data lies in the volume's place, and may be newer
+        Disputed,
     }
 }
 
@@ -194,7 +196,7 @@ numbered! {
         Streaming,
         /// it is larger than its device
         Truncated,
-        /// its superblock is damaged and the backup is out of date; repair it
+        /// its superblock is damaged and the backup may be out of date; repair it
         StaleBackup,
         /// its i-nodes fill their sectors
         NoInlineSpace,

@@ -80,7 +80,7 @@ impl<E: fmt::Debug> embedded_io::Error for Error<E> {
             NotFound | NoSuchLabel | NoSuchVersion | StaleHandle => Io::NotFound,
             AlreadyExists => Io::AlreadyExists,
             ReadOnly(_) | WrongMode | Pinned | OldVersion => Io::PermissionDenied,
-            Corrupt(_) | NotFsz => Io::InvalidData,
+            Corrupt(_) | NotFsz | Disputed => Io::InvalidData,
             WrongPassword => Io::PermissionDenied,
             InvalidPassword | NotEncrypted => Io::InvalidInput,
             NoContiguousSpace | TooFullToShrink | DeviceTooSmall => Io::OutOfMemory,

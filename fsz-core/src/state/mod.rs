@@ -37,4 +37,4 @@ pub(crate) use survey::{Census, Descent, Leads, NameOrder, Owner, Repeats, Scrat
 pub(crate) use target::{LastLink, Target, check_path_length};
 pub(crate) use trail::{MAX_LINKS, MAX_NESTED_LINKS, Trail};
 pub(crate) use verified::Verified;
-pub(crate) use volume::{Header, Health, Ledger, Transaction};
+pub(crate) use volume::{Header, Health, Ledger, SuperblockCopy, Transaction};

@@ -1,6 +1,6 @@
 //! The state of the volume as a whole.
 
-use crate::disk::{ByteOffset, InodeNumber, Run, SectorNumber, Timestamp};
+use crate::disk::{ByteOffset, InodeNumber, Run, SectorNumber, SectorSize, Superblock, Timestamp};
 
 /// Which calls the volume answers.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -22,11 +22,32 @@ impl Health {
     }
 }
 
+/// The superblock, or a backup.
+#[derive(Clone, Copy)]
+pub(crate) struct SuperblockCopy {
+    pub at: ByteOffset,
+    pub sector_size: SectorSize,
+    /// It is known to describe this volume. A backup may be that of one which the device once held.
+    pub is_own: bool,
+}
+
+impl SuperblockCopy {
+    pub const fn primary(sector_size: SectorSize) -> Self {
+        Self { at: ByteOffset(Superblock::OFFSET), sector_size, is_own: true }
+    }
+}
+
+impl Default for SuperblockCopy {
+    fn default() -> Self {
+        Self::primary(SectorSize::DEFAULT)
+    }
+}
+
 /// The superblock's fields that no transaction changes.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Header {
-    /// Where the superblock was read: not the usual place after falling back on the backup.
-    pub source: ByteOffset,
+    /// The superblock that was read: not the usual one after falling back on a backup.
+    pub source: SuperblockCopy,
     /// The sector after the last usable one.
     pub end: SectorNumber,
     pub root: InodeNumber,

@@ -5,6 +5,7 @@ mod check;
 mod cuts;
 mod foreign;
 mod limits;
+mod medium;
 mod random;
 mod sample;
 mod superblock;

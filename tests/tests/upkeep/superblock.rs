@@ -7,7 +7,7 @@ use fsz_tests::pattern;
 
 use crate::sample::{SAMPLES, Sample};
 use crate::support::{
-    AMPLE, assert_accepted, collect, contents, damage, disk, mount, open, repair, unmount,
+    AMPLE, assert_accepted, contents, damage, disk, mount, open, refusal, repair, unmount,
 };
 
 fn info(disk: &SparseDisk) -> VolumeInfo {
@@ -16,15 +16,6 @@ fn info(disk: &SparseDisk) -> VolumeInfo {
 
 fn problems(disk: &SparseDisk) -> Vec<Problem> {
     damage(disk, AMPLE).into_iter().map(|(problem, _)| problem).collect()
-}
-
-/// The error of a repair that must write nothing.
-fn refusal(disk: &SparseDisk) -> ErrorKind {
-    let mut buffer = [0; 2048];
-    let mut volume = open(disk, &mut buffer);
-    let error = volume.repair(&mut vec![0; AMPLE], collect(&mut Vec::new())).unwrap_err();
-    assert_eq!(volume.into_device().finish().steps(), 0);
-    error.kind()
 }
 
 #[test]

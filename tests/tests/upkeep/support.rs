@@ -4,7 +4,7 @@ use fsz_blockdev::blocking::locate_volume;
 use fsz_blockdev::testing::{Recorder, Recording, SparseDisk};
 use fsz_blockdev::{BlockSize, Device, RamDisk, Select};
 use fsz_core::blocking::format;
-use fsz_core::{Finding, FormatOptions, MountOptions, Problem, RepairSummary, Severity};
+use fsz_core::{ErrorKind, Finding, FormatOptions, MountOptions, Problem, RepairSummary, Severity};
 use fsz_tests::blocking::snapshot;
 use fsz_tests::{Snapshot, reference};
 
@@ -68,6 +68,15 @@ pub fn repair(disk: &SparseDisk, scratch: usize) -> (Recording, RepairSummary) {
     assert_eq!(damage(&recording.end(), AMPLE), [], "after finding {found:#?}");
     assert!(summary.remaining.is_clean());
     (recording, summary)
+}
+
+/// The error of a repair that must write nothing.
+pub fn refusal(disk: &SparseDisk) -> ErrorKind {
+    let mut buffer = [0; 2048];
+    let mut volume = open(disk, &mut buffer);
+    let error = volume.repair(&mut vec![0; AMPLE], collect(&mut Vec::new())).unwrap_err();
+    assert_eq!(volume.into_device().finish().steps(), 0);
+    error.kind()
 }
 
 pub fn contents(disk: &SparseDisk) -> Snapshot {

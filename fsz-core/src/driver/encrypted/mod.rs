@@ -135,9 +135,8 @@ impl<'a, D: ReadDevice> Encrypted<'a, D> {
 impl<D: ReadDevice> Driver<'_, D> {
     async fn stored_superblock(&mut self) -> Result<(Superblock, SectorSize), ErrorKind> {
         self.reset(1)?;
-        let (source, sector_size) = self.locate_superblock().await?;
-        self.header.source = source;
-        Ok((*self.superblock().await?, sector_size))
+        let copy = self.locate_superblock().await?;
+        Ok((*self.superblock_at(copy.at).await?, copy.sector_size))
     }
 }
 

@@ -9,7 +9,7 @@ use crate::error::{Fault, Outcome};
 
 impl<D: ReadDevice> Driver<'_, D> {
     /// Without a journal, it is a number that no i-node has.
-    pub(super) fn journal_inode(&self) -> InodeNumber {
+    pub(crate) fn journal_inode(&self) -> InodeNumber {
         InodeNumber((self.header.journal.start - 1).0)
     }
 

@@ -3,10 +3,11 @@
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use crate::bytes::{view, view_mut};
 use crate::disk::{
-    ByteOffset, InodeNumber, Run, SectorNumber, SectorSize, Superblock, Timestamp, Wide,
+    ByteOffset, InodeHead, InodeNumber, Remains, Run, SectorNumber, SectorSize, Superblock,
+    Timestamp, Wide,
 };
 use crate::error::{Fault, Outcome};
-use crate::state::{Header, Ledger, Status};
+use crate::state::{Header, Ledger, Status, SuperblockCopy};
 use crate::{Structure, Unsupported};
 
 const PRIMARY: ByteOffset = ByteOffset(Superblock::OFFSET);
@@ -15,7 +16,7 @@ const PRIMARY: ByteOffset = ByteOffset(Superblock::OFFSET);
 impl<D: ReadDevice> Driver<'_, D> {
     /// The superblock that the volume was mounted from.
     pub(crate) async fn superblock(&mut self) -> Outcome<&Superblock> {
-        self.superblock_at(self.header.source).await
+        self.superblock_at(self.header.source.at).await
     }
 
     pub(crate) async fn superblock_at(&mut self, at: ByteOffset) -> Outcome<&Superblock> {
@@ -29,43 +30,57 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     pub(crate) fn is_from_backup(&self) -> bool {
-        self.header.source != PRIMARY
+        self.header.source.at != PRIMARY
     }
 
     /// Finds the superblock, or its backup if it is damaged.
-    pub(crate) async fn locate_superblock(&mut self) -> Outcome<(ByteOffset, SectorSize)> {
+    pub(crate) async fn locate_superblock(&mut self) -> Outcome<SuperblockCopy> {
         if self.device_end <= PRIMARY {
             return Err(Fault::NotFsz);
         }
         let crc = self.crc();
-        match self.superblock_at(PRIMARY).await?.check(crc) {
+        let superblock = self.superblock_at(PRIMARY).await?;
+        match superblock.check(crc) {
             Err(fault) if fault == Fault::NotFsz || fault.is_corrupt() => {
-                self.find_backup().await?.ok_or(fault)
+                let remains = superblock.remains(crc);
+                self.find_backup(remains).await?.ok_or(fault)
             }
-            verdict => Ok((PRIMARY, verdict?)),
+            verdict => verdict.map(SuperblockCopy::primary),
         }
     }
 
-    pub(crate) async fn read_superblock(&mut self) -> Outcome {
-        let (source, sector_size) = self.locate_superblock().await?;
-        if sector_size.shift() < self.cache.block_shift() {
+    pub(crate) async fn read_superblock(&mut self, source: SuperblockCopy) -> Outcome {
+        if source.sector_size.shift() < self.cache.block_shift() {
             return Err(Unsupported::SectorSize.into());
         }
-        self.layout.sector_size = sector_size;
+        self.layout.sector_size = source.sector_size;
         let device_end = self.sector_of(self.device_end);
-        (self.header, self.ledger) = parse(self.superblock_at(source).await?, device_end)?;
+        (self.header, self.ledger) = parse(self.superblock_at(source.at).await?, device_end)?;
         self.header.source = source;
         Ok(())
     }
 
-    async fn find_backup(&mut self) -> Outcome<Option<(ByteOffset, SectorSize)>> {
+    /// Looks where the damaged superblock says that the volume ends, and then where the device does.
+    async fn find_backup(&mut self, remains: Remains) -> Outcome<Option<SuperblockCopy>> {
         let crc = self.crc();
-        for size in SectorSize::all() {
-            let last = size.sector_of(self.device_end).0.saturating_sub(1);
-            let at = size.offset_of(SectorNumber(last)) + Superblock::OFFSET;
-            if self.superblock_at(at).await?.is_backup_at(SectorNumber(last), size, crc) {
-                warn!("the superblock is damaged; using its backup");
-                return Ok(Some((at, size)));
+        for end in [remains.end, SectorNumber(u64::MAX)] {
+            for sector_size in SectorSize::all() {
+                let last = sector_size.sector_of(self.device_end).0.saturating_sub(1);
+                let sector = end.min(SectorNumber(last));
+                let at = sector_size.offset_of(sector) + Superblock::OFFSET;
+                let backup = self.superblock_at(at).await?;
+                if !backup.is_backup_at(sector, sector_size, crc) {
+                    continue;
+                }
+                let (is_own, root) =
+                    (remains.vouch_for(backup), InodeNumber(backup.root.low.get()));
+                // That of an earlier, encrypted volume must not make a plain one ask for a password.
+                let root = sector_size.offset_of(root.sector()).min(at);
+                let is_encrypted = backup.is_encrypted();
+                if !is_encrypted || !self.bytes_at(root, 1).await?.starts_with(&InodeHead::MAGIC) {
+                    warn!("the superblock is damaged; using its backup");
+                    return Ok(Some(SuperblockCopy { at, sector_size, is_own }));
+                }
             }
         }
         Ok(None)
@@ -155,7 +170,8 @@ impl<D: WriteDevice> Driver<'_, D> {
             self.edit_superblock(at).await?.note_mount(mounted, mounts);
             self.store_superblock(at).await?;
         }
-        (self.header.mounted, self.header.source) = (mounted, PRIMARY);
+        self.header.mounted = mounted;
+        self.header.source = SuperblockCopy::primary(self.sector_size());
         Ok(())
     }
 
@@ -182,7 +198,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     async fn edit_superblock(&mut self, at: ByteOffset) -> Outcome<&mut Superblock> {
         self.write_all(Status::DIRECT).await?;
         self.barrier().await?;
-        let (crc, source) = (self.crc(), self.header.source);
+        let (crc, source) = (self.crc(), self.header.source.at);
         let slot = self.superblock_slot(source).await?;
         let superblock: &Superblock = view(self.cache.bytes_from(slot, source))?;
         if !self.is_sealed && superblock.check(crc).is_err() {
@@ -197,7 +213,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Leaves the copy in the cache, to be written.
     async fn copy_superblock(&mut self, to: ByteOffset) -> Outcome {
-        let from = self.header.source;
+        let from = self.header.source.at;
         // Loading never evicts a dirty block, so the target goes first.
         let target = self.dirty_slot(to, Status::DIRECT, None).await?;
         let source = self.superblock_slot(from).await?;
@@ -212,7 +228,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let slots = slot..slot.wrapping_add(1);
         self.cache.set_status(slots.clone(), Status::CLEAN);
         self.write_slots(slots, self.cache.block_start(at)).await?;
-        self.is_sealed = at == self.header.source;
+        self.is_sealed = at == self.header.source.at;
         self.barrier().await
     }
 }

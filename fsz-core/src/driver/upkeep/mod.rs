@@ -41,7 +41,7 @@ impl<D: ReadDevice> Volume<'_, D> {
         let mut audit = check::Audit::new(scratch, &mut report)?;
         let outcome = match driver.require_mounted() {
             Ok(()) => driver.check_volume(&mut audit, Loss::Nothing).await,
-            Err(_) => driver.check_unmounted(&mut audit).await,
+            Err(_) => driver.open_and_check(1, &mut audit).await.map(|(_, summary)| summary),
         };
         outcome.map_err(|kind| driver.explain(kind))
     }
@@ -54,8 +54,10 @@ impl<D: WriteDevice> Volume<'_, D> {
     /// The volume need not be mounted. If it is, its open files are flushed and closed. A repair
     /// that is interrupted can be run again, and must be before the volume is changed.
     ///
-    /// With both superblocks gone, it takes the volume to fill the device. So do not call it on
-    /// a device that has been given to another file system since.
+    /// It writes nothing to a device that may have been given to something else since, and fails
+    /// with [`Disputed`](crate::ErrorKind::Disputed) or [`NotFsz`](crate::ErrorKind::NotFsz): see
+    /// [`MountOptions::force_repair`](crate::MountOptions::force_repair). With both superblocks
+    /// gone, it takes the volume to fill the device.
     ///
     /// ```
     /// # use fsz_core::blocking::{Volume, format};

@@ -1,5 +1,7 @@
 //! Making an empty volume.
 
+use fsz_blockdev::{USUAL_STARTS, WipeMark};
+
 use super::super::{Driver, WriteDevice, bisync};
 use super::Result;
 use crate::bytes::{narrow, view_mut};
@@ -18,7 +20,8 @@ const TAIL_BYTES: u64 = 128 << 10;
 
 /// Makes an empty volume that fills `device`, whatever it held. `buffer` is as for a mount.
 ///
-/// It writes a few sectors at the start and at the end, and does not erase the rest.
+/// It writes a few sectors at the start, at the end, and where an earlier partition is likely to
+/// have started. It does not erase the rest.
 #[bisync]
 pub async fn format<D: WriteDevice>(
     device: &mut D,
@@ -56,7 +59,14 @@ impl<D: WriteDevice> Driver<'_, D> {
             .await?;
         self.write(ByteOffset(0), Source::Zeros(narrow(sizes.bytes_in(2))), Status::DIRECT, true)
             .await?;
+        for start in USUAL_STARTS.map(ByteOffset) {
+            let length = narrow(tail.0.saturating_sub(start.0)).min(WipeMark::WIPED_BYTES);
+            self.write(start, Source::Zeros(length), Status::DIRECT, true).await?;
+        }
         self.sync().await?;
+        let mark = WipeMark { bytes: self.device_end.0 }.to_bytes();
+        self.write(ByteOffset(WipeMark::OFFSET), Source::Bytes(&mark), Status::DIRECT, true)
+            .await?;
         self.write_new_node(ROOT, MimeType::ROOT, NewNode::Directory, &Attributes::new()).await?;
         if journal.count != 0 {
             self.write_journal_file(journal).await?;

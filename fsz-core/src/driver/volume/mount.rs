@@ -5,7 +5,7 @@ use super::{Result, Volume};
 use crate::disk::OrphanFate;
 use crate::disk::{ByteOffset, Dialect, Superblock, Timestamp};
 use crate::error::{Fault, Outcome};
-use crate::state::Health;
+use crate::state::{Health, SuperblockCopy};
 use crate::{ReadOnly, Unsupported, VolumeInfo};
 
 #[bisync]
@@ -44,7 +44,12 @@ impl<D: ReadDevice> Driver<'_, D> {
     #[inline(never)]
     pub(crate) async fn mount(&mut self, slots: usize) -> Outcome {
         self.reset(slots)?;
-        self.read_superblock().await?;
+        let superblock = self.locate_superblock().await?;
+        self.mount_from(superblock).await
+    }
+
+    pub(crate) async fn mount_from(&mut self, superblock: SuperblockCopy) -> Outcome {
+        self.read_superblock(superblock).await?;
         self.shadows.reset(self.header.journal.count);
         if self.is_from_backup() {
             // What the journal held when the backup was written is long gone.
@@ -75,8 +80,9 @@ impl<D: ReadDevice> Driver<'_, D> {
         self.offset_of(self.header.end) > self.device_end
     }
 
+    /// Whether a backup was read that may not describe the volume as it is now.
     pub(crate) fn has_stale_superblock(&self) -> bool {
-        self.is_from_backup() && !self.header.was_clean
+        self.is_from_backup() && !(self.header.was_clean && self.header.source.is_own)
     }
 
     /// Why the volume cannot be written to, not even to repair it.

@@ -41,6 +41,11 @@ impl Leads {
         self.problems & clashes != 0 || (may_have_shifted && self.problems & !keeps_names != 0)
     }
 
+    /// Whether all but the superblock and its backup is sound, the free list included.
+    pub fn concern_superblocks_only(&self) -> bool {
+        !self.concern_files() && !self.free_list
+    }
+
     /// Whether there is damage besides that to the superblock and its backup.
     pub fn concern_files(&self) -> bool {
         self.problems & !SUPERBLOCKS != 0

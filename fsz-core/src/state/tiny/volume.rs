@@ -13,6 +13,8 @@ pub(crate) struct Header {
     pub root: Sector,
     pub mounted: Timestamp,
     pub has_backup: bool,
+    /// A backup was read that may not describe the volume as it is now.
+    pub is_stale: bool,
     /// It can be changed, and was not cleanly unmounted.
     pub needs_recovery: bool,
     /// This mount has marked it as being changed.

@@ -50,16 +50,22 @@ impl<D: ReadDevice> Driver<'_, D> {
         }
         self.set_sector_size(SectorSize::DEFAULT);
         let crc = self.crc();
-        let fault = match self.superblock_in(PRIMARY).await?.check(crc) {
+        let superblock = self.superblock_in(PRIMARY).await?;
+        let fault = match superblock.check(crc) {
             Err(fault) if fault == Fault::NotFsz || fault.is_corrupt() => fault,
             verdict => return verdict.map(|size| self.set_sector_size(size)),
         };
-        for size in SectorSize::all() {
-            self.set_sector_size(size);
-            self.header.source = self.device_end().previous();
-            if self.is_backup_at(self.header.source).await? {
-                warn!("the superblock is damaged; using its backup");
-                return Ok(());
+        let remains = superblock.remains(crc);
+        for end in [Sector(short(remains.end.0)), Sector(u32::MAX)] {
+            for size in SectorSize::all() {
+                self.set_sector_size(size);
+                self.header.source = end.min(self.device_end().previous());
+                if self.is_backup_at(self.header.source).await? {
+                    warn!("the superblock is damaged; using its backup");
+                    let backup = self.superblock().await?;
+                    self.header.is_stale = backup.unmounted == 0 || !remains.vouch_for(backup);
+                    return Ok(());
+                }
             }
         }
         Err(fault)
@@ -107,7 +113,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         Ok(if self.is_from_backup() { 0 } else { pending })
     }
 
-    pub(crate) fn is_from_backup(&self) -> bool {
+    fn is_from_backup(&self) -> bool {
         self.header.source != PRIMARY
     }
 }

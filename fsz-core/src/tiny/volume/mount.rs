@@ -86,9 +86,9 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Why the volume cannot be changed, if it cannot.
     async fn restriction(&mut self) -> Outcome<Option<ReadOnly>> {
-        let (is_from_backup, none) = (self.is_from_backup(), Wide::new(0));
+        let (is_stale, none) = (self.header.is_stale, Wide::new(0));
         let superblock = self.superblock().await?;
-        Ok(Some(if is_from_backup && superblock.unmounted == 0 {
+        Ok(Some(if is_stale {
             ReadOnly::StaleBackup
         } else if superblock.bad_list != none {
             ReadOnly::BadSectors

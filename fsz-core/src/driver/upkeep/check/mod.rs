@@ -4,6 +4,7 @@
 //! inspected in the pass whose window holds it, so that it is inspected once.
 
 mod audit;
+mod backups;
 mod census;
 mod directory;
 mod inode;
@@ -21,14 +22,6 @@ use crate::{CheckSummary, Problem};
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
-    pub(crate) async fn check_unmounted(
-        &mut self,
-        audit: &mut Audit<'_, impl Report>,
-    ) -> Outcome<CheckSummary> {
-        let loss = self.open_damaged(1).await?;
-        self.check_volume(audit, loss).await
-    }
-
     pub(crate) async fn check_volume(
         &mut self,
         audit: &mut Audit<'_, impl Report>,

@@ -1,9 +1,12 @@
 //! Verifying the superblock, its backup and the journal.
 
+use zerocopy::IntoBytes;
+
 use super::super::survey::unless_damaged;
 use super::super::{Driver, ReadDevice, bisync};
 use super::{Audit, Report};
 use crate::Problem;
+use crate::bytes::is_zero;
 use crate::disk::{Run, SectorNumber, Superblock};
 use crate::error::Outcome;
 
@@ -32,8 +35,10 @@ impl<D: ReadDevice> Driver<'_, D> {
                 audit.found(Problem::Backup, Run::new(end, 1));
             }
         } else if self.layout.dialect.has_backup() {
-            let problem =
-                if self.had_backup().await? { Problem::Backup } else { Problem::NoBackup };
+            // The specification lets a volume do without one.
+            let is_damaged = self.had_backup().await?
+                && !is_zero(self.superblock_at(self.backup_offset()).await?.as_bytes());
+            let problem = if is_damaged { Problem::Backup } else { Problem::NoBackup };
             audit.found(problem, Run::new(end, 1));
         }
         Ok(())

@@ -19,10 +19,10 @@ use core::ops::Range;
 use super::check::{Audit, Report};
 use super::survey::Loss;
 use super::{Driver, WriteDevice, bisync};
-use crate::RepairSummary;
 use crate::disk::OrphanFate;
 use crate::error::{Fault, Outcome};
 use crate::state::Health;
+use crate::{CheckSummary, RepairSummary};
 
 /// A few rounds mend any damage that has been seen. This ends the work if steps undo each other.
 const MAX_ROUNDS: u32 = 32;
@@ -52,27 +52,36 @@ impl<D: WriteDevice> Driver<'_, D> {
         if is_changing {
             self.sync().await?;
         }
-        let (mut loss, mut earlier) = (self.open_damaged(2).await?, 0);
+        let (loss, mut found) = self.open_and_check(2, audit).await?;
+        self.require_undisputed().await?;
         if loss == Loss::Superblocks {
-            earlier = self.check_volume(audit, loss).await?.damage;
             self.rebuild_superblock().await?;
-            loss = self.open_damaged(2).await?;
+            let rest = self.open_and_check(2, audit).await?.1;
+            found = CheckSummary { damage: rest.damage.wrapping_add(found.damage), ..rest };
         }
-        let mut found = self.check_volume(audit, loss).await?;
-        found.damage = found.damage.wrapping_add(earlier);
         // Left alone, such a sector would count as lost once its file is changed or removed.
         let frees_spares = audit.leads.spare_sector && self.lasting_restriction().is_none();
-        if found.is_clean() && !frees_spares && !self.record_clean_check().await? {
-            loss = self.open_damaged(2).await?;
-            found = self.check_volume(audit, loss).await?;
+        let lacks_backup = self.lasting_restriction().is_none()
+            && !self.has_backup().await?
+            && self.had_backup().await?;
+        let is_sound = |found: CheckSummary| found.is_clean() && !frees_spares && !lacks_backup;
+        if is_sound(found) && !self.record_clean_check().await? {
+            found = self.open_and_check(2, audit).await?.1;
         }
         let mut summary = RepairSummary { found, remaining: found, recovered: 0 };
         audit.is_muted = true;
-        if !found.is_clean() || frees_spares {
+        if !is_sound(found) {
+            let is_current = self.header.was_clean && !self.has_stale_superblock();
+            let only_copies = is_current && audit.leads.concern_superblocks_only() && !frees_spares;
             self.begin_repair(audit).await?;
-            summary.recovered = self.mend_in_rounds(audit).await?;
-            self.record_check().await?;
-            summary.remaining = self.check_volume(audit, Loss::Nothing).await?;
+            if only_copies {
+                self.record_check().await?;
+                summary.remaining.damage = 0;
+            } else {
+                summary.recovered = self.mend_in_rounds(audit).await?;
+                self.record_check().await?;
+                summary.remaining = self.check_volume(audit, Loss::Nothing).await?;
+            }
             self.mark_checked(summary.remaining.is_clean()).await?;
         }
         self.mount_writable().await.map(|()| summary)

@@ -1,15 +1,12 @@
 //! Writing a superblock for a volume that has lost both.
 
-use super::super::survey::{CURRENT, Record, Role};
+use super::super::survey::{CURRENT, Record, Role, USUAL_ROOT};
 use super::super::{Driver, WriteDevice, bisync};
 use super::superblock::PRIMARY;
 use crate::ReadOnly;
 use crate::bytes::view_mut;
 use crate::disk::{Features, InodeNumber, SectorNumber, Superblock, Wide};
 use crate::error::{Fault, Outcome};
-
-/// Where every known tool puts the root.
-const USUAL_ROOT: InodeNumber = InodeNumber(1);
 
 /// What a scan of every sector finds.
 #[derive(Default)]

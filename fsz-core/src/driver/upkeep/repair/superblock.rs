@@ -1,18 +1,34 @@
 //! What a repair changes in the superblock: at its start, on the way, and at its end.
 
+use fsz_blockdev::{FindError, Location};
 use zerocopy::FromZeros;
 
+use super::super::super::confirm_volume;
 use super::super::check::{Audit, Report};
 use super::super::survey::{Role, unless_damaged};
 use super::super::{Driver, WriteDevice, bisync};
 use crate::disk::{ByteOffset, InodeNumber, OrphanFate, Run, Superblock, Wide};
-use crate::error::Outcome;
-use crate::state::Health;
+use crate::error::{Fault, Outcome};
+use crate::state::{Health, SuperblockCopy};
 
 pub(super) const PRIMARY: ByteOffset = ByteOffset(Superblock::OFFSET);
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
+    /// Fails if the device shows a partition table or a file system that may be newer.
+    pub(super) async fn require_undisputed(&mut self) -> Outcome {
+        if self.options.force_repair {
+            return Ok(());
+        }
+        self.cache.clear();
+        let whole = Location::whole(&self.device);
+        match confirm_volume(&mut self.device, self.cache.bytes(0..1), whole).await {
+            Ok(()) => Ok(()),
+            Err(FindError::Device(error)) => Err(self.device_failed(error)),
+            Err(_) => Err(Fault::Disputed),
+        }
+    }
+
     /// Leaves both superblocks sound and marked as being changed, and the journal empty.
     pub(super) async fn begin_repair(&mut self, audit: &Audit<'_, impl Report>) -> Outcome {
         if let Some(reason) = self.lasting_restriction() {
@@ -20,7 +36,8 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         self.replay().await?;
         self.header.active = true;
-        let (was_clean, is_stale) = (self.header.was_clean, self.has_stale_superblock());
+        let is_stale = self.has_stale_superblock();
+        let was_clean = self.header.was_clean && !is_stale;
         if was_clean {
             self.mark_active().await?;
         }
@@ -41,6 +58,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.header.has_search_index &= !changes_files;
         let has_journal = self.header.journal.count != 0;
         let edit = |superblock: &mut Superblock| {
+            superblock.unmounted.set(0);
             if !has_journal {
                 (superblock.journal, superblock.journal_sectors) = (Wide::new(0), 0.into());
             }
@@ -51,7 +69,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             }
         };
         self.write_commit_record(0, &edit).await?;
-        self.header.source = PRIMARY;
+        self.header.source = SuperblockCopy::primary(self.sector_size());
         if !was_clean {
             self.unlink_orphans(if has_journal { audit.orphans } else { 0 }).await?;
             self.mark_active().await?;

@@ -2,6 +2,7 @@
 //!
 //! The driver's own readers stop at the first fault, and know only a file's current version.
 
+mod guess;
 mod holdings;
 mod link;
 mod open;
@@ -10,6 +11,7 @@ mod record;
 mod slots;
 mod tree;
 
+pub(super) use guess::{SEARCH_BYTES, USUAL_ROOT};
 pub(super) use holdings::Holdings;
 pub(super) use link::{Link, Role};
 pub(super) use open::Loss;

@@ -1,18 +1,17 @@
 //! Getting at a volume that does not mount.
 
+use fsz_blockdev::WipeMark;
+
 use super::super::{Driver, ReadDevice, bisync};
-use super::CURRENT;
-use crate::bytes::{view, wide};
+use super::Role;
+use super::guess::PROOF;
+use crate::bytes::{head, wide};
 use crate::disk::{
-    ByteOffset, Dialect, Features, InodeHead, InodeNumber, Layout, SectorNumber, SectorSize,
-    Superblock,
+    ByteOffset, Dialect, Features, InodeHead, InodeNumber, Layout, SectorNumber, Superblock,
 };
 use crate::error::{Fault, Outcome};
-use crate::state::{Header, Ledger};
+use crate::state::{Ledger, SuperblockCopy};
 use crate::{ErrorKind, Structure, Unsupported};
-
-/// A device without an i-node this close to its start is taken to hold something else.
-const SEARCH_BYTES: u64 = 256 << 20;
 
 /// What a volume had to be opened without.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -28,7 +27,27 @@ pub(crate) enum Loss {
 impl<D: ReadDevice> Driver<'_, D> {
     /// Like a mount, but it goes on past damage. The volume stays closed.
     pub(crate) async fn open_damaged(&mut self, slots: usize) -> Outcome<Loss> {
-        let (mut mounted, mut loss) = (self.mount(slots).await, Loss::Nothing);
+        self.reset(slots)?;
+        let opened = match self.locate_superblock().await {
+            Ok(copy) => self.open_from(copy).await,
+            Err(fault) => Err(fault),
+        };
+        let Err(fault) = opened else { return opened };
+        match fault.kind() {
+            ErrorKind::NotFsz
+            | ErrorKind::Corrupt(Structure::Superblock | Structure::Inode)
+            | ErrorKind::Unsupported(Unsupported::WideNumber) => {
+                self.open_by_guess().await?.then_some(Loss::Superblocks).ok_or(fault)
+            }
+            _ => Err(fault),
+        }
+    }
+
+    /// Opens the volume that one copy of the superblock describes. A backup that the i-nodes do
+    /// not bear out is as good as none.
+    pub(crate) async fn open_from(&mut self, copy: SuperblockCopy) -> Outcome<Loss> {
+        self.reset(1)?;
+        let (mut mounted, mut loss) = (self.mount_from(copy).await, Loss::Nothing);
         if mounted == Err(Structure::Journal.into()) {
             (self.header.pending, loss) = ((0, 0), Loss::Journal(self.damaged));
             self.cache.clear();
@@ -39,22 +58,73 @@ impl<D: ReadDevice> Driver<'_, D> {
         if mounted.is_ok() && (is_misplaced || root.0 == 0 || root >= self.header.end) {
             mounted = Err(self.corrupt(Structure::Superblock, SectorNumber(0)));
         }
-        match mounted.map_err(Fault::kind) {
-            Ok(()) => self.confirm_dialect().await.map(|()| loss),
-            Err(
-                kind @ (ErrorKind::NotFsz
-                | ErrorKind::Corrupt(Structure::Superblock | Structure::Inode)
-                | ErrorKind::Unsupported(Unsupported::WideNumber)),
-            ) => {
-                (self.header, self.ledger) = Default::default();
-                self.cache.clear();
-                self.guess_layout(None).await?.then_some(Loss::Superblocks).ok_or(kind.into())
-            }
-            Err(kind) => Err(kind.into()),
+        if mounted.is_ok() {
+            mounted = self.confirm_dialect().await;
+        }
+        match mounted {
+            Ok(()) if copy.is_own || self.backup_fits().await? => Ok(loss),
+            Err(fault) if copy.is_own || fault == Fault::Device => Err(fault),
+            Err(fault) if fault == Unsupported::Encryption.into() => Err(fault),
+            _ => Err(Fault::NotFsz),
         }
     }
 
-    /// The record of free space, or an empty one if it comes from a backup that is out of date.
+    /// Returns false unless the i-nodes prove a layout.
+    pub(crate) async fn open_by_guess(&mut self) -> Outcome<bool> {
+        self.reset(1)?;
+        self.ledger = Ledger::default();
+        let Some(guess) = self.guess_layout(None, PROOF).await? else { return Ok(false) };
+        if !guess.is_anchored {
+            self.require_own_start().await?;
+        }
+        Ok(true)
+    }
+
+    /// Whether the device's i-nodes are laid out as the backup that is open says.
+    async fn backup_fits(&mut self) -> Outcome<bool> {
+        let (header, layout) = (self.header, self.layout);
+        if self.is_anchor(header.root, Role::Root).await? {
+            return Ok(!self.misleads_mounts(header.root).await?);
+        }
+        if header.journal.count != 0 && self.is_anchor(self.journal_inode(), Role::Journal).await? {
+            return Ok(true);
+        }
+        let guess = self.guess_layout(None, 1).await?;
+        (self.header, self.layout) = (header, layout);
+        let features = layout.features & Features::BIG_INODES;
+        if guess.is_none_or(|guess| guess.layout != Layout { features, ..layout }) {
+            return Ok(false);
+        }
+        self.require_own_start().await.map(|()| true)
+    }
+
+    async fn is_anchor(&mut self, inode: InodeNumber, role: Role) -> Outcome<bool> {
+        let Some(record) = self.record(inode).await? else { return Ok(false) };
+        let is_placed = record.names_itself || record.is_directory();
+        Ok(record.purpose == Some(role) && is_placed && self.reads_well(inode).await?)
+    }
+
+    /// A volume without its root may have had some unknown file system formatted over it, unless its
+    /// first two sectors hold nothing foreign.
+    async fn require_own_start(&mut self) -> Outcome {
+        const RECORD: usize = size_of::<Superblock>();
+        let root = self.offset_of(SectorNumber(1));
+        let has_inode = self.bytes_at(root, 1).await?.starts_with(&InodeHead::MAGIC);
+        let end = if has_inode { root } else { self.offset_of(SectorNumber(2)) };
+        let mut at = ByteOffset(Superblock::OFFSET) + wide(RECORD);
+        while at < end.min(self.device_end) && !self.options.force_repair {
+            let record = head(self.bytes_at(at, 1).await?, RECORD);
+            let is_blank = [0, 0xFF].iter().any(|blank| record.iter().all(|byte| byte == blank));
+            let is_mark = at.0 == WipeMark::OFFSET && WipeMark::parse(record).is_some();
+            if !is_blank && !is_mark {
+                return Err(Fault::Disputed);
+            }
+            at += wide(RECORD);
+        }
+        Ok(())
+    }
+
+    /// The record of free space, or an empty one if it comes from a backup that may be out of date.
     pub(crate) fn known_space(&self) -> Ledger {
         if self.has_stale_superblock() { Ledger::default() } else { self.ledger }
     }
@@ -70,10 +140,9 @@ impl<D: ReadDevice> Driver<'_, D> {
             Dialect::V2023
         } else if self.reads_well(header.root).await? && self.root_dialect().await?.is_some() {
             layout.dialect
-        } else if self.guess_layout(Some(layout.sector_size)).await? {
-            self.layout.dialect
         } else {
-            layout.dialect
+            let guess = self.guess_layout(Some(layout.sector_size), 1).await?;
+            guess.map_or(layout.dialect, |guess| guess.layout.dialect)
         };
         self.header = header;
         let features = self.superblock().await?.features(dialect)?;
@@ -100,44 +169,5 @@ impl<D: ReadDevice> Driver<'_, D> {
         Ok(inode == self.header.root
             && self.options.dialect.is_none()
             && self.root_dialect().await?.is_some_and(|dialect| dialect != self.layout.dialect))
-    }
-
-    /// Takes the layout from the first i-node that names its own sector, which gives away the
-    /// sector size. One in an image that is stored as a file does not. Returns false without one.
-    async fn guess_layout(&mut self, known: Option<SectorSize>) -> Outcome<bool> {
-        let least = self.cache.block_shift();
-        let sizes = || SectorSize::all().filter(|&size| known.is_none_or(|known| known == size));
-        let Some(step) = sizes().find(|size| size.shift() >= least) else { return Ok(false) };
-        let mut at = ByteOffset(wide(step.bytes()));
-        while at.0 < SEARCH_BYTES && at < self.device_end {
-            let head: &InodeHead = view(self.bytes_at(at, 1).await?)?;
-            let inode = InodeNumber(head.current.sector.low.get());
-            let size = sizes().find(|size| *size >= step && size.offset_of(inode.sector()) == at);
-            let likely = Dialect::of_root(head, inode).unwrap_or_default();
-            if let Some(sector_size) = size.filter(|_| head.magic == InodeHead::MAGIC) {
-                self.header = Header { end: sector_size.sector_of(self.device_end), ..self.header };
-                for dialect in [likely, Dialect::V2023].map(|it| self.options.dialect.unwrap_or(it))
-                {
-                    for features in [Features::empty(), Features::BIG_INODES] {
-                        self.layout = Layout { dialect, sector_size, features };
-                        if self.reads_well(inode).await?
-                            && self.pieces(inode, CURRENT).await?.is_inline()
-                        {
-                            return Ok(true);
-                        }
-                    }
-                }
-            }
-            at += wide(step.bytes());
-        }
-        Ok(false)
-    }
-
-    /// Whether an i-node makes sense in the present layout.
-    async fn reads_well(&mut self, inode: InodeNumber) -> Outcome<bool> {
-        let Some(record) = self.record(inode).await? else { return Ok(false) };
-        Ok(self.is_sealed(inode).await?
-            && self.is_consistent(&record).await?
-            && (!record.is_directory() || self.own_header(inode).await?.is_some()))
     }
 }
