@@ -6,6 +6,7 @@ mod clock;
 mod commands;
 mod copy;
 mod error;
+mod fsck;
 mod image;
 mod mime;
 #[cfg(target_os = "linux")]

@@ -16,7 +16,7 @@ mod volume;
 
 use std::fs;
 
-use fsz_blockdev::{BlockSize, GptIds, Guid, gpt_overhead};
+use fsz_blockdev::{BlockSize, GptIds, Guid, WipeMark, gpt_overhead};
 use fsz_core::disk::zerocopy::{FromZeros, IntoBytes};
 use fsz_core::disk::{Crc32c, SectorNumber, Superblock, Wide};
 use fsz_core::{Clock as _, Timestamp};
@@ -55,8 +55,9 @@ pub fn make(
     }
     let cipher = options.cipher(image);
     let plan = Plan::new(tree, origin, options, cipher)?;
-    let exists = image.path.symlink_metadata().is_ok() || image.partition.is_some();
-    let existing = exists.then(|| Target::open(image, options.force)).transpose()?;
+    let exists = image.path.symlink_metadata().is_ok() || !image.place.is_open();
+    let open = || Target::open(image, options.force, options.size);
+    let existing = exists.then(open).transpose()?;
     let space = Space::new(options, existing.as_ref(), sizing).on(&image.path)?;
     // A rehearsal counts the sectors of zeros, and finds a file that cannot be read while what
     // the target holds is still there.
@@ -65,7 +66,7 @@ pub fn make(
         space.check(&plan, rehearsed.end.0).on(&image.path)?;
     }
     let secrets = cipher.map(|cipher| Secrets::gather(cipher, image)).transpose()?;
-    let mut target = existing.map_or_else(|| Target::open(image, options.force), Ok)?;
+    let mut target = existing.map_or_else(open, Ok)?;
     let outcome = write(image, &mut target, &plan, &space, secrets.as_ref());
     if outcome.is_err() && !exists {
         let _ = fs::remove_file(&image.path);
@@ -154,6 +155,8 @@ fn write(
     if space.table != 0 {
         target.write_gpt(GptIds { disk: id("disk")?, partition: uuid }).on(path)?;
     }
+    let spare = start + sizes.bytes_in(written.end.0)..start + sizes.bytes_in(sectors);
+    target.wipe_usual_starts(start, spare).on(path)?;
     // The superblocks come last, so that an unfinished volume is not taken for one.
     target.barrier().on(path)?;
     let sector = superblock_sector(plan, &written, sectors, uuid);
@@ -176,6 +179,8 @@ fn superblock_sector(plan: &Plan<'_>, written: &Written, sectors: u64, uuid: Gui
     superblock.seal(Crc32c::DEFAULT);
     let mut sector = vec![0; Superblock::OFFSET as usize];
     sector.extend(superblock.as_bytes());
+    sector.resize(WipeMark::OFFSET as usize, 0);
+    sector.extend(WipeMark { bytes: plan.layout.sector_size.bytes_in(sectors) }.to_bytes());
     sector.resize(plan.layout.sector_size.bytes(), 0);
     sector
 }

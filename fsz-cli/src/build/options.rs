@@ -35,12 +35,12 @@ pub struct Options {
     #[arg(long, value_name = "CIPHER", value_parser = ciphers())]
     encrypt: Option<Cipher>,
     /// Write a GPT, with the volume as its one partition
-    #[arg(long, conflicts_with = "partition")]
+    #[arg(long, conflicts_with_all = ["partition", "offset"])]
     pub gpt: bool,
     /// Write a read-only volume in streaming mode, from start to end, so that IMAGE can be a pipe
     /// or a tape. `-` is standard output
     #[arg(long, conflicts_with_all = ["size", "dialect", "initrd", "gpt", "partition"])]
-    #[arg(conflicts_with_all = ["encrypt", "password_file"])]
+    #[arg(conflicts_with_all = ["encrypt", "password_file", "offset"])]
     pub stream: bool,
     /// Overwrite whatever IMAGE holds
     #[arg(long)]

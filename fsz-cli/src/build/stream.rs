@@ -119,7 +119,7 @@ impl Sink {
         } else if kind.is_ok_and(|kind| kind.is_fifo() || kind.is_char_device()) {
             Box::new(File::options().write(true).open(path).on(path)?)
         } else {
-            let mut target = Target::open(image, force)?;
+            let mut target = Target::open(image, force, None)?;
             if !target.is_resizable && len > target.size() {
                 let has = target.size();
                 let cause = format!("no space: the volume needs {len} bytes, and has {has}");

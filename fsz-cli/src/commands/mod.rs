@@ -54,6 +54,7 @@ mod put;
 mod resize;
 mod rm;
 mod tune;
+mod undo;
 mod union;
 mod versions;
 
@@ -61,6 +62,7 @@ commands! {
     Mkfs => mkfs,
     Info => info,
     Check => check,
+    Undo => undo,
     Ls => ls,
     Find => find,
     Cat => cat,

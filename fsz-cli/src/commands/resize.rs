@@ -11,8 +11,8 @@ use crate::terminal::Bar;
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 An image file gets SIZE bytes. If it has a GPT, its last partition changes with it. On a device, in
-any other partition and with --partition, SIZE is the volume's and no table is touched: grow the
-partition first, and shrink it afterwards. It is safe to interrupt; run it again to finish.
+any other partition, and with --partition or --offset, SIZE is the volume's and no table is touched:
+grow the partition first, and shrink it afterwards. It is safe to interrupt; run it again to finish.
 
 Examples:
   fsz resize card.img 1G
@@ -44,7 +44,7 @@ impl Args {
     pub fn run(self) -> Result {
         let (image, mut password) = (&self.image, None);
         let mut medium = image.open_to_change()?;
-        let mut frame = Frame::of(image, &mut medium)?;
+        let mut frame = Frame::of(image, &mut medium.medium)?;
         // A volume shrinks before its frame does, and grows after it.
         let (plan, mut medium) = image.change_medium(medium, &mut password, |volume| {
             let plan = self.plan(volume, &frame)?;
@@ -54,7 +54,7 @@ impl Args {
             Ok(plan)
         })?;
         let room = plan.sizes.bytes_in(plan.sectors);
-        frame.resize(&mut medium, plan.size, room).on(&image.path)?;
+        frame.resize(&mut medium.medium, plan.size, room).on(&image.path)?;
         if room > frame.room {
             image.change_medium(medium, &mut password, |volume| self.resize(volume, &plan))?;
         }
@@ -78,7 +78,14 @@ impl Args {
                 .into());
         }
         let sectors = sizes.whole_sectors(size.saturating_sub(frame.overhead));
-        if sectors <= volume.space().on(path)?.total
+        let total = volume.space().on(path)?.total;
+        let end = total + u64::from(volume.layout().dialect.has_backup());
+        let growth = sizes.bytes_in(end)..sizes.bytes_in(sectors);
+        if !frame.can_spare(&volume.device().get_ref().medium, growth).on(path)? {
+            let cause = "there is data after the volume, and no partition table says whose it is";
+            return Err(cause.on(path).into());
+        }
+        if sectors <= total
             && let least = self.least(volume, frame)?
             && size < least
         {

@@ -1,11 +1,12 @@
 //! What lies around a volume, and whether it can change size with it.
 
 use std::io;
+use std::ops::Range;
 
 use fsz_blockdev::{Device, FileDevice};
 
-use super::Image;
-use super::gpt::Gpt;
+use super::target::is_blank;
+use super::{Gpt, Image, Purpose};
 use crate::error::{Context, Result};
 
 /// The most that is left after the partition, which is what `mkfs --gpt` leaves.
@@ -18,6 +19,8 @@ pub struct Frame {
     /// The bytes that the volume can take now.
     pub room: u64,
     start: u64,
+    /// No table says that the room is the volume's.
+    is_unlisted: bool,
     kind: Kind,
 }
 
@@ -25,37 +28,45 @@ enum Kind {
     /// A device, or a partition that is left as it is.
     Fixed,
     File,
-    /// An image file, whose last partition holds the volume.
-    Gpt(Gpt),
+    /// An image file, whose last partition holds the volume, and that partition's number.
+    Gpt(Gpt, u32),
 }
 
 impl Frame {
     pub fn of(image: &Image, medium: &mut FileDevice) -> Result<Self> {
         let (path, shift) = (&image.path, medium.block_size().shift());
-        let location = image.find(&mut *medium)?.0.location();
+        let location = image.locate(medium, Purpose::Change)?;
         let (start, room) = (location.start.0 << shift, location.block_count << shift);
         let stat = medium.file().metadata().on(path)?;
         let kind = match location.number {
-            _ if !stat.is_file() || image.partition.is_some() => Kind::Fixed,
+            _ if !stat.is_file() || !image.place.is_open() => Kind::Fixed,
             None => Kind::File,
             Some(_) if location.uuid.is_none() => Kind::Fixed,
-            Some(number) => {
-                Gpt::if_last(medium.file(), number, start).on(path)?.map_or(Kind::Fixed, Kind::Gpt)
-            }
+            Some(number) => match Gpt::read(medium).on(path)? {
+                Some(table) if table.ends_with(number, start) => Kind::Gpt(table, number),
+                _ => Kind::Fixed,
+            },
         };
         let (size, overhead) = match &kind {
             Kind::Fixed => (room, 0),
             Kind::File => (stat.len(), 0),
-            Kind::Gpt(table) => {
+            Kind::Gpt(table, _) => {
                 let tail = ((medium.block_count() << shift) - start - room).min(MAX_TAIL);
                 (stat.len(), start + tail.max(table.backup_bytes()))
             }
         };
-        Ok(Self { size, overhead, room, start, kind })
+        let is_unlisted = image.place.offset.is_some() && location.number.is_none();
+        Ok(Self { size, overhead, room, start, is_unlisted, kind })
     }
 
     pub fn is_fixed(&self) -> bool {
         matches!(self.kind, Kind::Fixed)
+    }
+
+    /// Whether the volume can grow over these bytes of its room, and destroy nothing.
+    pub fn can_spare(&self, medium: &FileDevice, bytes: Range<u64>) -> io::Result<bool> {
+        Ok(!self.is_unlisted
+            || is_blank(medium.file(), self.start + bytes.start..self.start + bytes.end)?)
     }
 
     /// Gives an image file `size` bytes, of which `room` are for the volume.
@@ -63,10 +74,11 @@ impl Frame {
         match &mut self.kind {
             Kind::Fixed => return Ok(()),
             Kind::File => medium.set_len(size)?,
-            Kind::Gpt(table) => {
-                table.mend(medium.file())?;
+            Kind::Gpt(table, number) => {
+                table.mend(medium)?;
+                medium.sync()?;
                 medium.set_len(size)?;
-                table.fit(medium.file(), self.start + room)?;
+                table.fit(medium, *number, self.start + room)?;
             }
         }
         medium.sync()

@@ -1,24 +1,32 @@
 //! The one place that opens an IMAGE: locks, gzip, partitions, passwords and mounting.
 
+mod aside;
+mod bytes;
 mod frame;
 mod gpt;
+mod place;
+mod sighting;
 mod spool;
 mod state;
 mod target;
+mod undo;
 mod unlocked;
 
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 use std::{fs, io};
 
+pub use aside::Aside;
 pub use frame::Frame;
-use fsz_blockdev::blocking::{ReadDevice, find_volume, locate_partition, locate_volume};
-use fsz_blockdev::{
-    Device, FileDevice, FileOptions, FindError, Location, Partition, ReadOnly, Select,
-};
+use fsz_blockdev::blocking::ReadDevice;
+use fsz_blockdev::{Device, FileDevice, FileOptions, Location, Partition};
 use fsz_core::MountOptions;
+pub use gpt::Gpt;
+pub use place::{Place, Purpose, explain_unproven};
 pub use state::concerns;
 pub use target::Target;
+pub use undo::{UndoFile, Undoable};
 pub use unlocked::{CIPHER_BUFFER_BYTES, Unlocked};
 
 use crate::clock::Clock;
@@ -31,23 +39,22 @@ pub trait Medium: ReadDevice<Error = io::Error> {}
 impl<D: ReadDevice<Error = io::Error>> Medium for D {}
 
 pub type Volume<'a, M> = fsz_core::blocking::Volume<'a, Unlocked<'a, M>>;
-pub type Reader<'a> = Volume<'a, FileDevice<ReadOnly>>;
-pub type Writer<'a> = Volume<'a, FileDevice>;
+pub type Reader<'a> = Volume<'a, Aside>;
+pub type Writer<'a> = Volume<'a, Undoable>;
 
 /// The driver has no use for more.
 const BUFFER_BLOCKS: usize = 66;
 
-const UNKNOWN_PARTITION: &str =
-    "no partition has an FS/Z superblock: if one has lost it, name it with --partition";
+/// On Linux, udev locks a disk for a moment after each program that has written to it.
+const LOCK_TIMEOUT: Duration = Duration::from_secs(3);
 
 #[derive(Debug, clap::Args)]
 pub struct Image {
     /// An image file or a block device
     #[arg(id = "image", value_name = "IMAGE")]
     pub path: PathBuf,
-    /// Use this partition, counted from 1, and not the first that holds FS/Z
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
-    pub partition: Option<u32>,
+    #[command(flatten)]
+    pub place: Place,
     /// Read the volume's password from this file, and do not ask for it
     #[arg(long, value_name = "FILE")]
     pub password_file: Option<PathBuf>,
@@ -64,20 +71,13 @@ impl Image {
 
     /// As [`Self::read`], without warnings about the volume's state.
     pub fn read_quietly<T>(&self, work: impl FnOnce(&mut Reader<'_>) -> Result<T>) -> Result<T> {
-        let (partition, mut buffer) = self.find(self.open_to_read()?)?;
-        let mut cipher_buffer = Vec::new();
-        let device = self.unlock(partition, &mut cipher_buffer)?;
-        let mut volume = Reader::new(device, &mut buffer, MountOptions::new());
-        volume.remount_read_only().on(&self.path)?;
-        work(&mut volume)
-    }
-
-    /// Lends `work` a volume that is not mounted, and may have lost both superblocks.
-    pub fn examine<T>(&self, work: impl FnOnce(&mut Reader<'_>) -> Result<T>) -> Result<T> {
-        let (partition, mut buffer) = self.find_damaged(self.open_to_read()?)?;
-        let mut cipher_buffer = Vec::new();
-        let device = self.unlock(partition, &mut cipher_buffer)?;
-        work(&mut Reader::new(device, &mut buffer, MountOptions::new()))
+        let mut medium = self.open_to_read()?;
+        let location = self.locate(&mut medium, Purpose::Read)?;
+        let mounted = |volume: &mut Reader<'_>| {
+            volume.remount_read_only().on(&self.path)?;
+            work(volume)
+        };
+        self.lend(medium, location, Purpose::Read, &mut None, mounted)?.0
     }
 
     /// Mounts the volume for `work`, then unmounts and syncs it, even if that failed.
@@ -88,14 +88,14 @@ impl Image {
     /// As [`Self::change`]. The lock and the password outlast it, for a command that mounts twice.
     pub fn change_medium<T>(
         &self,
-        medium: FileDevice,
+        mut medium: Undoable,
         password: &mut Option<Password>,
         work: impl FnOnce(&mut Writer<'_>) -> Result<T>,
-    ) -> Result<(T, FileDevice)> {
+    ) -> Result<(T, Undoable)> {
         let clock = Clock::from_environment()?;
-        let (partition, mut buffer) = self.find(medium)?;
-        let mut cipher_buffer = Vec::new();
-        let device = self.unlock_with(partition, &mut cipher_buffer, password)?;
+        let location = self.locate(&mut medium, Purpose::Change)?;
+        let (mut buffer, mut cipher_buffer) = (buffer_for(&medium), Vec::new());
+        let device = self.unlock(Partition::new(medium, location), &mut cipher_buffer, password)?;
         let mut volume = Writer::new(device, &mut buffer, MountOptions::new().clock(&clock));
         volume.remount().on(&self.path)?;
         self.warn_of_state(&mut volume)?;
@@ -110,27 +110,39 @@ impl Image {
     /// Lends the volume's sectors to `work` without mounting it, then syncs them.
     pub fn change_device(
         &self,
-        work: impl FnOnce(&mut Unlocked<'_, FileDevice>) -> Result,
+        work: impl FnOnce(&mut Unlocked<'_, Undoable>) -> Result,
     ) -> Result {
-        let (partition, mut buffer) = self.find(self.open_to_change()?)?;
-        let mut device = self.unlock(partition, &mut buffer)?;
+        let (mut medium, mut buffer) = (self.open_to_change()?, Vec::new());
+        let location = self.locate(&mut medium, Purpose::Change)?;
+        let mut device = self.unlock(Partition::new(medium, location), &mut buffer, &mut None)?;
         work(&mut device)?;
         Ok(device.get_ref().sync().on(&self.path)?)
     }
 
-    /// As [`Self::examine`], for `work` that writes. The volume is synced even if that failed.
-    pub fn overhaul<T>(&self, work: impl FnOnce(&mut Writer<'_>) -> Result<T>) -> Result<T> {
-        let clock = Clock::from_environment()?;
-        let (partition, mut buffer) = self.find_damaged(self.open_to_change()?)?;
-        let mut cipher_buffer = Vec::new();
-        let device = self.unlock(partition, &mut cipher_buffer)?;
-        let mut volume = Writer::new(device, &mut buffer, MountOptions::new().clock(&clock));
-        let outcome = work(&mut volume);
-        let synced = volume.device().get_ref().sync();
-        outcome.and_then(|value| Ok(synced.on(&self.path).map(|()| value)?))
+    pub fn locate(&self, medium: &mut impl Medium, purpose: Purpose) -> Result<Location> {
+        self.place.locate(&self.path, medium, purpose)
     }
 
-    fn warn_of_state<M: Medium>(&self, volume: &mut Volume<'_, M>) -> Result {
+    /// Lends `work` the volume at `location`, not mounted, and hands the medium back.
+    pub fn lend<M: Medium, T>(
+        &self,
+        medium: M,
+        location: Location,
+        purpose: Purpose,
+        password: &mut Option<Password>,
+        work: impl FnOnce(&mut Volume<'_, M>) -> T,
+    ) -> Result<(T, M)> {
+        let clock =
+            if purpose == Purpose::Repair { Clock::from_environment()? } else { Clock::System };
+        let is_forced = purpose == Purpose::Examine || self.place.offset.is_some();
+        let (mut buffer, mut cipher_buffer) = (buffer_for(&medium), Vec::new());
+        let device = self.unlock(Partition::new(medium, location), &mut cipher_buffer, password)?;
+        let options = MountOptions::new().clock(&clock).force_repair(is_forced);
+        let mut volume = Volume::new(device, &mut buffer, options);
+        Ok((work(&mut volume), volume.into_device().into_medium()))
+    }
+
+    pub fn warn_of_state<M: Medium>(&self, volume: &mut Volume<'_, M>) -> Result {
         concerns(&volume.info().on(&self.path)?).for_each(|text| warn(text.on(&self.path)));
         Ok(())
     }
@@ -142,8 +154,9 @@ impl Image {
 
     /// Whether there is an FS/Z volume, sound or not, or a gzipped file that may be one.
     pub fn holds_volume(&self) -> bool {
-        FileDevice::open_read_only(&self.path)
-            .is_ok_and(|medium| spool::is_gzipped(medium.file()) || self.find(medium).is_ok())
+        file_options().open_read_only(&self.path).is_ok_and(|mut medium| {
+            spool::is_gzipped(medium.file()) || self.place.holds_volume(&self.path, &mut medium)
+        })
     }
 
     /// Fails if `other`, the far end of a copy, is the image.
@@ -157,24 +170,24 @@ impl Image {
         }
     }
 
-    fn open_to_read(&self) -> Result<FileDevice<ReadOnly>> {
+    pub fn open_to_read(&self) -> Result<Aside> {
         let medium = match self.is_pipe() {
             true => spool::copy(io::stdin().lock(), "standard input"),
-            false => FileDevice::open_read_only(&self.path),
+            false => file_options().open_read_only(&self.path),
         };
         let medium = medium.on(&self.path)?;
-        match spool::is_gzipped(medium.file()) {
-            true => Ok(spool::gunzip(medium.file()).on(&self.path)?),
-            false => Ok(medium),
-        }
+        Ok(Aside::new(match spool::is_gzipped(medium.file()) {
+            true => spool::gunzip(medium.file()).on(&self.path)?,
+            false => medium,
+        }))
     }
 
-    pub fn open_to_change(&self) -> Result<FileDevice> {
+    pub fn open_to_change(&self) -> Result<Undoable> {
         let medium = self.open_to_write(false)?;
         if spool::is_gzipped(medium.file()) {
             return Err("a gzipped image can only be read: unpack it first".on(&self.path).into());
         }
-        Ok(medium)
+        Ok(Undoable::new(medium))
     }
 
     fn open_to_write(&self, create: bool) -> Result<FileDevice> {
@@ -183,37 +196,13 @@ impl Image {
         }
         // A card may be pulled at any moment. A file's writes outlive this process unsynced.
         let is_device = fs::metadata(&self.path).is_ok_and(|stat| !stat.is_file());
-        let options = FileOptions::new().sync_on_flush(is_device || self.is_durable).create(create);
+        let options = file_options().sync_on_flush(is_device || self.is_durable).create(create);
         Ok(options.open(&self.path).on(&self.path)?)
     }
+}
 
-    /// The volume's part of the medium, and a buffer to mount it with.
-    fn find<M: Medium>(&self, medium: M) -> Result<(Partition<M>, Vec<u8>)> {
-        let mut buffer = buffer_for(&medium);
-        Ok((find_volume(medium, &mut buffer, self.select()).on(&self.path)?, buffer))
-    }
-
-    /// As [`Self::find`]. Where no superblock is left, it is the partition that was named, or a
-    /// medium without any, unless another file system is there.
-    fn find_damaged<M: Medium>(&self, mut medium: M) -> Result<(Partition<M>, Vec<u8>)> {
-        let mut buffer = buffer_for(&medium);
-        let location = match locate_volume(&mut medium, &mut buffer, self.select()) {
-            Err(FindError::NoVolume | FindError::Blank) => {
-                let number = self.partition.unwrap_or(1);
-                match (locate_partition(&mut medium, &mut buffer, number), self.partition) {
-                    (found, Some(_)) => found.on(&self.path)?,
-                    (Err(FindError::NoTable), None) => Location::whole(&medium),
-                    (_, None) => return Err(UNKNOWN_PARTITION.on(&self.path).into()),
-                }
-            }
-            found => found.on(&self.path)?,
-        };
-        Ok((Partition::new(medium, location), buffer))
-    }
-
-    fn select(&self) -> Select {
-        self.partition.map_or(Select::Auto, Select::Number)
-    }
+fn file_options() -> FileOptions {
+    FileOptions::new().lock_timeout(LOCK_TIMEOUT)
 }
 
 fn buffer_for(device: &impl Device) -> Vec<u8> {

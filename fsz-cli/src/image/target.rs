@@ -1,11 +1,12 @@
 //! An IMAGE that is to get a new volume.
 
+use std::fs::File;
 use std::io;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
-use fsz_blockdev::blocking::{locate_partition, write_gpt};
-use fsz_blockdev::{BlockSize, Device, FileDevice, GptIds, Guid};
+use fsz_blockdev::blocking::write_gpt;
+use fsz_blockdev::{BlockSize, Device, FileDevice, GptIds, Guid, USUAL_STARTS, WipeMark};
 use rustix::fs::{SeekFrom, seek};
 use rustix::io::Errno;
 
@@ -28,28 +29,28 @@ pub struct Target {
 
 impl Target {
     /// Opens it, or creates a missing file. Unless `force` is set, it must hold only zeros.
-    pub fn open(image: &Image, force: bool) -> Result<Self> {
-        let path = &image.path;
-        let mut medium = image.open_to_write(image.partition.is_none())?;
+    /// At an offset where no partition starts, it takes no more than `wanted` bytes.
+    pub fn open(image: &Image, force: bool, wanted: Option<u64>) -> Result<Self> {
+        let (path, is_whole) = (&image.path, image.place.is_open());
+        let mut medium = image.open_to_write(is_whole)?;
         let stat = medium.file().metadata().on(path)?;
         let block = medium.block_size().bytes() as u64;
         let size = if stat.is_file() { stat.len() } else { medium.block_count() * block };
         let (mut area, mut uuid) = (0..size, None);
-        if let Some(number) = image.partition {
-            let mut scratch = buffer_for(&medium);
-            let found = locate_partition(&mut medium, &mut scratch, number).on(path)?;
+        if !is_whole {
+            let found = image.place.area(path, &mut medium)?;
             if found.start.0.saturating_add(found.block_count) > medium.block_count() {
+                let number = found.number.unwrap_or_default();
                 return Err(format!("partition {number} reaches past the end").on(path).into());
             }
-            area = found.start.0 * block..(found.start.0 + found.block_count) * block;
-            uuid = found.uuid;
+            let limit = wanted.filter(|_| found.number.is_none()).unwrap_or(u64::MAX);
+            let start = found.start.0 * block;
+            (area, uuid) = (start..start + limit.min(found.block_count * block), found.uuid);
         }
-        let is_resizable = stat.is_file() && image.partition.is_none();
-        let target = Self { medium, area, is_resizable, uuid };
-        if !force && !target.is_blank().on(path)? {
-            return Err("it holds data: pass --force to overwrite it".on(path).into());
+        if !force && !is_blank(medium.file(), area.clone()).on(path)? {
+            return Err(image.place.refuse_to_format(path, &mut medium));
         }
-        Ok(target)
+        Ok(Self { medium, area, is_resizable: stat.is_file() && is_whole, uuid })
     }
 
     pub fn size(&self) -> u64 {
@@ -58,28 +59,6 @@ impl Target {
 
     pub fn block_size(&self) -> BlockSize {
         self.medium.block_size()
-    }
-
-    fn is_blank(&self) -> io::Result<bool> {
-        let (file, bar) = (self.medium.file(), Bar::bytes("looking for data", self.size()));
-        let (mut buffer, mut at) = (vec![0; MARGIN as usize], self.area.start);
-        loop {
-            let data = match seek(file, SeekFrom::Data(at)) {
-                Err(Errno::NXIO) => self.area.end,
-                found => found.unwrap_or(at),
-            };
-            if data >= self.area.end {
-                return Ok(true);
-            }
-            let part = &mut buffer[..(self.area.end - data).min(MARGIN) as usize];
-            file.read_exact_at(part, data)?;
-            if !is_zero(part) {
-                return Ok(false);
-            }
-            let next = data + part.len() as u64;
-            bar.advance(next - at);
-            at = next;
-        }
     }
 
     /// Empties a file. Elsewhere, wipes whatever could be taken for an earlier volume or table.
@@ -91,6 +70,18 @@ impl Target {
         self.write_at(0, &zeros)?;
         self.write_at(self.size() - zeros.len() as u64, &zeros)?;
         self.sync()
+    }
+
+    /// Wipes the places in `spare` at which an earlier partition may have started, counted from the
+    /// start of the medium and from that of the new volume.
+    pub fn wipe_usual_starts(&self, volume_start: u64, spare: Range<u64>) -> io::Result<()> {
+        // A program that flashes an image may skip zeros.
+        let erased = [0xFF; WipeMark::WIPED_BYTES];
+        let in_medium = USUAL_STARTS.into_iter().filter_map(|at| at.checked_sub(self.area.start));
+        in_medium
+            .chain(USUAL_STARTS.map(|at| volume_start + at))
+            .filter(|&at| at >= spare.start && at + erased.len() as u64 <= spare.end)
+            .try_for_each(|at| self.write_at(at, &erased))
     }
 
     /// Sets the size of a whole image file. Anything else keeps its own.
@@ -126,5 +117,28 @@ impl Target {
     /// Keeps the writes so far ahead of later ones, on a device.
     pub fn barrier(&self) -> io::Result<()> {
         if self.is_resizable { Ok(()) } else { self.sync() }
+    }
+}
+
+/// Whether those bytes are all zeros.
+pub fn is_blank(file: &File, area: Range<u64>) -> io::Result<bool> {
+    let bar = Bar::bytes("looking for data", area.end.saturating_sub(area.start));
+    let (mut buffer, mut at) = (vec![0; MARGIN as usize], area.start);
+    loop {
+        let data = match seek(file, SeekFrom::Data(at)) {
+            Err(Errno::NXIO) => area.end,
+            found => found.unwrap_or(at),
+        };
+        if data >= area.end {
+            return Ok(true);
+        }
+        let part = &mut buffer[..(area.end - data).min(MARGIN) as usize];
+        file.read_exact_at(part, data)?;
+        if !is_zero(part) {
+            return Ok(false);
+        }
+        let next = data + part.len() as u64;
+        bar.advance(next - at);
+        at = next;
     }
 }

@@ -22,17 +22,9 @@ pub enum Unlocked<'a, M> {
 }
 
 impl Image {
-    /// Asks for the password if the volume has one. The cipher then works in `buffer`.
+    /// Asks for the password if the volume has one, unless it is `known`, and leaves it there for
+    /// the next time. The cipher then works in `buffer`.
     pub(super) fn unlock<'a, M: Medium>(
-        &self,
-        partition: Partition<M>,
-        buffer: &'a mut Vec<u8>,
-    ) -> Result<Unlocked<'a, M>> {
-        self.unlock_with(partition, buffer, &mut None)
-    }
-
-    /// Takes the password from `known`, or leaves it there for the next time.
-    pub(super) fn unlock_with<'a, M: Medium>(
         &self,
         mut partition: Partition<M>,
         buffer: &'a mut Vec<u8>,

@@ -6,19 +6,6 @@ use serde_json::{Value, json};
 
 use crate::support::Scratch;
 
-/// The exit status, and what it printed on both streams.
-fn run(scratch: &Scratch, line: &str) -> (i32, String) {
-    let output = scratch.command(line).output().unwrap();
-    let text = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
-    (output.status.code().unwrap(), text)
-}
-
-fn edit(scratch: &Scratch, change: impl FnOnce(&mut Vec<u8>)) {
-    let mut image = scratch.read("img");
-    change(&mut image);
-    scratch.write("img", image);
-}
-
 fn sample(options: &str) -> Scratch {
     let scratch = Scratch::new();
     scratch.write("src/dir/fi\x1ble", "payload");
@@ -34,7 +21,7 @@ fn what_mkfs_makes_is_clean_and_stays_as_it_is() {
         scratch.ok(&format!("mkfs img --force --from src {options}"));
         let before = scratch.read("img");
         for line in ["check img", "check --repair img"] {
-            assert_eq!(run(&scratch, line), (0, "clean; files: 91, directories: 5\n".to_owned()));
+            assert_eq!(scratch.run(line), (0, "clean; files: 91, directories: 5\n".to_owned()));
         }
         assert!(scratch.read("img") == before);
     }
@@ -44,12 +31,12 @@ fn what_mkfs_makes_is_clean_and_stays_as_it_is() {
 fn damage_gives_4_then_1_with_a_repair_and_then_0() {
     let scratch = sample("");
     let inode = scratch.inspect("/dir/fi\x1ble").0.inode.0;
-    edit(&scratch, |image| image[inode as usize * 4096 + 72] ^= 1);
+    scratch.edit(|image| image[inode as usize * 4096 + 72] ^= 1);
     let (damaged, problem) = (scratch.read("img"), "the i-node's checksum is wrong");
     let line = format!("damage: /dir/fi\\u{{1b}}le, sector {inode}: {problem}\n");
     let totals = "files: 2, directories: 2\n";
-    assert_eq!(run(&scratch, "check img"), (4, format!("{line}damaged; {totals}")));
-    let (status, text) = run(&scratch, "check --json img");
+    assert_eq!(scratch.run("check img"), (4, format!("{line}damaged; {totals}")));
+    let (status, text) = scratch.run("check --json img");
     let finding = json!({
         "severity": "damage", "problem": "InodeChecksum", "message": problem,
         "path": "/dir/fi\\u{1b}le", "sector": inode, "sectors": 1,
@@ -60,8 +47,8 @@ fn damage_gives_4_then_1_with_a_repair_and_then_0() {
     });
     assert_eq!((status, serde_json::from_str::<Value>(&text).unwrap()), (4, report));
     assert!(scratch.read("img") == damaged);
-    assert_eq!(run(&scratch, "check --repair img"), (1, format!("{line}repaired; {totals}")));
-    assert_eq!(run(&scratch, "check img").0, 0);
+    assert_eq!(scratch.run("check --repair img"), (1, format!("{line}repaired; {totals}")));
+    assert_eq!(scratch.run("check img").0, 0);
     assert!(scratch.info("img")["checked"].is_string());
     scratch.assert_sound("src");
 }
@@ -70,8 +57,8 @@ fn damage_gives_4_then_1_with_a_repair_and_then_0() {
 fn a_lost_root_leaves_its_files_in_lost_and_found() {
     let scratch = sample("--size 1M");
     let inode = scratch.inspect("/good").0.inode;
-    edit(&scratch, |image| image[4096..8192].fill(0));
-    let (status, text) = run(&scratch, "check --repair img");
+    scratch.edit(|image| image[4096..8192].fill(0));
+    let (status, text) = scratch.run("check --repair img");
     assert!(status == 1 && text.ends_with("put in /lost+found: 2\n"), "{text}");
     assert_eq!(scratch.ok(&format!("cat img /lost+found/#{inode}")), "good");
 }
@@ -83,13 +70,13 @@ fn both_superblocks_are_rebuilt() {
         let info = scratch.info("img");
         let start = info["offset"].as_u64().unwrap() as usize;
         let backup = start + info["total_bytes"].as_u64().unwrap() as usize;
-        edit(&scratch, |image| [start, backup].iter().for_each(|&at| image[at..][..1024].fill(0)));
+        scratch.edit(|image| [start, backup].iter().for_each(|&at| image[at..][..1024].fill(0)));
         if !choice.is_empty() {
-            let (status, text) = run(&scratch, "check --repair img");
+            let (status, text) = scratch.run("check --repair img");
             assert!(status == 8 && text.contains("--partition"), "{text}");
         }
-        assert_eq!(run(&scratch, &format!("check img {choice}")).0, 4);
-        assert_eq!(run(&scratch, &format!("check --repair img {choice}")).0, 1);
+        assert_eq!(scratch.run(&format!("check img {choice}")).0, 4);
+        assert_eq!(scratch.run(&format!("check --repair img {choice}")).0, 1);
         scratch.assert_sound("src");
     }
 }
@@ -97,9 +84,9 @@ fn both_superblocks_are_rebuilt() {
 #[test]
 fn what_cannot_be_repaired_gives_4_and_stays_as_it_is() {
     let scratch = sample("--size 1M");
-    edit(&scratch, |image| image.truncate(1 << 19));
+    scratch.edit(|image| image.truncate(1 << 19));
     let before = scratch.read("img");
-    let (status, text) = run(&scratch, "check --repair img");
+    let (status, text) = scratch.run("check --repair img");
     assert!(status == 4 && text.contains("sectors 128 to 254: the volume is larger"), "{text}");
     assert!(text.contains("cannot be repaired") && scratch.read("img") == before, "{text}");
 }
@@ -107,12 +94,12 @@ fn what_cannot_be_repaired_gives_4_and_stays_as_it_is() {
 #[test]
 fn what_cannot_be_checked_gives_8() {
     let scratch = Scratch::new();
-    assert_eq!(run(&scratch, "check img").0, 8);
+    assert_eq!(scratch.run("check img").0, 8);
     let noise = fsz_tests::pattern(1, 1 << 20);
     for content in [&[][..], &[0; 4096], &noise] {
         scratch.write("img", content);
         let refusal = (8, "fsz: img: not an FS/Z volume\n".to_owned());
-        assert_eq!(run(&scratch, "check --repair img"), refusal);
+        assert_eq!(scratch.run("check --repair img"), refusal);
         assert!(scratch.read("img") == content);
     }
 }
@@ -120,7 +107,7 @@ fn what_cannot_be_checked_gives_8() {
 #[test]
 fn a_closed_pipe_does_not_hide_damage() {
     let scratch = sample("");
-    edit(&scratch, |image| image[600] ^= 1);
+    scratch.edit(|image| image[600] ^= 1);
     let (reader, writer) = std::io::pipe().unwrap();
     drop(reader);
     let output = scratch.command("check img").stdout(Stdio::from(writer)).output().unwrap();
@@ -132,10 +119,10 @@ fn an_encrypted_volume_is_repaired_with_its_password() {
     let scratch = sample("");
     scratch.write("key", "secret");
     scratch.ok("mkfs img --force --from src --size 1M --password-file key");
-    edit(&scratch, |image| [600, 4096].into_iter().for_each(|at| image[at] ^= 1));
+    scratch.edit(|image| [600, 4096].into_iter().for_each(|at| image[at] ^= 1));
     let lines = ["check", "check --repair", "check"];
-    let statuses = lines.map(|line| run(&scratch, &format!("{line} img --password-file key")).0);
+    let statuses = lines.map(|line| scratch.run(&format!("{line} img --password-file key")).0);
     assert_eq!(statuses, [4, 1, 0]);
     assert_eq!(scratch.ok("cat img /good --password-file key"), "good");
-    assert_eq!(run(&scratch, "check --repair img --password-file src/good").0, 8);
+    assert_eq!(scratch.run("check --repair img --password-file src/good").0, 8);
 }

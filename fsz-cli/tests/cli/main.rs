@@ -1,5 +1,6 @@
 //! Tests that run the `fsz` binary.
 
+mod cards;
 mod check;
 mod convert;
 mod damage;
@@ -7,10 +8,13 @@ mod edit;
 mod encryption;
 mod features;
 mod gnu_tar;
+mod history;
+mod medium;
 mod merge;
 mod metadata;
 mod mkfs;
 mod reference;
+mod rescue;
 mod resize;
 mod special;
 mod stream;

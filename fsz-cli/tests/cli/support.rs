@@ -81,6 +81,20 @@ impl Scratch {
         succeeded(line, self.command(line).output().unwrap())
     }
 
+    /// Runs `fsz`, and returns its exit status and what it printed on both streams.
+    pub fn run(&self, line: &str) -> (i32, String) {
+        let output = self.command(line).output().unwrap();
+        let text = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+        (output.status.code().unwrap(), text)
+    }
+
+    /// Changes the bytes of the file `img`.
+    pub fn edit(&self, change: impl FnOnce(&mut Vec<u8>)) {
+        let mut image = self.read("img");
+        change(&mut image);
+        self.write("img", image);
+    }
+
     /// Runs `fsz`, which must fail with one line that holds each of `words`.
     #[track_caller]
     pub fn fails(&self, line: &str, words: &[&str]) {

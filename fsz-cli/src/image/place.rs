@@ -1,0 +1,224 @@
+//! Deciding where in an IMAGE the volume lies, and saying what to do when that is in doubt.
+
+use std::fmt::Display;
+use std::io;
+use std::path::Path;
+
+use fsz_blockdev::blocking::{confirm_volume, locate_area, locate_partition, locate_volume};
+use fsz_blockdev::{BlockNumber, FindError, Location, Select};
+use fsz_core::ErrorKind;
+use fsz_tree::Escaped;
+
+use super::sighting::{self, Sighting};
+use super::{Medium, buffer_for, bytes};
+use crate::build::parse_size;
+use crate::error::{Cause, Context, Failure, Result, VolumeError};
+use crate::terminal::warn;
+
+const UNKNOWN_PARTITION: &str =
+    "no partition has an FS/Z superblock: if one has lost it, name it with --partition";
+
+/// The user's choice of a place in IMAGE.
+#[derive(Debug, clap::Args)]
+pub struct Place {
+    /// Use this partition, counted from 1, and not the first that holds FS/Z
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    pub partition: Option<u32>,
+    /// Use the volume that starts at this byte, whatever else IMAGE seems to hold
+    #[arg(long, value_name = "BYTES", value_parser = parse_size, conflicts_with = "partition")]
+    pub offset: Option<u64>,
+}
+
+/// What a command does with a volume.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    Read,
+    Change,
+    /// It only reads, and needs no superblock.
+    Examine,
+    /// It writes, and needs no superblock.
+    Repair,
+}
+
+impl Purpose {
+    fn writes(self) -> bool {
+        matches!(self, Self::Change | Self::Repair)
+    }
+}
+
+impl Place {
+    /// Whether the user has left it to the medium.
+    pub fn is_open(&self) -> bool {
+        self.partition.is_none() && self.offset.is_none()
+    }
+
+    /// Where the signs disagree, a reader gets a warning and a writer an error.
+    pub fn locate(&self, path: &Path, medium: &mut impl Medium, to: Purpose) -> Result<Location> {
+        let (select, scratch) = (self.select(path, medium)?, &mut buffer_for(medium));
+        let takes_damage = matches!(to, Purpose::Examine | Purpose::Repair);
+        let found = match locate_volume(medium, scratch, select) {
+            Err(FindError::NoVolume | FindError::Blank) if takes_damage => {
+                return self.locate_remains(path, medium);
+            }
+            // What a quick format has left can be looked at without harm.
+            Err(FindError::Foreign { .. }) if to == Purpose::Examine && self.offset.is_some() => {
+                return self.area(path, medium);
+            }
+            Ok(volume) if self.offset.is_none() => match confirm_volume(medium, scratch, volume) {
+                Err(FindError::Device(_)) if !to.writes() => Ok(volume),
+                confirmed => confirmed.map(|()| volume),
+            },
+            found => found,
+        };
+        match found {
+            Err(error @ FindError::Conflict { volume, .. }) if !to.writes() => {
+                warn(error.on(path));
+                Ok(volume)
+            }
+            found => found.map_err(|error| explain(path, medium, error)),
+        }
+    }
+
+    /// The blocks that were chosen, whatever they hold.
+    pub fn area(&self, path: &Path, medium: &mut impl Medium) -> Result<Location> {
+        let (select, scratch) = (self.select(path, medium)?, &mut buffer_for(medium));
+        Ok(locate_area(medium, scratch, select).on(path)?)
+    }
+
+    /// Whether a command would find a volume, if only a disputed one.
+    pub fn holds_volume(&self, path: &Path, medium: &mut impl Medium) -> bool {
+        let scratch = &mut buffer_for(medium);
+        self.select(path, medium).is_ok_and(|select| {
+            matches!(
+                locate_volume(medium, scratch, select),
+                Ok(_) | Err(FindError::Conflict { .. })
+            )
+        })
+    }
+
+    /// Says that the place is not blank, and what it holds as far as that is known.
+    pub fn refuse_to_format(&self, path: &Path, medium: &mut impl Medium) -> Failure {
+        let (mut sightings, scratch) = (Vec::new(), &mut buffer_for(medium));
+        let found = self.select(path, medium).map(|select| locate_volume(medium, scratch, select));
+        let (content, partition) = match found {
+            Ok(Ok(volume)) => ("an FS/Z volume".to_owned(), volume.number),
+            Ok(Err(FindError::Foreign { file_system, partition })) => {
+                (file_system.to_string(), partition)
+            }
+            _ => {
+                sightings
+                    .extend(self.is_open().then(|| sighting::search(medium)).into_iter().flatten());
+                (String::new(), None)
+            }
+        };
+        let cause = match partition.filter(|_| self.is_open()) {
+            Some(number) => format!(
+                "it holds data ({content} in partition {number}): choose a partition with \
+                 --partition, or pass --force to overwrite them all"
+            ),
+            None if content.is_empty() => "it holds data: pass --force to overwrite it".to_owned(),
+            None => format!("it holds data ({content}): pass --force to overwrite it"),
+        };
+        with_hint(path, cause, &sightings)
+    }
+
+    /// Where no superblock is left, it is the place that was named, or a medium without partitions.
+    fn locate_remains(&self, path: &Path, medium: &mut impl Medium) -> Result<Location> {
+        let (mut area, scratch) = (self.area(path, medium)?, &mut buffer_for(medium));
+        if self.is_open()
+            && !matches!(locate_partition(medium, scratch, 1), Err(FindError::NoTable))
+        {
+            return Err(with_hint(path, UNKNOWN_PARTITION, &sighting::search(medium)));
+        }
+        let (shift, sightings) = (medium.block_size().shift(), sighting::search(medium));
+        let start = area.start.0 << shift;
+        if self.offset.is_none() {
+            match confirm_volume(medium, scratch, area) {
+                Err(FindError::Conflict { rival, .. }) => {
+                    let cause = format!("no FS/Z superblock at byte {start}, and it holds {rival}");
+                    return Err(with_hint(path, cause, &sightings));
+                }
+                confirmed => confirmed.on(path)?,
+            }
+        }
+        // Only a backup has the key, and the cipher looks for one at the end of its device.
+        let own = sightings.iter().find(|it| it.start == start && it.is_encrypted);
+        if let Some(end) = own.and_then(|it| it.backup_end) {
+            area.block_count = area.block_count.min((end - start) >> shift);
+        }
+        Ok(area)
+    }
+
+    fn select(&self, path: &Path, medium: &impl Medium) -> Result<Select> {
+        let Some(offset) = self.offset else {
+            return Ok(self.partition.map_or(Select::Auto, Select::Number));
+        };
+        let (block, size) = (medium.block_size().bytes() as u64, bytes::size_of(medium));
+        let cause = match offset {
+            _ if offset % block != 0 => {
+                format!("--offset is no multiple of its {block}-byte blocks")
+            }
+            1.. if offset >= size => format!("--offset is past its {size} bytes"),
+            _ => return Ok(Select::At(BlockNumber(offset / block))),
+        };
+        Err(cause.on(path).into())
+    }
+}
+
+fn explain(path: &Path, medium: &mut impl Medium, error: FindError<io::Error>) -> Failure {
+    match error {
+        FindError::Conflict { volume, .. } => with_choice(path, medium, volume, error),
+        FindError::Blank | FindError::NoVolume | FindError::NoTable | FindError::DamagedTable => {
+            with_hint(path, error, &sighting::search(medium))
+        }
+        // Most volumes beside another file system are what it has left of an older one. But an
+        // image that was copied over a card, and then lost its superblock, shows the card's old GPT.
+        FindError::Foreign { partition: Some(_), .. } => {
+            let mut sightings = sighting::search(medium);
+            sightings.retain(|it| it.start == 0 && it.backup_end.is_some());
+            with_hint(path, error, &sightings)
+        }
+        error => error.on(path).into(),
+    }
+}
+
+/// The failure of a check or a repair of the volume at `volume`.
+pub fn explain_unproven(
+    path: &Path,
+    medium: &mut impl Medium,
+    volume: Location,
+    error: VolumeError,
+) -> Failure {
+    match error.kind() {
+        ErrorKind::Disputed => with_choice(path, medium, volume, error),
+        ErrorKind::NotFsz => {
+            let (start, mut others) =
+                (volume.start.0 << medium.block_size().shift(), sighting::search(medium));
+            others.retain(|it| it.start != start);
+            with_hint(path, error, &others)
+        }
+        _ => error.on(path).into(),
+    }
+}
+
+fn with_choice(
+    path: &Path,
+    medium: &impl Medium,
+    volume: Location,
+    cause: impl Display,
+) -> Failure {
+    let start = volume.start.0 << medium.block_size().shift();
+    let choice =
+        format!("to write to the volume at byte {start} all the same, pass --offset {start}");
+    format!("{cause}: {choice}").on(path).into()
+}
+
+fn with_hint(path: &Path, cause: impl Display, sightings: &[Sighting]) -> Failure {
+    let Some((Sighting { start, .. }, others)) = sightings.split_first() else {
+        return cause.to_string().on(path).into();
+    };
+    let others: String = others.iter().take(3).map(|it| format!(" or {}", it.start)).collect();
+    let image = Escaped(path.as_os_str().as_encoded_bytes());
+    let advice = format!("run fsz check --offset {start} {image}");
+    format!("{cause}; a volume seems to lie at byte {start}{others}: {advice}").on(path).into()
+}
