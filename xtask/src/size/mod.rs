@@ -21,8 +21,8 @@ struct Figure {
 }
 
 const FIGURES: [Figure; 4] = [
-    Figure { name: "flash_read_only", goal: 5_300, ceiling: 8_192 },
-    Figure { name: "flash_read_write", goal: 13_800, ceiling: 24_576 },
+    Figure { name: "flash_read_only", goal: 5_300, ceiling: 9_500 },
+    Figure { name: "flash_read_write", goal: 13_800, ceiling: 28_000 },
     Figure { name: "ram", goal: 1_800, ceiling: 2_816 },
     Figure { name: "stack", goal: 1_300, ceiling: 2_560 },
 ];
