@@ -59,16 +59,23 @@ async fn rival_of<D: ReadDevice>(
             (probe.backup(volume).await?.and_then(signature::used_bytes).unwrap_or(0), length)
         }
     };
-    // A table that no boot record announces may be older than one that was lost.
-    let is_doubtful = volume.number.is_some()
-        && Table::read(probe).await?.is_some_and(|table| !table.is_announced);
-    let inner = USUAL_STARTS.into_iter().filter(|&start| start < searched);
-    let outer = USUAL_STARTS.into_iter().filter_map(|start| start.checked_sub(first));
-    for start in inner.chain(outer.filter(|&start| is_doubtful && start != 0)) {
+    for start in USUAL_STARTS.into_iter().filter(|&start| start < searched) {
         if let Some((rival, bytes)) = file_system_at(probe, volume, start).await?
             && start.saturating_add(bytes) > used
         {
             return Ok(Some(rival));
+        }
+    }
+    // A table that no boot record announces may be older than one that was lost.
+    if volume.number.is_some() && Table::read(probe).await?.is_some_and(|it| !it.is_announced) {
+        let (medium, end) = (probe.medium(), first.saturating_add(length));
+        for start in USUAL_STARTS.into_iter().filter(|&start| start != first && start < end) {
+            let least = if start < first { first } else { first.saturating_add(used) };
+            if let Some((rival, bytes)) = file_system_at(probe, &medium, start).await?
+                && start.saturating_add(bytes) > least
+            {
+                return Ok(Some(rival));
+            }
         }
     }
     Ok(None)

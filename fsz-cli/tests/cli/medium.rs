@@ -76,6 +76,20 @@ fn a_volume_that_lost_its_table_is_pointed_out_and_not_overwritten() {
 }
 
 #[test]
+fn an_old_gpt_that_shows_again_is_not_believed_over_what_lies_on_its_partition() {
+    let Some(scratch) = workshop() else { return };
+    for (gpt, mbr) in [(4 * MIB, 63 * 512), (MIB, 4 * MIB)] {
+        let card = Card::blank(&scratch, "img", 16 * MIB);
+        card.format(Table::Gpt(gpt), FSZ, "old");
+        let table = card.read(512..34 * 512);
+        card.format(Table::Mbr(mbr), System::Fat, "new");
+        card.zero(0..512);
+        card.write(512, &table);
+        scratch.refuses("put img big /", &[&format!("FAT at byte {mbr}")]);
+    }
+}
+
+#[test]
 fn an_image_that_lost_its_superblock_is_repaired_from_its_own_backup() {
     let Some(scratch) = workshop() else { return };
     scratch.write("key", "secret");
