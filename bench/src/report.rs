@@ -17,31 +17,39 @@ const WHILE: Duration = Duration::from_secs(2);
 /// The costs of one workload, for each system.
 pub struct Row {
     workload: &'static Workload,
-    costs: Vec<(&'static str, Cost)>,
+    costs: Vec<Best>,
+}
+
+/// The cost of a system at its best setting.
+struct Best {
+    name: &'static str,
+    setting: Option<String>,
+    cost: Cost,
 }
 
 impl Row {
     /// Runs `workload` on each system. Of the settings of one peer, the one with the least
     /// modelled time is kept, with the least host time of any.
     pub fn measure(workload: &'static Workload, systems: &[Box<dyn System>]) -> Self {
-        let mut costs: Vec<(&'static str, Cost)> = Vec::new();
-        let mut spent = vec![Duration::ZERO; systems.len()];
+        let (mut costs, mut timed) = (Vec::new(), Vec::new());
+        for settings in systems.chunk_by(|a, b| a.name() == b.name()) {
+            let runs: Vec<_> = settings.iter().map(|it| (it, (workload.run)(&**it))).collect();
+            let modelled = |cost: &Cost| modelled_ms(cost.counts);
+            let cheapest = runs.iter().min_by(|a, b| modelled(&a.1).total_cmp(&modelled(&b.1)));
+            let fastest = runs.iter().min_by_key(|(_, cost)| cost.host);
+            let ((system, cost), fastest) = cheapest.zip(fastest).expect("a chunk is not empty");
+            let cost = Cost { host: fastest.1.host, ..*cost };
+            costs.push(Best { name: system.name(), setting: system.setting(), cost });
+            // Counts do not vary, so only the fastest setting is worth running again.
+            timed.push((fastest.0, Duration::ZERO));
+        }
         // They take turns, so that a busy spell on the machine does not fall on one alone.
-        for _ in 0..RUNS {
-            for (system, spent) in systems.iter().zip(&mut spent).filter(|it| *it.1 < WHILE) {
-                let start = Instant::now();
-                let cost = (workload.run)(system.as_ref());
-                *spent += start.elapsed();
-                match costs.iter_mut().find(|(name, _)| *name == system.name()) {
-                    None => costs.push((system.name(), cost)),
-                    Some((_, best)) => {
-                        let cheaper = if modelled_ms(cost.counts) < modelled_ms(best.counts) {
-                            cost
-                        } else {
-                            *best
-                        };
-                        *best = Cost { host: best.host.min(cost.host), ..cheaper };
-                    }
+        for _ in 1..RUNS {
+            for (best, (system, spent)) in costs.iter_mut().zip(&mut timed) {
+                if *spent < WHILE {
+                    let start = Instant::now();
+                    best.cost.host = best.cost.host.min((workload.run)(system.as_ref()).host);
+                    *spent += start.elapsed();
                 }
             }
         }
@@ -54,14 +62,16 @@ impl Row {
         let mut text = format!(
             "{name:<16}   reads   blocks   writes   blocks  modelled ms   host ms  checksummed   (target {target_ms} ms)\n"
         );
-        for (system, Cost { counts, checksummed, host }) in &self.costs {
+        for Best { name: system, setting, cost: Cost { counts, checksummed, host } } in &self.costs
+        {
+            let setting = setting.as_ref().map_or(String::new(), |it| format!("   ({it})"));
             let checksummed =
                 if *checksummed == 0 { String::new() } else { checksummed.to_string() };
             let (modelled, host) = (modelled_ms(*counts), host.as_secs_f64() * 1e3);
             let traffic = traffic(*counts);
             let traffic = traffic.map(|count| format!("{count:>8}")).join(" ");
             text += &format!(
-                "  {system:<14}{traffic} {modelled:>12.1} {host:>9.3} {checksummed:>12}\n"
+                "  {system:<14}{traffic} {modelled:>12.1} {host:>9.3} {checksummed:>12}{setting}\n"
             );
         }
         text
@@ -70,7 +80,7 @@ impl Row {
 
 /// `{workload: {system: {...}}}`.
 pub fn json(rows: &[Row]) -> Value {
-    let cost = |(name, Cost { counts, checksummed, host }): &(&str, Cost)| {
+    let cost = |Best { name, setting, cost: Cost { counts, checksummed, host } }: &Best| {
         let mut figures = json!({
             "modelled_ms": modelled_ms(*counts),
             "host_ms": host.as_secs_f64() * 1e3,
@@ -81,6 +91,9 @@ pub fn json(rows: &[Row]) -> Value {
         });
         if *checksummed != 0 {
             figures["bytes_checksummed"] = json!(checksummed);
+        }
+        if let Some(setting) = setting {
+            figures["setting"] = json!(setting);
         }
         (name.to_string(), figures)
     };
@@ -124,7 +137,7 @@ pub fn chart(rows: &[Row]) -> Result<String, std::fmt::Error> {
         svg,
         r#"<text x="10" y="22" font-weight="bold">Modelled SD card time, relative to fsz (further right is slower)</text>"#
     )?;
-    for (index, ((name, _), colour)) in
+    for (index, (Best { name, .. }, colour)) in
         rows.iter().take(1).flat_map(|row| &row.costs).zip(COLOURS).enumerate()
     {
         let at = 20 + 105 * index;
@@ -150,8 +163,8 @@ pub fn chart(rows: &[Row]) -> Result<String, std::fmt::Error> {
             y + 4,
             row.workload.name
         )?;
-        for ((_, cost), colour) in row.costs.iter().zip(COLOURS).rev() {
-            let at = x(modelled_ms(cost.counts) / modelled_ms(row.costs[0].1.counts));
+        for (Best { cost, .. }, colour) in row.costs.iter().zip(COLOURS).rev() {
+            let at = x(modelled_ms(cost.counts) / modelled_ms(row.costs[0].cost.counts));
             writeln!(
                 svg,
                 r#"<circle cx="{at:.1}" cy="{y}" r="5" fill="{colour}" fill-opacity="0.85"/>"#

@@ -20,6 +20,11 @@ pub trait System {
     /// Its name in reports.
     fn name(&self) -> &'static str;
 
+    /// What tells it from others of the same name, of which reports keep the best.
+    fn setting(&self) -> Option<String> {
+        None
+    }
+
     /// A disk with an empty volume.
     fn format(&self) -> Rig;
 
@@ -72,18 +77,13 @@ pub trait OpenFile {
 pub const BUDGETED: [&dyn System; 3] = [&Fsz::LARGE, &Fsz::SMALL, &Tiny];
 
 /// The full driver with its two buffer sizes, the tiny one, then the peers if they are built in.
+/// The settings of one peer are next to each other.
 pub fn all() -> Vec<Box<dyn System>> {
-    vec![
-        Box::new(Fsz::LARGE),
-        Box::new(Fsz::SMALL),
-        Box::new(Tiny),
-        #[cfg(feature = "peers")]
-        Box::new(littlefs::SMALL_CACHE),
-        #[cfg(feature = "peers")]
-        Box::new(littlefs::LARGE_CACHE),
-        #[cfg(feature = "peers")]
-        Box::new(sdmmc::Sdmmc),
-        #[cfg(feature = "peers")]
-        Box::new(fat::Fat),
-    ]
+    let own: [Box<dyn System>; 3] = [Box::new(Fsz::LARGE), Box::new(Fsz::SMALL), Box::new(Tiny)];
+    let all = own.into_iter();
+    #[cfg(feature = "peers")]
+    let all = all
+        .chain(littlefs::settings())
+        .chain([Box::new(sdmmc::Sdmmc) as _, Box::new(fat::Fat) as _]);
+    all.collect()
 }
