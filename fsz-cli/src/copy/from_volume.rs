@@ -28,6 +28,10 @@ pub fn read<'t>(volume: &'t Shared<'_, '_>, path: &[u8]) -> Result<(Tree<'t>, Ve
     if root.kind == FileKind::Union && (path.ends_with(b"/") || path.ends_with(b"/.")) {
         root.kind = FileKind::Directory;
     }
+    let is_truncated = volume.borrow_mut().info().at(path)?.truncated;
+    if is_truncated {
+        require_whole(&mut volume.borrow_mut(), &root).at(path)?;
+    }
     let mut tree = Tree::new(node(volume, &root).at(path)?);
     let mut walk = Walk::new(path);
     if root.is_dir() {
@@ -40,7 +44,6 @@ pub fn read<'t>(volume: &'t Shared<'_, '_>, path: &[u8]) -> Result<(Tree<'t>, Ve
         labels(volume, stat.inode).map(|labels| tree.meta_mut(id).xattrs = labels)
     };
     let mut files = HashMap::new();
-    let is_truncated = volume.borrow_mut().info().at(path)?.truncated;
     let mut failures = Vec::from_iter(annotate(&mut tree, NodeId::ROOT, &root).at(path).err());
     while let Some((parent, entry)) = walk.next() {
         let name = entry.name.as_bytes();

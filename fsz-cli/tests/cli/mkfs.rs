@@ -39,6 +39,9 @@ fn a_real_tree_goes_there_and_back() {
     scratch.ok("check img");
     scratch.ok("get img / out");
     assert!(manifest(headers) == manifest(&scratch.path("out")));
+    // Owners are left out, as only root can restore them.
+    let stats = |root| scratch.shell(&format!("find {root} -printf '%P %m %Ts\\n' | sort"));
+    assert!(stats("/usr/include/") == stats("out"));
 }
 
 #[test]

@@ -85,7 +85,23 @@ fn a_file_that_is_cut_costs_an_export_only_that_file() {
         assert_rest(&scratch, &lost);
     }
     assert_eq!(losses(&scratch, "ls -lR img").0, lost);
+    assert_eq!(losses(&scratch, "get img /a/large copy").0, lost);
+    assert!(!scratch.path("copy").exists());
     assert_eq!(scratch.ok("label get img /0 user.key").trim_end(), "value");
+}
+
+#[test]
+fn an_initrd_loses_its_kernel_last() {
+    let (scratch, files) = with_files();
+    let (kernel, content) = files.iter().find(|(path, _)| path == "/z/758").unwrap();
+    scratch.shell(&format!("mkdir src/sys; mv src{kernel} src/sys/core"));
+    scratch.ok("mkfs img --from src --initrd");
+    // The kernel and the directories leave room for few other files in this.
+    scratch.shell("truncate -s 320K img");
+    let (lost, _) = losses(&scratch, "get img / out");
+    assert!(lost.len() > 700, "{}", lost.len());
+    assert!(scratch.read("out/sys/core") == *content);
+    assert_rest(&scratch, &lost);
 }
 
 #[test]
