@@ -5,7 +5,7 @@ use zerocopy::little_endian::U32;
 use zerocopy::{FromZeros, IntoBytes};
 
 use super::{Crc32c, InodeNumber, Name, Wide};
-use crate::bytes::{tail, wide};
+use crate::bytes::{size, tail, wide};
 
 bitflags! {
     /// Ways in which a directory's entries are not in name order.
@@ -62,6 +62,11 @@ impl DirectoryHeader {
         let checksum = crc.of(tail(header.as_bytes(), Self::CHECKED_FROM));
         header.checksum.set(crc.update(checksum, entries.as_bytes()));
         header
+    }
+
+    /// The directory's length in bytes.
+    pub(crate) fn size(&self) -> u64 {
+        self.entries.low.get().saturating_add(1).saturating_mul(size::<DirectoryEntry>())
     }
 
     /// Whether a binary search finds its entries.

@@ -2,6 +2,7 @@
 
 mod defrag;
 mod encryption;
+mod least;
 mod resize;
 mod state;
 mod support;

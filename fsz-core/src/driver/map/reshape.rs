@@ -104,6 +104,17 @@ impl<D: WriteDevice> Driver<'_, D> {
         node: &mut Node,
         leaf: u64,
     ) -> Outcome<Option<SectorNumber>> {
+        // A root that only just fits in the i-node would soon move out again.
+        self.prune_to(node, leaf, self.layout.inline_capacity() / 4).await
+    }
+
+    /// Like [`Self::prune`]. A root of up to `inline` bytes moves into the i-node.
+    pub(crate) async fn prune_to(
+        &mut self,
+        node: &mut Node,
+        leaf: u64,
+        inline: usize,
+    ) -> Outcome<Option<SectorNumber>> {
         let mut unhooked = None;
         for height in 0..node.height() {
             unhooked = self.prune_at(node, leaf, height).await?;
@@ -113,7 +124,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             }
         }
         if unhooked.is_none() {
-            unhooked = self.prune_root(node).await?;
+            unhooked = self.prune_root(node, inline).await?;
         }
         if unhooked.is_some() {
             (node.place, node.sectors) = (Place::default(), node.sectors.saturating_sub(1));
@@ -176,14 +187,15 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
     }
 
-    /// Drops the root of an extent tree if it has one child, or if it fits well in the i-node.
-    async fn prune_root(&mut self, node: &mut Node) -> Outcome<Option<SectorNumber>> {
+    /// Drops the root of an extent tree if it has one child, or if its extents take at `most` so
+    /// many bytes of the i-node's sector.
+    async fn prune_root(&mut self, node: &mut Node, most: usize) -> Outcome<Option<SectorNumber>> {
         let is_movable =
             node.mapping.scheme == Scheme::Extents && !node.has_inline_root() && node.age() == 0;
         let Some(root) = self.root_table(node).filter(|_| is_movable) else { return Ok(None) };
         let (old, used) = (node.mapping.root, self.used(node, root).await?);
         let (inline, room) = (self.layout.inline_offset(node.inode), self.layout.inline_capacity());
-        if used == 0 || (root.holds_extents() && root.bytes_in(used) <= room / 4) {
+        if used == 0 || (root.holds_extents() && root.bytes_in(used) <= most) {
             self.zero_metadata(inline, room).await?;
             self.move_bytes(root.start(), inline, root.bytes_in(used), Status::JOURNALED).await?;
             node.map_inline(Scheme::Extents);

@@ -45,7 +45,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         low_bits(self.ancestor(leaf, height), self.fan_shift())
     }
 
-    pub(super) fn capacity(&self, table: Table) -> usize {
+    pub(crate) fn capacity(&self, table: Table) -> usize {
         self.sector_rest(table.start()).wrapping_shr(table.entry_shift())
     }
 

@@ -90,7 +90,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     /// The first 32 entries of the access list, where the POSIX group and mode are looked for.
-    pub(super) async fn access_list(&mut self, inode: InodeNumber) -> Outcome<&[AccessEntry; 32]> {
+    pub(crate) async fn access_list(&mut self, inode: InodeNumber) -> Outcome<&[AccessEntry; 32]> {
         view(self.bytes_at(self.inode_offset(inode) + size::<InodeHead>(), 1).await?)
     }
 

@@ -44,7 +44,11 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.remap(node, 0, run).await
     }
 
-    async fn is_blank(&mut self, mut at: ByteOffset, mut length: usize) -> Outcome<bool> {
+    pub(crate) async fn is_blank(
+        &mut self,
+        mut at: ByteOffset,
+        mut length: usize,
+    ) -> Outcome<bool> {
         while length > 0 {
             let bytes = self.row_at(at, length).await?;
             if !is_zero(bytes) {

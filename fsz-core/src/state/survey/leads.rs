@@ -13,6 +13,16 @@ pub(crate) struct Leads {
     pub spare_sector: bool,
     /// The first directory that was reached twice.
     pub second_name: Option<InodeNumber>,
+    /// A directory is damaged, in its i-node or its content, or is out of date.
+    pub directory: bool,
+    /// How many other i-nodes are destroyed, or no longer map all that they held.
+    pub lost_mappings: u64,
+    /// The last of those, which may come again under another name.
+    last_lost: Option<InodeNumber>,
+    /// A change may be half done: the volume is unclean, and has no journal.
+    pub was_cut: bool,
+    /// The superblock is rebuilt or out of date, so it does not tell which sectors are in use.
+    pub stale_superblock: bool,
 }
 
 #[allow(clippy::as_conversions, reason = "there are fewer than 64 problems")]
@@ -28,6 +38,35 @@ impl Leads {
         if problem.severity() == Severity::Damage {
             self.problems |= bit(problem);
         }
+    }
+
+    /// Notes a damaged i-node, and whether that may have left sectors without an owner.
+    pub fn note_damaged(&mut self, inode: InodeNumber, is_directory: bool, loses_sectors: bool) {
+        self.directory |= is_directory;
+        if loses_sectors && !is_directory && self.last_lost.replace(inode) != Some(inode) {
+            self.lost_mappings = self.lost_mappings.saturating_add(1);
+        }
+    }
+
+    pub fn has(&self, problem: Problem) -> bool {
+        self.problems & bit(problem) != 0
+    }
+
+    /// Whether the sectors that are free are known to be listed as such.
+    pub fn knows_free_space(&self) -> bool {
+        !self.free_list && !self.stale_superblock && !self.has(Problem::UsedAndFree)
+    }
+
+    /// Whether an i-node without a name may be this volume's. It is not if a lost mapping explains
+    /// why its sector has no owner, and nothing explains why it would have lost its name.
+    pub fn may_have_strays(&self) -> bool {
+        use Problem::*;
+        let mappings = bit(Mapping) | bit(ShortMapping) | bit(SectorCount) | bit(TableChecksum);
+        let files = bit(NoInode) | bit(InodeChecksum) | bit(ContentChecksum) | bit(Labels);
+        let keeps_names = SUPERBLOCKS | bit(Lost) | mappings | files;
+        self.lost_mappings == 0
+            || self.problems & !keeps_names != 0
+            || (self.directory || self.was_cut || self.stale_superblock)
     }
 
     /// Whether a file's mapping may have come to cover an i-node that has lost its name.

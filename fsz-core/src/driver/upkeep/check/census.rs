@@ -28,10 +28,12 @@ impl<D: ReadDevice> Driver<'_, D> {
             match self.follow_link(&mut audit.tree, &link).await? {
                 Ok(record) => self.count_link(audit, &link, &record, inspect).await?,
                 Err(problem) => {
-                    if link.role == Role::Journal {
+                    let is_journal = link.role == Role::Journal;
+                    if is_journal {
                         self.claim_run(audit, Run::new(link.inode.sector(), 1), Owner::Fixed, 1);
                     }
                     if audit.is_first_pass() {
+                        audit.leads.note_damaged(link.inode, link.is_for_directory(), !is_journal);
                         self.found_here(audit, problem, link.inode.sector()).await?;
                     }
                 }

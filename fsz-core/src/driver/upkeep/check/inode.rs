@@ -15,7 +15,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         link: &Link,
         record: &Record,
     ) -> Outcome {
-        let own = record.inode.sector();
+        let (own, earlier) = (record.inode.sector(), audit.summary.damage);
         if link.role == Role::Root {
             let summary = &mut audit.summary;
             let count =
@@ -40,15 +40,19 @@ impl<D: ReadDevice> Driver<'_, D> {
                 self.found_here(audit, problem, sector).await?;
             }
         }
+        let is_counted = is_countable && self.sectors_held(record).await? == record.sectors;
         if !self.has_sound_labels(record).await? {
             self.found_here(audit, Problem::Labels, own).await?;
-        } else if is_countable && self.sectors_held(record).await? != record.sectors {
+        } else if is_countable && !is_counted {
             self.found_here(audit, Problem::SectorCount, own).await?;
         }
         if record.is_directory()
             && let Some(problem) = self.directory_problem(record).await?
         {
             self.found_here(audit, problem, own).await?;
+        }
+        if audit.summary.damage != earlier {
+            audit.leads.note_damaged(record.inode, record.is_directory(), !is_counted);
         }
         Ok(())
     }

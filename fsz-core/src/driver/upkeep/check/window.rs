@@ -11,6 +11,7 @@ use crate::state::Owner;
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
     pub(super) async fn check_window(&mut self, audit: &mut Audit<'_, impl Report>) -> Outcome {
+        self.note_staleness(audit).await?;
         for (owner, problem) in
             [(Owner::Nobody, Problem::Lost), (Owner::Spare, Problem::SpareSector)]
         {
@@ -27,6 +28,32 @@ impl<D: ReadDevice> Driver<'_, D> {
             from = inode.sector() + 1;
         }
         self.report_sharing(audit).await
+    }
+
+    /// Notes what may be out of date although its checksum is right.
+    async fn note_staleness(&mut self, audit: &mut Audit<'_, impl Report>) -> Outcome {
+        let (leads, is_unclean) = (&mut audit.leads, !self.header.was_clean);
+        leads.was_cut = is_unclean && self.header.journal.count == 0;
+        // Each mount has a later time, so only a rebuilt superblock is unclean and never mounted.
+        let is_rebuilt =
+            is_unclean && self.superblock().await?.created.get() == self.header.mounted.0;
+        leads.stale_superblock = is_rebuilt || self.has_stale_superblock();
+        audit.tree.restart();
+        while !leads.may_have_strays()
+            && let Some(link) = self.next_link(&mut audit.tree).await?
+        {
+            let sector = link.inode.sector();
+            match self.follow_link(&mut audit.tree, &link).await? {
+                Ok(record) if record.is_directory() => audit.tree.descent.push(link.inode)?,
+                // Nobody owns a destroyed i-node's sector. Otherwise it is the name that is old.
+                Err(_) if link.name.is_some() => {
+                    leads.directory |= sector >= self.known_space().first_free
+                        || audit.census.owner(sector).is_some_and(|it| it != Owner::Nobody);
+                }
+                _ => {}
+            }
+        }
+        Ok(())
     }
 
     /// Names every file that shares a sector, since any of them may be the damaged one.

@@ -3,7 +3,7 @@
 use super::super::super::map::field;
 use super::super::{Driver, WriteDevice, bisync};
 use super::Route;
-use crate::disk::{InodeNumber, Run, Scheme};
+use crate::disk::{InodeNumber, Scheme};
 use crate::error::Outcome;
 use crate::state::Node;
 
@@ -54,26 +54,6 @@ impl<D: WriteDevice> Driver<'_, D> {
             }
             self.commit().await?;
         }
-        if moved != 0 && node.mapping.scheme == Scheme::Extents && !node.mapping.checksums {
-            self.join_extents(node).await?;
-        }
         Ok(moved)
-    }
-
-    /// Joins extents that now touch, and frees the tables that this saves.
-    async fn join_extents(&mut self, node: &mut Node) -> Outcome {
-        let mut index = 0;
-        while index != u64::MAX
-            && let Some(run) = self.seek(node, index).await?
-        {
-            let leaf = node.place.leaf;
-            self.rewrite(node, 0, 0, Run::default()).await?;
-            match self.prune(node, leaf).await? {
-                Some(table) => self.free(Run::new(table, 1)).await?,
-                None => index = index.saturating_add(run.count),
-            }
-            self.commit().await?;
-        }
-        Ok(())
     }
 }

@@ -70,8 +70,11 @@ impl<D: WriteDevice> Driver<'_, D> {
     async fn clear_from(&mut self, job: &mut Job<'_>, end: SectorNumber) -> Outcome {
         let route = Route::new(self.sectors_from(end), Run::between(START, end));
         self.sweep(job, route, Purpose::Clear).await?;
-        if self.lay_from(job, end).await?.movable_end > end {
+        while self.lay_from(job, end).await?.movable_end > end
+            && (self.raise_scaffold(job, end).await? || !job.needs_every_sector)
+        {
             // What is left needs sectors in a row, or those that tables and the free list take.
+            job.needs_every_sector = true;
             self.pack_volume(job).await?;
             self.sweep(job, route, Purpose::Clear).await?;
         }

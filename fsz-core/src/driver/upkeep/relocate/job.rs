@@ -22,13 +22,15 @@ pub(super) struct Job<'s> {
     pub moved: u64,
     /// The journal is there for this job only.
     pub has_scaffold: bool,
+    /// The volume may not reach its new size if a mapping keeps a table that it can do without.
+    pub needs_every_sector: bool,
 }
 
 impl<'s> Job<'s> {
     pub fn new(scratch: &'s mut [u8], has_scaffold: bool) -> Self {
         let (first, second) = scratch.split_at_mut_checked(scratch.len() / 2).unwrap_or_default();
         let [tree, names] = [first, second].map(|half| Tree::new(Descent::new(half)));
-        Self { tree, names, moved: 0, has_scaffold }
+        Self { tree, names, moved: 0, has_scaffold, needs_every_sector: false }
     }
 }
 
@@ -55,14 +57,14 @@ impl<D: WriteDevice> Driver<'_, D> {
         let has_scaffold = self.header.journal.count == 0;
         if has_scaffold {
             // This fails before anything is written.
-            self.scaffold_place().await?;
+            self.scaffold_place(SectorNumber(0)).await?.ok_or(Fault::NoContiguousSpace)?;
         }
         self.header.needs_check = false;
         self.release_all().await?;
         self.recent.clear();
         if has_scaffold {
-            let place = self.scaffold_place().await?;
-            self.replace_journal(place).await?;
+            let place = self.scaffold_place(SectorNumber(0)).await?;
+            self.replace_journal(place.ok_or(Fault::NoContiguousSpace)?).await?;
         }
         while !spares.is_empty() {
             for &run in &spares {
@@ -75,15 +77,30 @@ impl<D: WriteDevice> Driver<'_, D> {
         Ok(Job::new(scratch, has_scaffold))
     }
 
-    /// At the very end it is in nobody's way.
-    async fn scaffold_place(&mut self) -> Outcome<Run> {
-        for start in [self.header.end.0.saturating_sub(SCAFFOLD_SECTORS), 0] {
-            let range = self.sectors_from(SectorNumber(start));
+    /// At the very end it is in nobody's way. Otherwise it goes anywhere `from` a sector on.
+    async fn scaffold_place(&mut self, from: SectorNumber) -> Outcome<Option<Run>> {
+        for start in [SectorNumber(self.header.end.0.saturating_sub(SCAFFOLD_SECTORS)), from] {
+            let range = self.sectors_from(start);
             if let Some(place) = self.find_whole(range, SCAFFOLD_SECTORS).await? {
-                return Ok(place);
+                return Ok(Some(place));
             }
         }
-        Err(Fault::NoContiguousSpace)
+        Ok(None)
+    }
+
+    /// Moves a scaffold that takes sectors before `end` out of the way. Returns whether it did.
+    pub(super) async fn raise_scaffold(
+        &mut self,
+        job: &Job<'_>,
+        end: SectorNumber,
+    ) -> Outcome<bool> {
+        if job.has_scaffold
+            && self.journal_place().is_some_and(|old| old.start < end)
+            && let Some(place) = self.scaffold_place(end).await?
+        {
+            return self.replace_journal(place).await.map(|()| true);
+        }
+        Ok(false)
     }
 
     /// Ends a job whose work had this outcome.

@@ -6,6 +6,7 @@
 
 mod bad;
 mod bad_list;
+mod compact;
 mod content;
 mod end;
 mod inode;

@@ -83,8 +83,9 @@ impl<D: WriteDevice> Driver<'_, D> {
                 // What it maps is not content.
             } else if is_shared {
                 self.move_part(job, inode, Part::Content, route).await?;
-            } else {
-                job.moved = job.moved.wrapping_add(self.move_content(&mut node, route).await?);
+            } else if let moved @ 1.. = self.move_content(&mut node, route).await? {
+                job.moved = job.moved.wrapping_add(moved);
+                self.compact_extents(&mut node, job.needs_every_sector).await?;
             }
             self.move_part(job, inode, Part::Tables, route).await?;
         }

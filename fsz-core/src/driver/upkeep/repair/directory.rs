@@ -77,7 +77,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// The entry as it should be, if it names something. A wrong slash is corrected only if the
     /// rest is trusted: otherwise it is more likely that the i-node's number is wrong.
-    async fn salvage(
+    pub(super) async fn salvage(
         &mut self,
         entry: &DirectoryEntry,
         role: Role,
@@ -104,8 +104,7 @@ impl<D: WriteDevice> Driver<'_, D> {
                 mapped = mapped.saturating_add(sizes.bytes_in(piece.run.count));
             }
         }
-        let entries = self.own_header(inode).await?.map_or(0, |header| header.entries.low.get());
-        let claimed = pieces.size.max(entries.saturating_add(1).saturating_mul(SLOT));
+        let claimed = pieces.size.max(self.own_header(inode).await?.map_or(SLOT, |it| it.size()));
         let size = if pieces.is_inline() && pieces.mapping.scheme == Scheme::Data {
             claimed.min(wide(self.layout.inline_capacity()))
         } else if sizes.whole_sectors(mapped) == sizes.sectors_for(claimed).saturating_add(1) {

@@ -5,14 +5,19 @@
 //! No step frees anything: what it leaves behind is found unowned by the next round.
 
 mod directory;
+mod gather;
 mod inode;
+mod leftovers;
 mod links;
 mod remap;
+mod rescue;
 mod revive;
 mod scan;
 mod space;
 mod strays;
 mod superblock;
+mod tables;
+mod unowned;
 
 use core::ops::Range;
 
@@ -21,7 +26,7 @@ use super::survey::Loss;
 use super::{Driver, WriteDevice, bisync};
 use crate::disk::OrphanFate;
 use crate::error::{Fault, Outcome};
-use crate::state::Health;
+use crate::state::{Health, Leads};
 use crate::{CheckSummary, RepairSummary};
 
 /// A few rounds mend any damage that has been seen. This ends the work if steps undo each other.
@@ -30,10 +35,10 @@ const MAX_ROUNDS: u32 = 32;
 /// A repair in progress.
 struct Repair<'r, 's, R> {
     audit: &'r mut Audit<'s, R>,
+    /// What the check saw before anything was mended.
+    leads: Leads,
     /// The sectors among which all the i-nodes lie that have no name.
     strays: Range<u64>,
-    /// A mapping may have come to cover such an i-node, so files' sectors are searched too.
-    searches_content: bool,
     /// Some sector has two owners.
     has_cross_links: bool,
     /// A step has succeeded in this round.
@@ -89,15 +94,15 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Returns how many i-nodes got a new name.
     async fn mend_in_rounds(&mut self, audit: &mut Audit<'_, impl Report>) -> Outcome<u64> {
-        let searches_content = audit.leads.may_hide_strays();
         let repair = &mut Repair {
+            leads: audit.leads,
             audit,
             strays: 0..0,
-            searches_content,
             has_cross_links: false,
             has_changed: true,
             recovered: 0,
         };
+        self.wipe_leftovers(repair).await?;
         for _ in 0..MAX_ROUNDS {
             self.revive_tree(repair).await?;
             self.rebuild_free_space(repair).await?;

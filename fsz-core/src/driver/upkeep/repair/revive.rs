@@ -1,14 +1,15 @@
 //! Bringing back i-nodes that are destroyed, before the sectors that they held are given away.
 
-use zerocopy::{FromZeros, IntoBytes};
+use zerocopy::FromZeros;
 
-use super::super::super::map::field;
 use super::super::check::Report;
-use super::super::survey::{Link, Role, SLOT, unless_damaged};
+use super::super::survey::{Link, Role, unless_damaged};
 use super::super::{Driver, WriteDevice, bisync};
 use super::Repair;
-use crate::bytes::{view, view_mut, wide};
-use crate::disk::{Extent, FileKind, InodeHead, InodeNumber, Mapping, MimeType, Run, Scheme, Wide};
+use crate::bytes::view;
+use crate::disk::{
+    DirectoryHeader, Extent, InodeHead, InodeNumber, Mapping, MimeType, Run, Scheme, Wide,
+};
 use crate::error::Outcome;
 use crate::{Attributes, NewNode};
 
@@ -19,11 +20,40 @@ impl<D: WriteDevice> Driver<'_, D> {
         &mut self,
         repair: &mut Repair<'_, '_, impl Report>,
     ) -> Outcome {
+        let (mut given_up, mut knows_strays) = (0u64, false);
+        let had_strays = repair.leads.may_have_strays();
+        // A rescue walks the tree too, so this walk starts again after each.
+        while let Some(link) = self.revive_until_rescue(repair, given_up).await? {
+            if !core::mem::replace(&mut knows_strays, true) {
+                self.locate_strays(repair).await?;
+            }
+            self.rescue_inode(repair, &link).await?;
+            self.revive_directory(&link).await?;
+            if self.record(link.inode).await?.is_none() {
+                given_up = given_up.wrapping_add(1);
+            } else if !link.is_for_directory() {
+                repair.leads.lost_mappings = repair.leads.lost_mappings.saturating_sub(1);
+            }
+        }
+        // With every mapping back, none explains a sector that still has no owner.
+        if had_strays { Ok(()) } else { self.wipe_leftovers(repair).await }
+    }
+
+    /// Stops at the first link that needs a rescue, after the `given_up` ones that have had theirs.
+    async fn revive_until_rescue(
+        &mut self,
+        repair: &mut Repair<'_, '_, impl Report>,
+        mut given_up: u64,
+    ) -> Outcome<Option<Link>> {
         let tree = &mut repair.audit.tree;
         tree.restart();
         while let Some(link) = self.next_link(tree).await? {
             if self.may_change(Run::new(link.inode.sector(), 1)) {
                 self.restore_magic(link.inode).await?;
+                if self.needs_rescue(&link, &repair.leads).await? {
+                    let Some(left) = given_up.checked_sub(1) else { return Ok(Some(link)) };
+                    given_up = left;
+                }
                 self.revive_directory(&link).await?;
             }
             let record = self.follow_link(tree, &link).await?.ok();
@@ -43,7 +73,7 @@ impl<D: WriteDevice> Driver<'_, D> {
                 tree.descent.push(link.inode)?;
             }
         }
-        Ok(())
+        Ok(None)
     }
 
     async fn replace_anchor(&mut self, link: &Link, is_there: bool) -> Outcome {
@@ -81,8 +111,8 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// A directory's header names its i-node. So where the i-node no longer leads to that header,
     /// but its inline area does, the entries can be saved.
     async fn revive_directory(&mut self, link: &Link) -> Outcome {
-        let (inode, is_root) = (link.inode, link.name.is_none() && link.role == Role::Root);
-        if !is_root && !link.name.is_some_and(|name| name.has_slash()) {
+        let inode = link.inode;
+        if !link.is_for_directory() {
             return Ok(());
         }
         let record = self.record(inode).await?;
@@ -92,36 +122,31 @@ impl<D: WriteDevice> Driver<'_, D> {
         {
             return Ok(());
         }
+        let Some((scheme, header)) = self.inline_header(inode).await? else { return Ok(()) };
+        let (mapping, size) = (Mapping::inline(scheme, inode), header.size());
+        if record.is_none() {
+            return self.write_rescued(link, mapping, size).await;
+        }
+        let dialect = self.layout.dialect;
+        self.edit_inode(inode, |head| {
+            head.main_type = MimeType::ROOT.main;
+            head.current.size = Wide::new(size);
+            mapping.store(&mut head.current, dialect, inode);
+        })
+        .await
+    }
+
+    /// The header that is inline, or that an inline extent list starts with.
+    pub(super) async fn inline_header(
+        &mut self,
+        inode: InodeNumber,
+    ) -> Outcome<Option<(Scheme, DirectoryHeader)>> {
         let inline = self.layout.inline_offset(inode);
         let first = view::<Extent>(self.bytes_at(inline, 1).await?)?.run().unwrap_or_default();
         let (scheme, at) = match self.may_change(first) && first.count != 0 {
             true => (Scheme::Extents, self.offset_of(first.start)),
             false => (Scheme::Data, inline),
         };
-        let Some(header) = self.header_at(at, inode).await? else { return Ok(()) };
-        if record.is_none() {
-            self.start_directory_inode(inode, is_root).await?;
-        }
-        let size = header.entries.low.get().saturating_add(1).saturating_mul(SLOT);
-        let dialect = self.layout.dialect;
-        self.edit_inode(inode, |head| {
-            head.main_type = MimeType::ROOT.main;
-            head.current.size = Wide::new(size);
-            Mapping::inline(scheme, inode).store(&mut head.current, dialect, inode);
-        })
-        .await
-    }
-
-    /// Who may read a directory is lost with its i-node, so only the root is left open to all.
-    async fn start_directory_inode(&mut self, inode: InodeNumber, is_root: bool) -> Outcome {
-        let (mime, attributes) = match is_root {
-            true => (MimeType::ROOT, Attributes::new()),
-            false => (MimeType::of(FileKind::Directory), Attributes::new().mode(0o700)),
-        };
-        let (at, now) = (self.inode_offset(inode), self.now().unwrap_or_default());
-        self.zero_metadata(at, self.layout.inode_size()).await?;
-        view_mut::<InodeHead>(self.edit_metadata(at).await?)?.init(mime, now);
-        let access = attributes.for_new(FileKind::Directory).to_access();
-        self.write_metadata(at + wide(field::OWNER), access.as_bytes()).await
+        Ok(self.header_at(at, inode).await?.map(|header| (scheme, header)))
     }
 }

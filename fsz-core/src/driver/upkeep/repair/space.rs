@@ -38,6 +38,18 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
     }
 
+    /// Sets where the strays lie, and drops a free list that is damaged.
+    pub(super) async fn locate_strays(
+        &mut self,
+        repair: &mut Repair<'_, '_, impl Report>,
+    ) -> Outcome {
+        if !self.find_strays(repair).await? {
+            self.set_anchor(Role::FreeList, InodeNumber(0)).await?;
+            self.find_strays(repair).await?;
+        }
+        Ok(())
+    }
+
     /// Sets where the strays lie. Returns false if the free list is damaged.
     async fn find_strays(&mut self, repair: &mut Repair<'_, '_, impl Report>) -> Outcome<bool> {
         repair.strays = 0..0;

@@ -3,7 +3,7 @@
 use core::fmt::Write;
 
 use super::super::check::Report;
-use super::super::survey::{Record, Role};
+use super::super::survey::{Record, Role, unless_damaged};
 use super::super::{Driver, WriteDevice, bisync};
 use super::Repair;
 use crate::disk::{DirectoryEntry, FileKind, InodeNumber, Name, Run, SectorNumber};
@@ -15,16 +15,19 @@ const LOST_AND_FOUND: &[u8] = b"lost+found";
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
-    /// The stray in a sector, if there is one. Outside the census, any i-node may be one.
+    /// The stray in a sector, if there is one. Outside the census, any i-node that is not free may
+    /// be one.
     pub(super) async fn stray_at(
         &mut self,
         repair: &Repair<'_, '_, impl Report>,
         sector: SectorNumber,
     ) -> Outcome<Option<Record>> {
-        let is_covered = match repair.audit.census.owner(sector) {
+        let owner = repair.audit.census.owner(sector);
+        let is_covered = match owner {
+            _ if !repair.leads.may_have_strays() => return Ok(None),
             None | Some(Owner::Nobody | Owner::Spare | Owner::Reserved) => false,
             Some(Owner::Listing) => true,
-            Some(Owner::Content | Owner::Pinned) if repair.searches_content => true,
+            Some(Owner::Content | Owner::Pinned) if repair.leads.may_hide_strays() => true,
             Some(_) => return Ok(None),
         };
         let Some(record) = self.record(InodeNumber(sector.0)).await? else { return Ok(None) };
@@ -34,7 +37,15 @@ impl<D: WriteDevice> Driver<'_, D> {
             Some(_) => false,
         };
         let may_be_one = is_wanted && record.links != 0 && (record.names_itself || !is_covered);
-        Ok((may_be_one && self.is_genuine(&record).await?).then_some(record))
+        if !may_be_one || (owner.is_none() && self.is_listed_as_free(sector).await?) {
+            return Ok(None);
+        }
+        Ok(self.is_genuine(&record).await?.then_some(record))
+    }
+
+    async fn is_listed_as_free(&mut self, sector: SectorNumber) -> Outcome<bool> {
+        let found = unless_damaged(self.find_some(Run::new(sector, 1), 1).await)?;
+        Ok(found.flatten().is_some())
     }
 
     /// Keeps the top above a stray, and gives one of the volume's own files back to a superblock

@@ -49,6 +49,11 @@ impl Link {
         Self { role, inode: inode_in(&entry.inode), name: Some(entry.name) }
     }
 
+    /// Whether it says that it leads to a directory or a union.
+    pub fn is_for_directory(&self) -> bool {
+        self.name.map_or(self.role == Role::Root, |name| name.has_slash())
+    }
+
     /// What is wrong with its name, for an i-node of this kind.
     pub fn name_problem(&self, kind: FileKind) -> Option<Problem> {
         let name = self.name.as_ref()?;

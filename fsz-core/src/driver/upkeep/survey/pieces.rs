@@ -67,9 +67,20 @@ impl<D: ReadDevice> Driver<'_, D> {
             .filter(|mapping| mapping.root < end && !is_zero(version.as_bytes()))
             // The inline area belongs to the current version.
             .filter(|mapping| old.is_none() || mapping.root != inode.sector());
+        let (is_unused, size) = (is_zero(version.as_bytes()), version.size);
+        let unmapped = Mapping::inline(Scheme::Data, InodeNumber(0));
+        let mut pieces = self.pieces_of(inode, mapping.unwrap_or(unmapped), size.low.get());
+        if !is_unused && (mapping.is_none() || size.get().is_none()) {
+            pieces.fault = Some(inode.sector());
+        }
+        Ok(pieces)
+    }
+
+    /// Starts on a mapping, whatever the i-node says.
+    pub(crate) fn pieces_of(&self, inode: InodeNumber, mapping: Mapping, size: u64) -> Pieces {
         let mut pieces = Pieces {
-            mapping: mapping.unwrap_or(Mapping::inline(Scheme::Data, InodeNumber(0))),
-            size: version.size.low.get(),
+            mapping,
+            size,
             reach: 0,
             fault: None,
             has_hole: false,
@@ -77,15 +88,13 @@ impl<D: ReadDevice> Driver<'_, D> {
             root: None,
             tables: heapless::Vec::new(),
             repeats: Repeats::default(),
-            allowance: end.0,
+            allowance: self.readable_end().0,
         };
-        let Mapping { scheme, root, .. } = pieces.mapping;
+        let (layout, Mapping { scheme, root, .. }) = (self.layout, mapping);
         let room =
             if pieces.is_inline() { layout.inline_capacity() } else { layout.sector_size.bytes() };
         let fits = if scheme == Scheme::Data { pieces.size <= wide(room) } else { room > 0 };
-        if !is_zero(version.as_bytes())
-            && (mapping.is_none() || version.size.get().is_none() || !fits)
-        {
+        if !fits {
             pieces.fault = Some(inode.sector());
         }
         if scheme == Scheme::Data {
@@ -102,7 +111,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             pieces.root =
                 Some(Piece { run: Run::new(root, 1), index, checksum: None, entry: None });
         }
-        Ok(pieces)
+        pieces
     }
 
     pub(crate) async fn next_piece(&mut self, pieces: &mut Pieces) -> Outcome<Option<Piece>> {
@@ -160,6 +169,19 @@ impl<D: ReadDevice> Driver<'_, D> {
                 return Ok(Some(Piece { run, index, checksum, entry: Some(at) }));
             }
             pieces.has_hole |= levels == 0;
+        }
+        Ok(None)
+    }
+
+    /// The next run that is not a table, and the file sector that it starts at.
+    pub(crate) async fn next_content(
+        &mut self,
+        pieces: &mut Pieces,
+    ) -> Outcome<Option<(u64, Run)>> {
+        while let Some(piece) = self.next_piece(pieces).await? {
+            if let Some(index) = piece.index {
+                return Ok(Some((index, piece.run)));
+            }
         }
         Ok(None)
     }

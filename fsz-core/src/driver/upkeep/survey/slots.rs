@@ -50,10 +50,8 @@ impl<D: ReadDevice> Driver<'_, D> {
             *slots = self.readable_slots(slots.directory).await?;
         }
         while slots.index.saturating_add(slots.run.count) <= wanted {
-            let Some(piece) = self.next_piece(&mut slots.pieces).await? else { return Ok(None) };
-            if let Some(index) = piece.index {
-                (slots.run, slots.index) = (piece.run, index);
-            }
+            let Some(next) = self.next_content(&mut slots.pieces).await? else { return Ok(None) };
+            (slots.index, slots.run) = next;
         }
         let start = sizes.bytes_in(slots.index);
         let (slot, within) = (slot.max(start / SLOT), offset.saturating_sub(start));
