@@ -5,6 +5,8 @@ use crate::image::Image;
 use crate::path::VolumePath;
 use crate::terminal::print;
 
+const BLOCK: usize = 512;
+
 /// Print a file
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:
@@ -27,9 +29,16 @@ impl Args {
                 _ => return Err(ErrorKind::NotAFile.at(path).into()),
             }
             let mut buffer = vec![0; 256 << 10];
-            for offset in (0..file.len).step_by(buffer.len()) {
-                let count = volume.read_at(file.inode, offset, &mut buffer).at(path)?;
-                print(&buffer[..count])?;
+            let mut offset = 0;
+            while offset < file.len {
+                match volume.read_at(file.inode, offset, &mut buffer) {
+                    // Print all that comes before the block that fails.
+                    Err(_) if buffer.len() > BLOCK => buffer.truncate(BLOCK),
+                    read => {
+                        print(&buffer[..read.at(path)?])?;
+                        offset += buffer.len() as u64;
+                    }
+                }
             }
             Ok(())
         })

@@ -87,6 +87,10 @@ fn a_file_that_is_cut_costs_an_export_only_that_file() {
     assert_eq!(losses(&scratch, "ls -lR img").0, lost);
     assert_eq!(losses(&scratch, "get img /a/large copy").0, lost);
     assert!(!scratch.path("copy").exists());
+    let printed = scratch.command("cat img /a/large").output().unwrap();
+    assert!(!printed.status.success() && pattern(1, 300_000).starts_with(&printed.stdout));
+    let image = scratch.read("img");
+    assert!(printed.stdout.ends_with(&image[..image.len() / 512 * 512][image.len() - 1024..]));
     assert_eq!(scratch.ok("label get img /0 user.key").trim_end(), "value");
 }
 
