@@ -90,7 +90,8 @@ fn a_file_that_is_cut_costs_an_export_only_that_file() {
     let printed = scratch.command("cat img /a/large").output().unwrap();
     assert!(!printed.status.success() && pattern(1, 300_000).starts_with(&printed.stdout));
     let image = scratch.read("img");
-    assert!(printed.stdout.ends_with(&image[..image.len() / 512 * 512][image.len() - 1024..]));
+    let last_whole_block = image.chunks_exact(512).next_back().unwrap();
+    assert!(printed.stdout.ends_with(last_whole_block));
     assert_eq!(scratch.ok("label get img /0 user.key").trim_end(), "value");
 }
 
