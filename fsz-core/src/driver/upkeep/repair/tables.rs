@@ -47,7 +47,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         link: &Link,
     ) -> Outcome<Option<Guess>> {
         // A table that moves out of the i-node leaves a copy behind. A list with room has not.
-        let last_two = self.offset_of(link.inode.sector() + 1) - 2 * size::<Extent>();
+        let last_two = self.offset_of(link.inode.sector() + 1) - size::<[Extent; 2]>();
         if self.is_blank(last_two, size_of::<Extent>()).await?
             && let Some(guess) = self.inline_mapping(repair, link, &[(Scheme::Extents, 0)]).await?
         {
