@@ -59,6 +59,12 @@ pub(crate) fn copy(to: &mut [u8], from: &[u8]) -> usize {
     length
 }
 
+/// Has two slices trade their bytes, as far as both have whole chunks of 16.
+pub(crate) fn swap(left: &mut [u8], right: &mut [u8]) {
+    let chunks = left.as_chunks_mut::<16>().0.iter_mut().zip(right.as_chunks_mut().0);
+    chunks.for_each(|(left, right)| core::mem::swap(left, right));
+}
+
 #[inline]
 pub(crate) fn is_zero(bytes: &[u8]) -> bool {
     // Whole chunks, so that the compiler can test many bytes at a time.

@@ -91,6 +91,7 @@ pub mod blocking {
     use fsz_blockdev::blocking::{ReadDevice, WriteDevice, confirm_volume};
 
     mod driver;
+    mod store;
     pub use driver::*;
     pub mod tiny;
 }
@@ -107,6 +108,7 @@ pub mod asynch {
     use fsz_blockdev::asynch::{ReadDevice, WriteDevice, confirm_volume};
 
     mod driver;
+    mod store;
     pub use driver::*;
     pub mod tiny;
 }

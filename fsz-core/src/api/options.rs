@@ -22,6 +22,7 @@ pub struct MountOptions<'a> {
     pub(crate) crc: Crc32c,
     pub(crate) dialect: Option<Dialect>,
     pub(crate) force_repair: bool,
+    pub(crate) deferred_durability: bool,
     #[cfg(feature = "checksums")]
     checksums: bool,
 }
@@ -34,6 +35,7 @@ impl<'a> MountOptions<'a> {
             crc: Crc32c::DEFAULT,
             dialect: None,
             force_repair: false,
+            deferred_durability: false,
             #[cfg(feature = "checksums")]
             checksums: false,
         }
@@ -52,6 +54,13 @@ impl<'a> MountOptions<'a> {
     /// Takes the volume to be of this dialect.
     pub const fn dialect(self, dialect: Dialect) -> Self {
         Self { dialect: Some(dialect), ..self }
+    }
+
+    /// Lets changes wait for the next flush, checkpoint or unmount, instead of making each durable
+    /// before its call returns. Closing a file then does not flush. A power cut leaves the changes
+    /// up to some point, each of them whole. It has no effect on a volume without a journal.
+    pub const fn deferred_durability(self, deferred_durability: bool) -> Self {
+        Self { deferred_durability, ..self }
     }
 
     /// Lets a repair go on where something newer may have taken the volume's place: a partition
@@ -87,13 +96,14 @@ impl Default for MountOptions<'_> {
 #[must_use]
 pub struct FormatOptions {
     pub(crate) layout: Layout,
-    pub(crate) journal_sectors: u64,
+    /// `None` leaves it to the size of the volume.
+    journal_sectors: Option<u64>,
     pub(crate) uuid: [u8; 16],
     pub(crate) created: Timestamp,
 }
 
 impl FormatOptions {
-    /// The length of the journal, unless [`Self::journal_sectors`] says otherwise.
+    /// The length of a small volume's journal. See [`Self::default_journal_sectors`].
     pub const DEFAULT_JOURNAL_SECTORS: u64 = 32;
 
     /// The shortest journal that every operation fits in.
@@ -101,8 +111,24 @@ impl FormatOptions {
 
     /// The 2023 dialect, 4 KiB sectors and a journal.
     pub const fn new() -> Self {
-        let journal_sectors = Self::DEFAULT_JOURNAL_SECTORS;
-        Self { layout: Layout::DEFAULT, journal_sectors, uuid: [0; 16], created: Timestamp(0) }
+        Self {
+            layout: Layout::DEFAULT,
+            journal_sectors: None,
+            uuid: [0; 16],
+            created: Timestamp(0),
+        }
+    }
+
+    /// The length of the journal on a volume of `sectors` sectors, unless [`Self::journal_sectors`]
+    /// says otherwise: one sector in 256, from 32 to 96. A longer one needs fewer checkpoints.
+    pub fn default_journal_sectors(sectors: u64) -> u64 {
+        const LONGEST: u64 = 96;
+        (sectors / 256).clamp(Self::DEFAULT_JOURNAL_SECTORS, LONGEST)
+    }
+
+    /// The length of the journal on a volume of `sectors` sectors.
+    pub(crate) fn journal_for(&self, sectors: u64) -> u64 {
+        self.journal_sectors.unwrap_or(Self::default_journal_sectors(sectors))
     }
 
     /// Sets the dialect.
@@ -125,7 +151,7 @@ impl FormatOptions {
 
     /// Sets the journal's length: 0 for none, or else at least [`Self::MIN_JOURNAL_SECTORS`].
     pub const fn journal_sectors(self, journal_sectors: u64) -> Self {
-        Self { journal_sectors, ..self }
+        Self { journal_sectors: Some(journal_sectors), ..self }
     }
 
     /// Sets the volume's identifier. In a GPT partition it should be the partition's.

@@ -46,6 +46,7 @@ mod journal;
 mod label;
 #[cfg(feature = "encryption")]
 mod lock;
+mod log;
 mod mapping;
 mod name;
 mod superblock;
@@ -61,6 +62,7 @@ pub use label::{LabelHeader, LabelRecord};
 pub use lock::Cipher;
 #[cfg(feature = "encryption")]
 pub(crate) use lock::Lock;
+pub(crate) use log::{AnchorTag, RecordHeader, RecordKind};
 pub use mapping::{Extent, Mapping, Scheme, SectorPointer};
 pub use name::Name;
 pub(crate) use superblock::Remains;

@@ -186,16 +186,16 @@ impl Superblock {
         self.uuid = uuid;
     }
 
-    /// Records that the volume is being changed, in its mount number `mounts` since the last check.
-    pub(crate) fn note_mount(&mut self, mounted: Timestamp, mounts: u16) {
+    /// Records that the volume is being changed by one more mount.
+    pub(crate) fn note_mount(&mut self, mounted: Timestamp) {
         self.mounted.set(mounted.0);
         self.unmounted.set(0);
         if self.max_mounts.get() != 0 {
-            self.mounts.set(mounts);
+            self.mounts.set(self.mounts.get().saturating_add(1));
         }
     }
 
-    fn compute_checksum(&self, crc: Crc32c) -> u32 {
+    pub(super) fn compute_checksum(&self, crc: Crc32c) -> u32 {
         crc.of(head(self.as_bytes(), 508))
     }
 
@@ -224,7 +224,11 @@ impl Superblock {
         if !matches!(self.version, [1, _]) {
             return Err(Unsupported::Version.into());
         }
-        SectorSize::from_code(self.sector_size_code).ok_or(Unsupported::SectorSize.into())
+        self.sector_size().ok_or(Unsupported::SectorSize.into())
+    }
+
+    pub(crate) fn sector_size(&self) -> Option<SectorSize> {
+        SectorSize::from_code(self.sector_size_code)
     }
 
     /// The first layout has its numbers 8 bytes earlier, so its root lies in an upper half.

@@ -264,6 +264,11 @@ impl SectorSize {
         SectorNumber(self.whole_sectors(at.0))
     }
 
+    /// The bytes from `at` to the end of its sector.
+    pub(crate) fn rest(self, at: ByteOffset) -> usize {
+        self.bytes().wrapping_sub(self.within(at.0))
+    }
+
     /// How far into its sector byte number `offset` lies.
     pub(crate) fn within(self, offset: u64) -> usize {
         low_bits(offset, 16) & usize::from(self.last)

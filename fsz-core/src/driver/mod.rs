@@ -1,10 +1,10 @@
-//! Everything that does I/O. This tree is compiled twice: blocking and async.
+//! The full driver, on top of the store. This tree is compiled twice: blocking and async.
 //!
 //! Each layer adds methods to [`Driver`], and calls only those before it:
 //!
 //! | Layer | Job |
 //! |---|---|
-//! | `store` | Cached bytes, transactions, the journal and the superblock |
+//! | `transaction` | The store's transactions, with the allocator's state |
 //! | `map` | I-nodes, and the tables that map their content to sectors |
 //! | `space` | Allocating and freeing sectors, and the orphan list |
 //! | `node` | The content of files and directories |
@@ -15,12 +15,11 @@
 
 use fsz_blockdev::Device;
 
+use super::store::Store;
 use super::{ReadDevice, WriteDevice, bisync, confirm_volume, io};
 use crate::disk::{ByteOffset, Crc32c, Layout, SectorNumber, SectorSize, Timestamp};
 use crate::error::Fault;
-use crate::state::{
-    Cache, Handles, Header, Health, Ledger, RecentNodes, Shadows, Transaction, Verified,
-};
+use crate::state::{Handles, Header, Health, Ledger, RecentNodes, Transaction, Verified};
 use crate::{Error, MountOptions, ReadOnly, Structure};
 
 #[cfg(feature = "encryption")]
@@ -28,7 +27,7 @@ mod encrypted;
 mod map;
 mod node;
 mod space;
-mod store;
+mod transaction;
 #[macro_use]
 #[path = "../front/mod.rs"]
 mod front;
@@ -45,24 +44,13 @@ pub use front::{File, Volume};
 pub use volume::format;
 
 struct Driver<'a, D: Device> {
-    device: D,
     options: MountOptions<'a>,
     health: Health,
     read_only: Option<ReadOnly>,
     layout: Layout,
     header: Header,
     ledger: Ledger,
-    cache: Cache<'a>,
-    /// The end of what the device holds.
-    device_end: ByteOffset,
-    /// The device has writes that a power cut could still lose.
-    unflushed: bool,
-    /// The superblock in the cache is as this mount wrote it, so it need not be verified again.
-    is_sealed: bool,
     transaction: Option<Transaction>,
-    shadows: Shadows,
-    /// Counts transactions and mounts, so that a listing can tell whether entries may have moved.
-    epoch: u32,
     verified: Verified<'a>,
     recent: RecentNodes,
     handles: Handles,
@@ -70,38 +58,29 @@ struct Driver<'a, D: Device> {
     indexing: crate::state::Indexing,
     #[cfg(feature = "versions")]
     edits: crate::state::Edits,
-    /// The details of the error that is on its way up.
-    device_error: Option<D::Error>,
-    damaged: SectorNumber,
+    store: Store<'a, D>,
 }
 
 impl<'a, D: Device> Driver<'a, D> {
     fn new(device: D, buffer: &'a mut [u8], options: MountOptions<'a>) -> Self {
-        let (cache, verified) = Cache::new(buffer, device.block_size(), device.alignment());
+        let spare = Verified::bytes_of(buffer.len());
+        let (store, rest) = Store::new(device, buffer, spare, &options);
         Self {
-            device,
             options,
             health: Health::Closed,
             read_only: None,
             layout: Layout::DEFAULT,
             header: Header::default(),
             ledger: Ledger::default(),
-            cache,
-            device_end: ByteOffset(0),
-            unflushed: false,
-            is_sealed: false,
             transaction: None,
-            shadows: Shadows::default(),
-            epoch: 0,
-            verified,
+            verified: Verified::new(rest),
             recent: RecentNodes::default(),
             handles: Handles::default(),
             #[cfg(feature = "search-index")]
             indexing: Default::default(),
             #[cfg(feature = "versions")]
             edits: Default::default(),
-            device_error: None,
-            damaged: SectorNumber(0),
+            store,
         }
     }
 
@@ -110,7 +89,7 @@ impl<'a, D: Device> Driver<'a, D> {
     }
 
     fn now(&self) -> Option<Timestamp> {
-        self.options.clock.map(|clock| clock.now())
+        self.store.now()
     }
 
     fn sector_size(&self) -> SectorSize {
@@ -127,33 +106,25 @@ impl<'a, D: Device> Driver<'a, D> {
 
     /// The sector after the last that both the volume and the device have.
     fn readable_end(&self) -> SectorNumber {
-        self.header.end.min(self.sector_of(self.device_end))
+        self.store.end().min(self.sector_of(self.store.device_end()))
     }
 
     /// The bytes from `at` to the end of its sector.
     fn sector_rest(&self, at: ByteOffset) -> usize {
-        self.sector_size().bytes().wrapping_sub(self.sector_size().within(at.0))
+        self.sector_size().rest(at)
     }
 
     #[cold]
     fn corrupt(&mut self, structure: Structure, sector: SectorNumber) -> Fault {
-        self.damaged = sector;
-        structure.into()
+        self.store.corrupt(structure, sector)
     }
 
     fn corrupt_at(&mut self, structure: Structure, at: ByteOffset) -> Fault {
         self.corrupt(structure, self.sector_of(at))
     }
 
-    #[cold]
-    fn device_failed(&mut self, error: D::Error) -> Fault {
-        self.device_error = Some(error);
-        self.health.suspect();
-        Fault::Device
-    }
-
     /// Joins an error with its details.
     fn explain(&mut self, kind: Fault) -> Error<D::Error> {
-        Error { kind, sector: self.damaged, device: self.device_error.take() }
+        self.store.explain(kind)
     }
 }

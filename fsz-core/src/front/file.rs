@@ -97,7 +97,8 @@ impl<D: WriteDevice> File<'_, '_, D> {
         self.volume.set_len(inode, len).await
     }
 
-    /// Makes what was written durable, and closes the file even if that fails.
+    /// Makes what was written durable, and closes the file even if that fails. With
+    /// [deferred durability](crate::MountOptions::deferred_durability) it only closes.
     pub async fn close(mut self) -> Result<(), D> {
         let live = self.inode_for(|_| true);
         let handle = self.grip.handle();
@@ -113,7 +114,8 @@ impl<D: WriteDevice> File<'_, '_, D> {
             let driver = &mut self.volume.driver;
             change!(driver, driver.give_back_surplus(inode).await)?;
         }
-        if options.writes() { self.volume.flush().await } else { Ok(()) }
+        let flushes = options.writes() && !self.volume.driver.store.defers();
+        if flushes { self.volume.flush().await } else { Ok(()) }
     }
 }
 

@@ -13,7 +13,7 @@ impl<'a, D: Device> Volume<'a, D> {
     /// mount fails: call [`remount`](Self::remount) or [`remount_read_only`](Self::remount_read_only).
     ///
     /// Reading needs a buffer of two device blocks and writing four: 1 KiB and 2 KiB on an SD
-    /// card, at any address. More means fewer commands, up to 68 blocks. If the device asks for an
+    /// card, at any address. More means fewer commands, up to 65,535 blocks. If the device asks for an
     /// alignment of 32 at most, 1,664 bytes cache as many blocks of 512 as 2 KiB do. The tiny
     /// driver needs two aligned blocks for either, and writes faster with four.
     pub fn new(device: D, buffer: &'a mut [u8], options: MountOptions<'a>) -> Self {
@@ -22,19 +22,19 @@ impl<'a, D: Device> Volume<'a, D> {
 
     /// The device.
     pub fn device(&self) -> &D {
-        &self.driver.device
+        self.driver.store.device()
     }
 
     /// Closes the volume as a power cut would, and lends the device, such as to restart a card.
     /// Mount it again afterwards.
     pub fn detach_device(&mut self) -> &mut D {
         self.driver.health = Health::Closed;
-        &mut self.driver.device
+        self.driver.store.lend_device().0
     }
 
     /// Gives the device back without writing anything. To a changed volume that is a power cut.
     pub fn into_device(self) -> D {
-        self.driver.device
+        self.driver.store.into_device()
     }
 
     /// The dialect, sector size and features.
@@ -89,7 +89,16 @@ impl<'a, D: WriteDevice> Volume<'a, D> {
         if self.driver.has_nothing_to_write() {
             return Ok(());
         }
-        change!(self.driver, Backlog::Keep, self.driver.sync().await)
+        change!(self.driver, Backlog::Keep, self.driver.flush().await)
+    }
+
+    /// Like [`flush`](Self::flush), and leaves everything where any FS/Z driver finds it, even one
+    /// that reads no journal. Call it before rebooting into a boot loader without an unmount.
+    pub async fn checkpoint(&mut self) -> Result<(), D> {
+        if self.driver.has_nothing_to_write() {
+            return Ok(());
+        }
+        change!(self.driver, Backlog::Keep, self.driver.checkpoint().await)
     }
 
     /// Flushes, frees what is still held, and marks the volume clean.
@@ -101,6 +110,6 @@ impl<'a, D: WriteDevice> Volume<'a, D> {
         } else {
             change!(self.driver, self.driver.unmount().await)
         };
-        (self.driver.device, result)
+        (self.into_device(), result)
     }
 }

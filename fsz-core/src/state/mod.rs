@@ -1,6 +1,5 @@
 //! What a mounted volume keeps in memory. Nothing here does I/O, so both APIs share it.
 
-mod cache;
 mod call;
 #[cfg(feature = "versions")]
 mod edits;
@@ -11,8 +10,8 @@ mod node;
 mod path;
 mod place;
 mod recent;
-mod shadows;
 mod source;
+pub(crate) mod store;
 mod survey;
 mod target;
 pub(crate) mod tiny;
@@ -20,7 +19,6 @@ mod trail;
 mod verified;
 mod volume;
 
-pub(crate) use cache::{Cache, Slots, Status};
 pub(crate) use call::{Backlog, Expect, Found, Next};
 #[cfg(feature = "versions")]
 pub(crate) use edits::Edits;
@@ -31,10 +29,10 @@ pub(crate) use node::Node;
 pub(crate) use path::PathBuffer;
 pub(crate) use place::{Place, Table};
 pub(crate) use recent::{RecentNodes, Summary};
-pub(crate) use shadows::Shadows;
 pub(crate) use source::Source;
+pub(crate) use store::{Change, SuperblockCopy};
 pub(crate) use survey::{Census, Descent, Leads, NameOrder, Owner, Repeats, Scratch, Sighting};
 pub(crate) use target::{LastLink, Target, check_path_length};
 pub(crate) use trail::{MAX_LINKS, MAX_NESTED_LINKS, Trail};
 pub(crate) use verified::Verified;
-pub(crate) use volume::{Header, Health, Ledger, SuperblockCopy, Transaction};
+pub(crate) use volume::{Header, Health, Ledger, Transaction};

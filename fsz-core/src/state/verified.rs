@@ -18,6 +18,11 @@ pub(crate) struct Verified<'a> {
 }
 
 impl<'a> Verified<'a> {
+    /// The least of a buffer of `length` bytes that is set aside for it.
+    pub fn bytes_of(length: usize) -> usize {
+        (length / 256).wrapping_add(28).min(MAX_ENTRIES * size_of::<U64>())
+    }
+
     pub fn new(bytes: &'a mut [u8]) -> Self {
         Self { entries: head_mut(items_mut(bytes), MAX_ENTRIES), next: 0 }
     }

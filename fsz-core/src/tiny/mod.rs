@@ -18,7 +18,7 @@
 //! ```
 
 // Each layer adds methods to `Driver`, and calls only those before it.
-mod store;
+mod access;
 
 mod map;
 
@@ -35,10 +35,11 @@ mod front;
 pub use front::{File, Volume};
 use fsz_blockdev::Device;
 
+use super::store::Store;
 use super::{ReadDevice, WriteDevice, bisync, io};
 use crate::disk::{Crc32c, Layout, Timestamp};
 use crate::error::Fault;
-use crate::state::tiny::{Blocks, Copies, Header, Ledger, Node, Sector, Sizes, Spot, Verified};
+use crate::state::tiny::{Header, Ledger, Node, Sector, Sizes, Spot, Verified};
 use crate::state::{Handles, Health};
 use crate::{Error, MountOptions, ReadOnly, Structure};
 
@@ -46,56 +47,38 @@ use crate::{Error, MountOptions, ReadOnly, Structure};
 #[repr(C)]
 struct Driver<'a, D: Device> {
     health: Health,
-    /// The device has writes that a power cut could still lose.
-    unflushed: bool,
     /// The i-node at hand. Every method of `map` and `node` works on it.
     node: Node,
     sizes: Sizes,
     ledger: Ledger,
-    /// Where the damage is, for the error that is on its way up.
-    damaged: Sector,
     header: Header,
     /// The ledger as it was committed last.
     committed: Ledger,
-    /// The sector allocated last. Nothing points at it yet, so it needs no journal.
-    fresh: Sector,
     /// A file that has been written to, and the size that its i-node is still to get.
     unsaved: (Sector, u64),
     verified: Verified,
     device_blocks: u32,
-    /// Counts transactions and mounts, so that a listing can tell whether entries may have moved.
-    epoch: u32,
-    copies: Copies,
     handles: Handles,
-    cache: Blocks<'a>,
     layout: Layout,
     read_only: Option<ReadOnly>,
     options: MountOptions<'a>,
-    device_error: Option<D::Error>,
-    device: D,
+    store: Store<'a, D>,
 }
 
 impl<'a, D: Device> Driver<'a, D> {
     fn new(device: D, buffer: &'a mut [u8], options: MountOptions<'a>) -> Self {
         Self {
-            cache: Blocks::new(buffer, device.alignment()),
-            device,
+            store: Store::new(device, buffer, 0, &options).0,
             options,
             health: Health::Closed,
             read_only: None,
             layout: Layout::DEFAULT,
             sizes: Sizes::default(),
             handles: Handles::default(),
-            epoch: 0,
-            unflushed: false,
-            device_error: None,
-            damaged: Sector::NONE,
             device_blocks: 0,
             header: Header::default(),
             ledger: Ledger::default(),
             committed: Ledger::default(),
-            copies: Copies::default(),
-            fresh: Sector::NONE,
             node: Node::default(),
             unsaved: Default::default(),
             verified: Verified::default(),
@@ -107,7 +90,7 @@ impl<'a, D: Device> Driver<'a, D> {
     }
 
     fn now(&self) -> Option<Timestamp> {
-        self.options.clock.map(|clock| clock.now())
+        self.store.now()
     }
 
     /// Where an i-node's inline content or mapping starts.
@@ -117,8 +100,7 @@ impl<'a, D: Device> Driver<'a, D> {
 
     #[cold]
     fn corrupt(&mut self, structure: Structure, sector: Sector) -> Fault {
-        self.damaged = sector;
-        structure.into()
+        self.store.corrupt(structure, sector.number())
     }
 
     /// Reports damage to the i-node at hand.
@@ -127,15 +109,8 @@ impl<'a, D: Device> Driver<'a, D> {
         self.corrupt(structure, self.node.inode)
     }
 
-    #[cold]
-    fn device_failed(&mut self, error: D::Error) -> Fault {
-        self.device_error = Some(error);
-        self.health.suspect();
-        Fault::Device
-    }
-
     /// Joins an error with its details.
     fn explain(&mut self, kind: Fault) -> Error<D::Error> {
-        Error { kind, sector: self.damaged.number(), device: self.device_error.take() }
+        self.store.explain(kind)
     }
 }

@@ -5,10 +5,12 @@ mod transfer;
 use fsz_blockdev::{BlockNumber, BlockSize, Device};
 use zerocopy::FromZeros;
 
-use super::{Driver, ReadDevice, WriteDevice, bisync, format};
+use super::super::store::Store;
+use super::{ReadDevice, WriteDevice, bisync, format};
 use crate::bytes::{head_mut, tail_mut};
 use crate::crypt::Key;
 use crate::disk::{Features, Layout, SectorNumber, SectorSize, Superblock, Timestamp};
+use crate::error::Outcome;
 use crate::{
     Cipher, Encryption, Error, ErrorKind, FormatOptions, MountOptions, Structure, Unsupported,
 };
@@ -126,18 +128,22 @@ impl<'a, D: ReadDevice> Encrypted<'a, D> {
         device: &mut D,
         buffer: &mut [u8],
     ) -> Result<(Superblock, SectorSize), Error<D::Error>> {
-        let mut driver = Driver::new(device, buffer, MountOptions::new());
-        driver.stored_superblock().await.map_err(|kind| driver.explain(kind.into()))
+        let (mut store, _) = Store::new(device, buffer, 0, &MountOptions::new());
+        stored_superblock(&mut store).await.map_err(|kind| store.explain(kind))
     }
 }
 
 #[bisync]
-impl<D: ReadDevice> Driver<'_, D> {
-    async fn stored_superblock(&mut self) -> Result<(Superblock, SectorSize), ErrorKind> {
-        self.reset(1)?;
-        let copy = self.locate_superblock().await?;
-        Ok((*self.superblock_at(copy.at).await?, copy.sector_size))
+async fn stored_superblock<D: ReadDevice>(
+    store: &mut Store<'_, D>,
+) -> Outcome<(Superblock, SectorSize)> {
+    store.reset(1)?;
+    let copy = store.locate_superblock().await?;
+    let mut superblock = *store.superblock_at(copy.at).await?;
+    if copy.is_anchor() {
+        superblock.leave_anchor();
     }
+    Ok((superblock, copy.sector_size))
 }
 
 #[bisync]
@@ -155,8 +161,8 @@ impl<'a, D: WriteDevice> Encrypted<'a, D> {
         encryption: &Encryption<'_>,
     ) -> Result<Self, Error<D::Error>> {
         let (mut options, block) = (*options, device.block_size());
-        let layout = &mut options.layout;
-        if options.journal_sectors != 0 && encryption.cipher.tears(layout.sector_size, block) {
+        let (has_journal, layout) = (options.journal_for(0) != 0, &mut options.layout);
+        if has_journal && encryption.cipher.tears(layout.sector_size, block) {
             layout.features |= Features::JOURNAL_DATA;
         }
         let mut plain = Self::create(device, buffer, layout, encryption)?;

@@ -8,7 +8,7 @@ use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use crate::bytes::{view, wide};
 use crate::disk::{AccessEntry, InodeNumber};
 use crate::error::{Fault, Outcome};
-use crate::state::Status;
+use crate::state::Change;
 use crate::{Access, Attributes, NewNode};
 
 /// # Access control
@@ -56,7 +56,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         let mut access = Access::new(self.inode_head(inode).await?.current.owner);
         for field in self.list_fields() {
             let at = self.inode_offset(inode) + wide(field);
-            let entry: AccessEntry = *view(self.bytes_at(at, 1).await?)?;
+            let entry: AccessEntry = *view(self.store.bytes_at(at, 1).await?)?;
             if entry.is_end() || access.list.push(entry).is_err() {
                 break;
             }
@@ -74,11 +74,11 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         self.activate().await?;
         self.begin().await?;
-        self.patch_inode(inode, field::OWNER, access.owner.as_bytes(), Status::JOURNALED).await?;
+        self.patch_inode(inode, field::OWNER, access.owner.as_bytes(), Change::Atomic).await?;
         let mut entries = access.entries().iter();
         for field in self.list_fields() {
             let entry = entries.next().copied().unwrap_or(AccessEntry::new_zeroed());
-            self.patch_inode(inode, field, entry.as_bytes(), Status::JOURNALED).await?;
+            self.patch_inode(inode, field, entry.as_bytes(), Change::Atomic).await?;
         }
         self.stamp(inode, field::CHANGED).await
     }

@@ -31,7 +31,8 @@ impl Anchor {
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
     pub(super) async fn anchored(&mut self, anchor: Anchor) -> Outcome<Option<InodeNumber>> {
-        let number = anchor.get(self.superblock().await?).get().ok_or(Unsupported::WideNumber)?;
+        let number =
+            anchor.get(self.store.superblock().await?).get().ok_or(Unsupported::WideNumber)?;
         Ok((number != 0).then_some(InodeNumber(number)))
     }
 }
@@ -42,11 +43,6 @@ impl<D: WriteDevice> Driver<'_, D> {
     pub(super) async fn commit_anchored(&mut self, anchor: Anchor, inode: InodeNumber) -> Outcome {
         let edit = |superblock: &mut Superblock| anchor.set(superblock, inode);
         self.tidy_free_list().await?;
-        self.commit_blocks_with(edit).await?;
-        // Without a journal, a commit may need no record.
-        if self.anchored(anchor).await?.unwrap_or_default() != inode {
-            self.write_commit_record(0, &edit).await?;
-        }
-        Ok(())
+        self.commit_with(&edit).await
     }
 }

@@ -36,7 +36,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             }
             outcome => outcome?,
         }
-        if self.shadows.lacks_room(narrow(sectors).wrapping_add(OVERHEAD_SECTORS)) {
+        if self.store.lacks_room(narrow(sectors).wrapping_add(OVERHEAD_SECTORS)) {
             self.commit().await?;
         }
         self.begin().await?;

@@ -5,7 +5,7 @@ use super::super::{Driver, WriteDevice, bisync};
 use crate::bytes::{narrow, wide};
 use crate::disk::ByteOffset;
 use crate::error::Outcome;
-use crate::state::{Node, Source, Status};
+use crate::state::{Change, Node, Source};
 use crate::{Attributes, NewNode};
 
 #[bisync]
@@ -36,13 +36,13 @@ impl<D: WriteDevice> Driver<'_, D> {
         from: ByteOffset,
         length: usize,
     ) -> Outcome {
-        let block = self.cache.block_bytes();
+        let block = self.store.block_bytes();
         for done in (0..self.sector_size().bytes()).step_by(block) {
             let (from, to, part) =
                 (from + wide(done), to + wide(done), length.saturating_sub(done));
             // Clearing the block first saves reading it.
-            self.write(to, Source::Zeros(block), Status::DIRECT, true).await?;
-            self.move_bytes(from, to, part.min(block), Status::DIRECT).await?;
+            self.write(to, Source::Zeros(block), Change::Direct, true).await?;
+            self.move_bytes(from, to, part.min(block), Change::Direct).await?;
         }
         Ok(())
     }
@@ -61,7 +61,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             self.verify_run(source).await?;
             let inline = self.layout.inline_offset(copy.inode);
             match (at, is_inline) {
-                (Some(at), true) => self.move_bytes(at, inline, length, Status::JOURNALED).await?,
+                (Some(at), true) => self.move_bytes(at, inline, length, Change::Atomic).await?,
                 (None, true) => self.zero_metadata(inline, length).await?,
                 (Some(at), false) => {
                     self.map_copy(&mut copy, sizes.whole_sectors(offset), at, length).await?;

@@ -112,10 +112,10 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.pace().await?;
         self.trim_surplus(&mut node).await?;
         self.commit().await?;
-        self.sync().await?;
+        self.store.flush().await?;
         self.write_whole(&mut node, offset, &[*first]).await?;
         self.commit().await?;
-        self.sync().await.map(|()| number)
+        self.store.flush().await.map(|()| number)
     }
 
     async fn create_label_keys(&mut self) -> Outcome<Node> {

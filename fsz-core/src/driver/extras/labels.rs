@@ -11,7 +11,7 @@ use crate::Structure;
 use crate::bytes::{narrow, size, view, wide};
 use crate::disk::{ByteOffset, InodeNumber, LabelHeader, LabelRecord, Run, Wide};
 use crate::error::{Fault, Outcome};
-use crate::state::Status;
+use crate::state::Change;
 
 const HEADER: u64 = size::<LabelHeader>();
 const RECORD: u64 = size::<LabelRecord>();
@@ -108,7 +108,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         if run.count == 0 {
             return Ok(Block { run, count: 0, size: HEADER });
         }
-        let header: &LabelHeader = view(self.bytes_at(self.offset_of(run.start), 1).await?)?;
+        let header: &LabelHeader = view(self.store.bytes_at(self.offset_of(run.start), 1).await?)?;
         let (count, size) = (header.count.get(), header.size.get().into());
         if size < HEADER {
             return Err(self.corrupt(Structure::Labels, run.start));
@@ -118,7 +118,7 @@ impl<D: ReadDevice> Driver<'_, D> {
 
     async fn label_at(&mut self, block: Block, start: u64) -> Outcome<Label> {
         let mut record = LabelRecord::new_zeroed();
-        self.read(self.offset_of(block.run.start) + start, record.as_mut_bytes()).await?;
+        self.store.read(self.offset_of(block.run.start) + start, record.as_mut_bytes()).await?;
         let end = start.wrapping_add(RECORD).wrapping_add(record.length.get().into());
         if end > block.size {
             return Err(self.corrupt(Structure::Labels, block.run.start));
@@ -153,7 +153,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     ) -> Outcome<&'b [u8]> {
         let (block, label) = self.label(inode, key).await?;
         let value = buffer.get_mut(..label.value_len()).ok_or(Fault::BufferTooSmall)?;
-        self.read(self.offset_of(block.run.start) + label.start + RECORD, value).await?;
+        self.store.read(self.offset_of(block.run.start) + label.start + RECORD, value).await?;
         Ok(value)
     }
 
@@ -217,7 +217,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     ) -> Outcome {
         let (count, size) = block.after(removed, added.map(|(_, value)| value))?;
         let wanted = if count == 0 { 0 } else { self.sector_size().sectors_for(size.into()) };
-        let journaled = if self.header.journal.count == 0 { 0 } else { MAX_JOURNALED_SECTORS };
+        let journaled = if self.store.journal().count == 0 { 0 } else { MAX_JOURNALED_SECTORS };
         self.activate().await?;
         let (run, freed) = if wanted <= block.run.count.min(journaled) {
             (block.run.take(wanted), block.run.skip(wanted))
@@ -231,7 +231,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             let mut end = to + HEADER;
             for (start, stop) in [(HEADER, cut), (resume, block.size)] {
                 let length = stop.wrapping_sub(start);
-                self.move_bytes(from + start, end, narrow(length), Status::JOURNALED).await?;
+                self.move_bytes(from + start, end, narrow(length), Change::Atomic).await?;
                 end += length;
             }
             if let Some((key, value)) = added {
@@ -263,7 +263,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         (header.count, header.size) = (count.into(), size.into());
         let own = self.crc().of(crate::bytes::tail(header.as_bytes(), LabelHeader::CHECKED_FROM));
         let records = u64::from(size).wrapping_sub(HEADER);
-        header.checksum.set(self.checksum(own, at + HEADER, records).await?);
+        header.checksum.set(self.store.checksum(own, at + HEADER, records).await?);
         self.write_metadata(at, header.as_bytes()).await
     }
 }

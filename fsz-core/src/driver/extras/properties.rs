@@ -5,7 +5,7 @@ use super::super::volume::{Result, Volume};
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use crate::disk::{Features, FileKind, InodeNumber};
 use crate::error::{Fault, Outcome};
-use crate::state::Status;
+use crate::state::Change;
 use crate::{Mime, Unsupported};
 
 /// # Mime types and access dates
@@ -72,8 +72,8 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     pub(crate) async fn write_type(&mut self, inode: InodeNumber, mime: &Mime) -> Outcome {
         let sub = field::TYPE.wrapping_add(mime.main.len());
-        self.patch_inode(inode, field::TYPE, &mime.main, Status::JOURNALED).await?;
-        self.patch_inode(inode, sub, &mime.sub, Status::JOURNALED).await
+        self.patch_inode(inode, field::TYPE, &mime.main, Change::Atomic).await?;
+        self.patch_inode(inode, sub, &mime.sub, Change::Atomic).await
     }
 
     async fn mark_accessed(&mut self, inode: InodeNumber) -> Outcome {

@@ -10,7 +10,7 @@ use crate::disk::{
     Posix, Run, Scheme, SectorNumber, Wide,
 };
 use crate::error::{Fault, Outcome};
-use crate::state::{Node, Source, Status};
+use crate::state::{Change, Node, Source};
 use crate::{Structure, Unsupported};
 
 /// Where the fields of an i-node start.
@@ -60,16 +60,16 @@ impl<D: ReadDevice> Driver<'_, D> {
         if inode.age() != 0 {
             return Err(Fault::OldVersion);
         }
-        if inode.0 == 0 || inode.sector() >= self.header.end {
+        if inode.0 == 0 || inode.sector() >= self.store.end() {
             return Err(self.corrupt(Structure::Inode, inode.sector()));
         }
         let ahead = self.layout.inode_size().wrapping_add(inline);
-        view(self.bytes_at(self.inode_offset(inode), ahead).await?)
+        view(self.store.bytes_at(self.inode_offset(inode), ahead).await?)
     }
 
     pub(crate) async fn inode_checksum(&mut self, inode: InodeNumber) -> Outcome<u32> {
         let (skip, length) = (wide(InodeHead::CHECKED_FROM), wide(self.layout.inode_size()));
-        self.checksum(0, self.inode_offset(inode) + skip, length.wrapping_sub(skip)).await
+        self.store.checksum(0, self.inode_offset(inode) + skip, length.wrapping_sub(skip)).await
     }
 
     /// Looks at a verified i-node, which is read unless it was in use just now.
@@ -151,13 +151,15 @@ impl<D: ReadDevice> Driver<'_, D> {
     pub(crate) async fn label_run(&mut self, inode: InodeNumber) -> Outcome<Run> {
         let start = match self.inode_head(inode).await?.labels.get() {
             Some(0) => return Ok(Run::default()),
-            Some(start) if start < self.header.end.0 => SectorNumber(start),
+            Some(start) if start < self.store.end().0 => SectorNumber(start),
             _ => return Err(self.corrupt(Structure::Labels, inode.sector())),
         };
-        let header: LabelHeader = *view(self.bytes_at(self.offset_of(start), 1).await?)?;
+        let header: LabelHeader = *view(self.store.bytes_at(self.offset_of(start), 1).await?)?;
         let (skip, length) = (wide(LabelHeader::CHECKED_FROM), u64::from(header.size.get()));
-        let checksum =
-            self.checksum(0, self.offset_of(start) + skip, length.saturating_sub(skip)).await?;
+        let checksum = self
+            .store
+            .checksum(0, self.offset_of(start) + skip, length.saturating_sub(skip))
+            .await?;
         if (header.magic, header.inode.get(), header.checksum.get())
             != (LabelHeader::MAGIC, Some(inode.0), checksum)
         {
@@ -170,7 +172,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         let is_inline = node.has_inline_root();
         let room =
             if is_inline { self.layout.inline_capacity() } else { self.sector_size().bytes() };
-        node.mapping.root < self.header.end
+        node.mapping.root < self.store.end()
             && if node.mapping.scheme == Scheme::Data { node.size <= wide(room) } else { room > 0 }
     }
 }
@@ -188,7 +190,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     ) -> Outcome {
         let (at, dialect, now) = (self.inode_offset(inode), self.layout.dialect, self.now());
         let blank = Source::Zeros(self.layout.inode_size().wrapping_add(cleared));
-        self.write(at, blank, Status::JOURNALED, true).await?;
+        self.write(at, blank, Change::Atomic, true).await?;
         let head: &mut InodeHead = view_mut(self.edit_metadata(at).await?)?;
         head.init(mime, now.unwrap_or_default());
         Mapping::inline(scheme, inode).store(&mut head.current, dialect, inode);
@@ -222,18 +224,18 @@ impl<D: WriteDevice> Driver<'_, D> {
         inode: InodeNumber,
         field: usize,
         bytes: &[u8],
-        status: Status,
+        change: Change,
     ) -> Outcome {
         self.recent.forget(inode);
         let (start, crc) = (self.inode_offset(inode), self.crc());
-        if self.bytes_at(start + wide(field), 1).await?.starts_with(bytes) {
+        if self.store.bytes_at(start + wide(field), 1).await?.starts_with(bytes) {
             return Ok(());
         }
-        let target = self.edit(start + wide(field), status).await?;
-        let change = crc.replace(target, bytes);
+        let target = self.edit(start + wide(field), change).await?;
+        let difference = crc.replace(target, bytes);
         let after = self.layout.inode_size().wrapping_sub(field).wrapping_sub(bytes.len());
-        let checksum: &mut U32 = view_mut(self.edit(start + wide(field::CHECKSUM), status).await?)?;
-        *checksum ^= Crc32c::append_zeros(change, wide(after));
+        let checksum: &mut U32 = view_mut(self.edit(start + wide(field::CHECKSUM), change).await?)?;
+        *checksum ^= Crc32c::append_zeros(difference, wide(after));
         Ok(())
     }
 
@@ -244,24 +246,21 @@ impl<D: WriteDevice> Driver<'_, D> {
         field: usize,
         value: u64,
     ) -> Outcome {
-        self.patch_inode(inode, field, &value.to_le_bytes(), Status::JOURNALED).await
+        self.patch_inode(inode, field, &value.to_le_bytes(), Change::Atomic).await
     }
 
-    /// Sets a date to the present, if there is a clock. Outside a transaction that needs no
-    /// journal: the date and the checksum share a block.
+    /// Sets a date to the present, if there is a clock. That needs no transaction: the date and
+    /// the checksum share a block.
     pub(crate) async fn stamp(&mut self, inode: InodeNumber, field: usize) -> Outcome {
         match self.now() {
-            Some(now) => {
-                self.patch_inode(inode, field, &now.0.to_le_bytes(), Status::ORDERED).await
-            }
+            Some(now) => self.patch_inode(inode, field, &now.0.to_le_bytes(), Change::Lazy).await,
             None => Ok(()),
         }
     }
 
     /// Stores the size and dates the change, once the content that they cover is durable.
     pub(crate) async fn save_size(&mut self, node: &Node) -> Outcome {
-        self.patch_inode(node.inode, field::SIZE, &node.size.to_le_bytes(), Status::ORDERED)
-            .await?;
+        self.patch_inode(node.inode, field::SIZE, &node.size.to_le_bytes(), Change::Lazy).await?;
         self.stamp(node.inode, field::MODIFIED).await
     }
 
@@ -270,16 +269,16 @@ impl<D: WriteDevice> Driver<'_, D> {
         const _: () = assert!(wide(field::SIZE - field::ROOT) == size::<Wide>());
         let root_and_size = [Wide::new(node.mapping.root.0), Wide::new(node.size)];
         let at = field::aged(field::ROOT, node.age());
-        self.patch_inode(node.inode, at, root_and_size.as_bytes(), Status::JOURNALED).await?;
+        self.patch_inode(node.inode, at, root_and_size.as_bytes(), Change::Atomic).await?;
         let flags = node.mapping.encode(self.layout.dialect, node.inode);
         self.set_field(node.inode, field::aged(field::FLAGS, node.age()), flags).await?;
         self.set_field(node.inode, field::SECTORS, node.sectors).await
     }
 
     /// Removes an i-node's magic, so that a scan of the volume cannot bring it back.
-    pub(crate) async fn wipe_inode(&mut self, inode: InodeNumber, status: Status) -> Outcome {
+    pub(crate) async fn wipe_inode(&mut self, inode: InodeNumber, change: Change) -> Outcome {
         self.recent.forget(inode);
-        self.write(self.inode_offset(inode), Source::Zeros(InodeHead::MAGIC.len()), status, false)
+        self.write(self.inode_offset(inode), Source::Zeros(InodeHead::MAGIC.len()), change, false)
             .await
     }
 }

@@ -6,7 +6,7 @@ use super::tables::Step;
 use crate::Structure;
 use crate::disk::{ByteOffset, Run, Scheme, SectorNumber};
 use crate::error::{Fault, Outcome};
-use crate::state::{Node, Place, Status, Table};
+use crate::state::{Change, Node, Place, Table};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -58,7 +58,7 @@ impl<D: WriteDevice> Driver<'_, D> {
                     used / 2
                 };
                 let (moved, to) = (table.bytes_in(used.wrapping_sub(kept)), self.offset_of(spare));
-                self.move_bytes(table.entry(kept), to, moved, Status::JOURNALED).await?;
+                self.move_bytes(table.entry(kept), to, moved, Change::Atomic).await?;
                 self.zero_metadata(table.entry(kept), moved).await?;
                 self.shift_entries(parent, next, next.wrapping_add(1), siblings).await?;
                 self.point(node, parent.entry(next), spare).await?;
@@ -86,7 +86,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         if node.has_inline_root() {
             let (inline, length) =
                 (self.layout.inline_offset(node.inode), self.layout.inline_capacity());
-            self.move_bytes(inline, start, length, Status::JOURNALED).await?;
+            self.move_bytes(inline, start, length, Change::Atomic).await?;
         } else if node.mapping.levels < self.layout.dialect.max_levels(node.mapping.scheme) {
             self.point(node, start, node.mapping.root).await?;
             node.mapping.levels = node.mapping.levels.wrapping_add(1);
@@ -165,7 +165,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             if kept.wrapping_add(moved) <= half {
                 // One entry more, for the terminator.
                 let length = right.bytes_in(moved.wrapping_add(1));
-                self.move_bytes(right.start(), left.entry(kept), length, Status::JOURNALED).await?;
+                self.move_bytes(right.start(), left.entry(kept), length, Change::Atomic).await?;
                 return self.unhook(node, parent, index.max(other)).await.map(Some);
             }
         }
@@ -197,7 +197,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let (inline, room) = (self.layout.inline_offset(node.inode), self.layout.inline_capacity());
         if used == 0 || (root.holds_extents() && root.bytes_in(used) <= most) {
             self.zero_metadata(inline, room).await?;
-            self.move_bytes(root.start(), inline, root.bytes_in(used), Status::JOURNALED).await?;
+            self.move_bytes(root.start(), inline, root.bytes_in(used), Change::Atomic).await?;
             node.map_inline(Scheme::Extents);
         } else if used == 1 && !root.holds_extents() {
             node.mapping.root = self.read_entry(node, root, 0).await?.0.start;

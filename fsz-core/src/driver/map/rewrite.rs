@@ -7,7 +7,7 @@ use crate::Structure;
 use crate::bytes::{head, narrow, wide};
 use crate::disk::{ByteOffset, Extent, Run, Scheme, SectorNumber, SectorPointer};
 use crate::error::{Fault, Outcome};
-use crate::state::{Node, Place, Status, Table};
+use crate::state::{Change, Node, Place, Table};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -110,7 +110,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         index: usize,
         run: Run,
     ) -> Outcome {
-        let checksum = if node.mapping.checksums { self.checksum_run(run).await? } else { 0 };
+        let checksum = if node.mapping.checksums { self.store.checksum_run(run).await? } else { 0 };
         let at = table.entry(index);
         if table.holds_extents() {
             self.write_metadata(at, Extent::new(run, checksum).as_bytes()).await
@@ -148,7 +148,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         if from != to {
             let length = table.bytes_in(moved);
-            self.move_bytes(table.entry(from), table.entry(to), length, Status::JOURNALED).await?;
+            self.move_bytes(table.entry(from), table.entry(to), length, Change::Atomic).await?;
             // At least the terminator: another driver may have left anything after the old one.
             let stale = used.max(now_used.wrapping_add(1)).min(capacity).wrapping_sub(now_used);
             self.zero_metadata(table.entry(now_used), table.bytes_in(stale)).await?;

@@ -121,7 +121,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         while let Some(table) = place.table
             && place.entry < self.capacity(table)
         {
-            let (limit, mut base) = (self.header.end, place.base);
+            let (limit, mut base) = (self.store.end(), place.base);
             let extents = items::<Extent>(self.entries_from(table, place.entry).await?);
             let stop = extents.iter().position(|extent| {
                 let count = extent.count.get();
@@ -231,7 +231,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     async fn verify_due_run(&mut self, node: &mut Node) -> Outcome {
         let Place { run, checksum, .. } = node.place;
         if node.mapping.scheme != Scheme::Data && !run.is_hole() {
-            if self.checksum_run(run).await? != checksum {
+            if self.store.checksum_run(run).await? != checksum {
                 return Err(self.corrupt(Structure::Content, run.start));
             }
             node.place.verified = true;

@@ -104,7 +104,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         let at = table.entry(index);
         // Most tables end in their first block. One that goes on is likely to be scanned.
         let ahead = if index < 16 { 1 } else { self.sector_rest(at).min(2048) };
-        self.bytes_at(at, ahead).await
+        self.store.bytes_at(at, ahead).await
     }
 
     /// What an entry maps, and its checksum. The run is empty at the end of a table.
@@ -127,7 +127,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             let sector = pointer.get(node.mapping.checksums);
             (sector.map(|sector| Run::new(sector, 1)), pointer.checksum.get())
         };
-        match run.filter(|run| run.count == 0 || run.lies_below(self.header.end)) {
+        match run.filter(|run| run.count == 0 || run.lies_below(self.store.end())) {
             Some(run) => Ok((run, checksum)),
             None => Err(self.corrupt_at(Structure::Mapping, at)),
         }
@@ -192,7 +192,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         else {
             return Ok(None);
         };
-        let checksum = self.checksum_run(Run::new(self.sector_of(table.start()), 1)).await?;
+        let checksum = self.store.checksum_run(Run::new(self.sector_of(table.start()), 1)).await?;
         Ok(Some((pointer + wide(core::mem::offset_of!(SectorPointer, checksum)), checksum)))
     }
 
@@ -200,7 +200,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     pub(crate) async fn verify_path(&mut self, node: &Node, leaf: u64) -> Outcome {
         for height in (0..node.height()).rev().filter(|_| node.mapping.checksums) {
             if let Some((at, checksum)) = self.table_checksum(node, leaf, height).await?
-                && !self.bytes_at(at, 1).await?.starts_with(&checksum.to_le_bytes())
+                && !self.store.bytes_at(at, 1).await?.starts_with(&checksum.to_le_bytes())
             {
                 return Err(self.corrupt_at(Structure::Mapping, at));
             }

@@ -9,7 +9,7 @@ use crate::disk::{
     AccessEntry, DeviceNode, DirectoryHeader, InodeNumber, Layout, MimeType, Posix, Scheme,
 };
 use crate::error::{Fault, Outcome};
-use crate::state::{Node, Status};
+use crate::state::{Change, Node};
 use crate::{Attributes, NewNode};
 
 #[bisync]
@@ -146,7 +146,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.begin().await?;
         for (index, entry) in entries.iter().filter(|_| new != old) {
             let field = field::OWNER.wrapping_add(index.wrapping_mul(size_of::<AccessEntry>()));
-            self.patch_inode(inode, field, entry.as_bytes(), Status::JOURNALED).await?;
+            self.patch_inode(inode, field, entry.as_bytes(), Change::Atomic).await?;
         }
         self.set_dates(inode, attributes).await?;
         self.stamp(inode, field::CHANGED).await

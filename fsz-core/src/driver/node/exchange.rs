@@ -7,7 +7,7 @@ use super::super::{Driver, WriteDevice, bisync};
 use crate::bytes::{head_mut, narrow, wide};
 use crate::disk::Scheme;
 use crate::error::Outcome;
-use crate::state::{Node, Place, Status};
+use crate::state::{Change, Node, Place};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -35,8 +35,8 @@ impl<D: WriteDevice> Driver<'_, D> {
         for done in (0..length).step_by(buffer.len()) {
             let part = head_mut(&mut buffer, length.wrapping_sub(done));
             let (from, to) = (areas.0 + wide(done), areas.1 + wide(done));
-            self.read(to, part).await?;
-            self.move_bytes(from, to, part.len(), Status::JOURNALED).await?;
+            self.store.read(to, part).await?;
+            self.move_bytes(from, to, part.len(), Change::Atomic).await?;
             self.write_metadata(from, part).await?;
         }
         let labels =

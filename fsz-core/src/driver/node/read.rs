@@ -60,7 +60,7 @@ impl<D: ReadDevice> Driver<'_, D> {
                 Some(at) => {
                     self.verify_run(node).await?;
                     let rest = narrow(length.min(node.size.wrapping_sub(offset)));
-                    self.read_content(at, part, if is_in_order { rest } else { 0 }).await?;
+                    self.store.read_content(at, part, if is_in_order { rest } else { 0 }).await?;
                 }
             }
             (offset, out) = (offset.wrapping_add(wide(count)), tail_mut(out, count));
@@ -78,7 +78,11 @@ impl<D: ReadDevice> Driver<'_, D> {
         let mut extent = FileExtent { offset, len: 0, location: None };
         let rest = node.size.saturating_sub(offset);
         while extent.len < rest {
-            let (at, length) = self.locate(node, offset.wrapping_add(extent.len)).await?;
+            let (mut at, mut length) = self.locate(node, offset.wrapping_add(extent.len)).await?;
+            if let Some(home) = at {
+                let (place, reach) = self.store.lend_place(home, narrow(length)).await?;
+                (at, length) = (Some(place), wide(reach));
+            }
             if extent.len == 0 {
                 extent.location = at;
             } else if at != extent.location.map(|start| start + extent.len) {
@@ -91,7 +95,7 @@ impl<D: ReadDevice> Driver<'_, D> {
 
     /// The first 32 entries of the access list, where the POSIX group and mode are looked for.
     pub(crate) async fn access_list(&mut self, inode: InodeNumber) -> Outcome<&[AccessEntry; 32]> {
-        view(self.bytes_at(self.inode_offset(inode) + size::<InodeHead>(), 1).await?)
+        view(self.store.bytes_at(self.inode_offset(inode) + size::<InodeHead>(), 1).await?)
     }
 
     pub(crate) async fn metadata(&mut self, inode: InodeNumber) -> Outcome<Metadata> {

@@ -5,7 +5,7 @@ use super::super::{Driver, WriteDevice, bisync};
 use crate::bytes::{is_zero, narrow, wide};
 use crate::disk::{ByteOffset, Run, Scheme, SectorNumber};
 use crate::error::Outcome;
-use crate::state::{Node, Source, Status};
+use crate::state::{Change, Node, Source};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -30,9 +30,9 @@ impl<D: WriteDevice> Driver<'_, D> {
                 let goal = node.inode.sector() + 1;
                 let run = self.allocate(Request { goal, wanted: sectors, least: sectors }).await?;
                 let at = self.offset_of(run.start);
-                self.write(at, Source::Zeros(self.sector_size().bytes()), Status::DIRECT, true)
+                self.write(at, Source::Zeros(self.sector_size().bytes()), Change::Direct, true)
                     .await?;
-                self.move_bytes(inline, at, size, Status::DIRECT).await?;
+                self.move_bytes(inline, at, size, Change::Direct).await?;
                 run
             }
         };
@@ -50,7 +50,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         mut length: usize,
     ) -> Outcome<bool> {
         while length > 0 {
-            let bytes = self.row_at(at, length).await?;
+            let bytes = self.store.row_at(at, length).await?;
             if !is_zero(bytes) {
                 return Ok(false);
             }
@@ -104,6 +104,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     pub(crate) async fn set_len(&mut self, node: &mut Node, length: u64) -> Outcome {
         if length > node.size || node.has_inline_data() {
             self.fill_gap(node, length).await?;
+            self.begin().await?;
             node.size = length;
             return self.save_size(node).await;
         }

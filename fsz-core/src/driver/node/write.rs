@@ -1,14 +1,14 @@
 //! Writing a file's content.
 //!
-//! Writing where sectors are mapped needs no transaction: the content goes first, and the i-node's
-//! first block, with the size, after it.
+//! Writing where sectors are mapped needs no transaction: the content goes first, and the next
+//! commit has the size.
 
 use super::super::space::Request;
 use super::super::{Driver, WriteDevice, bisync};
 use crate::bytes::{head, is_zero, narrow, tail, wide};
 use crate::disk::{Features, InodeNumber, OrphanFate, Run, Scheme, SectorNumber, SectorSize};
 use crate::error::{Fault, Outcome};
-use crate::state::{Node, Source, Status};
+use crate::state::{Change, Node, Source};
 use crate::{Structure, Unsupported};
 
 /// The largest size that `seek` and the C types can express.
@@ -121,10 +121,15 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     /// How content that is already mapped must be changed.
-    fn content_status(&self, node: &Node) -> Status {
+    fn content_change(&self, node: &Node) -> Change {
         let has_checksums = node.mapping.checksums && node.mapping.scheme != Scheme::Data;
         let is_journaled = has_checksums || self.layout.features.contains(Features::JOURNAL_DATA);
-        if is_journaled { Status::JOURNALED } else { Status::DIRECT }
+        match (is_journaled, node.has_inline_data() && self.store.geometry().has_journal()) {
+            (true, _) => Change::Atomic,
+            // It shares its sector with the i-node, which goes through the log.
+            (false, true) => Change::Lazy,
+            (false, false) => Change::Content,
+        }
     }
 
     /// As much of `data` as one step may write: journaled content goes a sector at a time.
@@ -134,8 +139,8 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     fn step_length(&self, node: &Node, offset: u64) -> usize {
         let sizes = self.sector_size();
-        match self.content_status(node) {
-            Status::JOURNALED => sizes.bytes().wrapping_sub(sizes.within(offset)),
+        match self.content_change(node) {
+            Change::Atomic => sizes.bytes().wrapping_sub(sizes.within(offset)),
             _ => usize::MAX,
         }
     }
@@ -152,13 +157,14 @@ impl<D: WriteDevice> Driver<'_, D> {
         let source = source.take(narrow(length));
         let Some(at) = at else { return Ok(source.len()) };
         let (source, run) = (source.take(self.step_length(node, offset)), node.place.run);
-        let is_allocated = self.may_change(run) && run.end() <= self.ledger.first_free;
+        let is_allocated =
+            self.store.geometry().may_change(run) && run.end() <= self.ledger.first_free;
         if !node.has_inline_data() && !is_allocated {
             return Err(self.corrupt(Structure::Mapping, node.inode.sector()));
         }
         self.verify_run(node).await?;
         let at_end = offset.wrapping_add(wide(source.len())) >= node.size;
-        self.write(at, source, self.content_status(node), at_end).await?;
+        self.write(at, source, self.content_change(node), at_end).await?;
         self.seal_run(node).await?;
         Ok(source.len())
     }
@@ -192,12 +198,12 @@ impl<D: WriteDevice> Driver<'_, D> {
         let run = self.allocate(Request { goal, wanted, least: 1 }).await?;
         let filled = narrow(sizes.bytes_in(run.count.min(needed))).wrapping_sub(within);
         let (at, data) = (sizes.offset_of(run.start), head(data, length.min(filled)));
-        self.write(at, Source::Zeros(within), Status::DIRECT, true).await?;
-        self.write(at + wide(within), Source::Bytes(data), Status::DIRECT, true).await?;
+        self.write(at, Source::Zeros(within), Change::Direct, true).await?;
+        self.write(at + wide(within), Source::Bytes(data), Change::Direct, true).await?;
         if node.mapping.checksums || offset.wrapping_add(wide(data.len())) < node.size {
             let (end, padding) =
                 (wide(within.wrapping_add(data.len())), filled.wrapping_sub(data.len()));
-            self.write(at + end, Source::Zeros(padding), Status::DIRECT, true).await?;
+            self.write(at + end, Source::Zeros(padding), Change::Direct, true).await?;
         }
         self.remap(node, index, run).await?;
         if run.count > needed {

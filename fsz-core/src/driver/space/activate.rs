@@ -24,11 +24,9 @@ impl<D: WriteDevice> Driver<'_, D> {
         });
         self.adopt_orphans().await?;
         // The orphans go before the mount time changes, which would make their list void.
-        if self.ledger.orphans == 0 {
-            self.mark_active().await?;
-        }
-        self.header.active = true;
         let has_orphans = self.ledger.orphans != 0;
+        if has_orphans { self.store.resume().await } else { self.store.mark_active().await }?;
+        self.header.active = true;
         // Patching a checksum that mkbootimg left stale would keep it wrong.
         self.seal_inode(self.header.root).await?;
         if let Some(sectors) = foreign_list {
@@ -38,7 +36,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.drain(OrphanFate::Held).await?;
         if has_orphans {
             info!("freed what an interrupted mount left behind");
-            self.mark_active().await?;
+            self.store.mark_active().await?;
         }
         Ok(())
     }
@@ -49,7 +47,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     /// The superblock says where the journal lies. Its i-node must agree before it is written to.
     #[inline(never)]
     pub(crate) async fn check_journal_file(&mut self) -> Outcome {
-        let journal = self.header.journal;
+        let journal = self.store.journal();
         if journal.count == 0 {
             return Ok(());
         }

@@ -4,7 +4,7 @@ use super::super::{Driver, WriteDevice, bisync};
 use crate::Structure;
 use crate::disk::{InodeNumber, Run, SectorNumber};
 use crate::error::{Fault, Outcome};
-use crate::state::{Node, Place, Status};
+use crate::state::{Change, Node, Place};
 
 /// How many runs of the free list are looked at, unless the request must be met in one piece.
 const SEARCH_RUNS: u32 = 128;
@@ -49,6 +49,11 @@ impl<D: WriteDevice> Driver<'_, D> {
                 return self.allocate_from_list_itself(list).await;
             }
             let offered = source.take(request.wanted);
+            if self.store.withholds(offered) {
+                self.commit().await?;
+                self.store.checkpoint().await?;
+                continue;
+            }
             let bad = self.bad_sectors_in(offered).await?.0;
             let good = bad.map_or(offered, |bad| offered.take(bad.start - offered.start));
             // A piece that is too short is taken with the bad sectors after it, and given back.
@@ -56,8 +61,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             let taken = skipped.map_or(good, |bad| offered.take(bad.end() - offered.start));
             self.take(is_listed.then_some(list), taken).await?;
             if skipped.is_none() {
-                self.begin().await?.fresh = good;
-                return Ok(good);
+                return self.store.claim(good).await.map(|()| good);
             }
             self.free(good).await?;
         }
@@ -65,7 +69,9 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Takes `run` from the start of the list's present entry, or else of the top.
     async fn take(&mut self, list: Option<&mut Node>, run: Run) -> Outcome {
-        if !self.may_change(run) || (list.is_some() && run.end() > self.ledger.first_free) {
+        if !self.store.geometry().may_change(run)
+            || (list.is_some() && run.end() > self.ledger.first_free)
+        {
             return Err(self.corrupt(Structure::FreeList, self.ledger.free_list.sector()));
         }
         self.begin().await?;
@@ -114,21 +120,21 @@ impl<D: WriteDevice> Driver<'_, D> {
             return Err(self.corrupt(Structure::FreeList, list.inode.sector()));
         }
         let leaf = list.place.leaf;
-        // The sector is in use until the commit. Journaling it now journals its new content too.
         let sector = match self.prune(list, leaf).await? {
-            Some(table) if !self.may_change(Run::new(table, 1)) => {
+            Some(table) if !self.store.geometry().may_change(Run::new(table, 1)) => {
                 return Err(self.corrupt(Structure::FreeList, table));
             }
-            Some(table) => self.edit_metadata(self.offset_of(table)).await.map(|_| table)?,
+            Some(table) => table,
             None => {
-                self.wipe_inode(list.inode, Status::JOURNALED).await?;
+                self.wipe_inode(list.inode, Change::Atomic).await?;
                 self.ledger.free_list = InodeNumber(0);
                 list.inode.sector()
             }
         };
-        // Without a journal that content overwrites it, which no rollback can bring back.
-        self.begin().await?.spilled |= self.header.journal.count == 0;
-        Ok(Run::new(sector, 1))
+        // It is in use until the commit, so its new content must go through the journal. Without
+        // one, that overwrites it, which no rollback can bring back.
+        self.begin().await?.spilled |= !self.store.geometry().has_journal();
+        self.store.reuse(sector).await.map(|()| Run::new(sector, 1))
     }
 
     /// Grows the node's tree until file sector `index` can be edited, and seeks there.

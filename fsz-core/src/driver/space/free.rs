@@ -4,7 +4,7 @@ use super::super::{Driver, WriteDevice, bisync};
 use crate::Structure;
 use crate::disk::{InodeNumber, MimeType, Run, SectorNumber};
 use crate::error::Outcome;
-use crate::state::{Node, Status};
+use crate::state::{Change, Node};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -18,7 +18,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     }
 
     async fn add_free(&mut self, mut run: Run) -> Outcome {
-        if !self.may_change(run)
+        if !self.store.geometry().may_change(run)
             || run.end() > self.ledger.first_free
             || [self.header.root, self.ledger.free_list, self.journal_inode()]
                 .iter()
@@ -27,7 +27,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             return Err(self.corrupt(Structure::Mapping, run.start));
         }
         self.begin().await?.freed = true;
-        self.shadows.mark_freed(run);
+        self.store.release(run);
         while run.count > 0 {
             if run.end() == self.ledger.first_free {
                 self.ledger.first_free = run.start;
@@ -97,7 +97,7 @@ impl<D: WriteDevice> Driver<'_, D> {
                 search.narrow(first.start > sector);
             }
             if let Some(leaf) = list.place.table.filter(|_| !list.has_inline_root()) {
-                self.gather(leaf.start()).await?;
+                self.store.prefetch(leaf.start()).await?;
             }
             self.skim(list, u64::MAX, sector).await?;
         }
@@ -159,8 +159,8 @@ impl<D: WriteDevice> Driver<'_, D> {
             }
             let is_spent = !has_run || (list.place.entry == 0 && last.end() == own.start);
             if is_last && is_spent && list.has_inline_root() && list.height() == 0 {
-                self.wipe_inode(list.inode, Status::JOURNALED).await?;
-                self.shadows.mark_freed(own);
+                self.wipe_inode(list.inode, Change::Atomic).await?;
+                self.store.release(own);
                 self.ledger.free_list = InodeNumber(0);
                 self.ledger.first_free = if has_run { last.start } else { own.start };
             }

@@ -21,7 +21,7 @@ const STEP_SECTORS: usize = 9;
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
-    /// Makes the open transaction durable, if there is one.
+    /// Ends the open transaction, if there is one.
     #[inline]
     pub(crate) async fn commit(&mut self) -> Outcome {
         if self.transaction.is_none() {
@@ -42,7 +42,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Whether the open transaction might not have room for another step.
     pub(crate) fn is_nearly_full(&self) -> bool {
-        self.shadows.lacks_room(STEP_SECTORS)
+        self.store.lacks_room(STEP_SECTORS)
     }
 
     /// Commits if that is needed to fit another step. The volume must be consistent.

@@ -10,7 +10,7 @@ use crate::error::{Fault, Outcome};
 impl<D: ReadDevice> Driver<'_, D> {
     /// Without a journal, it is a number that no i-node has.
     pub(crate) fn journal_inode(&self) -> InodeNumber {
-        InodeNumber((self.header.journal.start - 1).0)
+        InodeNumber((self.store.journal().start - 1).0)
     }
 
     fn orphan_offset(&self, index: u16) -> ByteOffset {
@@ -22,7 +22,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     pub(crate) fn orphan_capacity(&self) -> u16 {
         let room = self.layout.inline_capacity().saturating_sub(Orphan::LIST_OFFSET);
         let fitting =
-            room.checked_div(size_of::<Orphan>()).filter(|_| self.header.journal.count != 0);
+            room.checked_div(size_of::<Orphan>()).filter(|_| self.store.journal().count != 0);
         u16::try_from(fitting.unwrap_or(0)).unwrap_or(u16::MAX)
     }
 
@@ -41,14 +41,14 @@ impl<D: ReadDevice> Driver<'_, D> {
 impl<D: ReadDevice> Driver<'_, D> {
     #[inline]
     pub(crate) async fn orphan(&mut self, index: u16) -> Outcome<&Orphan> {
-        view(self.bytes_at(self.orphan_offset(index), 1).await?)
+        view(self.store.bytes_at(self.orphan_offset(index), 1).await?)
     }
 
     /// Where the entry with the highest i-node is, from `index` on.
     pub(super) async fn highest_orphan(&mut self, mut index: u16) -> Outcome<u16> {
         let (mut highest, end) = ((index, InodeNumber(0)), self.ledger.orphans);
         while index < end {
-            let orphans = items::<Orphan>(self.bytes_at(self.orphan_offset(index), 1).await?);
+            let orphans = items::<Orphan>(self.store.bytes_at(self.orphan_offset(index), 1).await?);
             for orphan in head(orphans, end.wrapping_sub(index).into()) {
                 if orphan.inode() > highest.1 {
                     highest = (index, orphan.inode());
@@ -75,9 +75,9 @@ impl<D: ReadDevice> Driver<'_, D> {
 
     /// Takes over the list that an interrupted mount left, as far as it still applies.
     pub(crate) async fn adopt_orphans(&mut self) -> Outcome {
-        while !self.header.was_clean && self.ledger.orphans < self.orphan_capacity() {
+        while !self.store.was_clean() && self.ledger.orphans < self.orphan_capacity() {
             let orphan = *self.orphan(self.ledger.orphans).await?;
-            if !orphan.is_valid(self.header.mounted, self.crc()) {
+            if !orphan.is_valid(self.store.mounted(), self.crc()) {
                 break;
             }
             self.count_orphan(orphan.fate(), 1);
@@ -111,7 +111,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         if let Some(fate) = fate {
             self.count_orphan(fate, 1);
-            self.write_orphan(index, Orphan::new(inode, fate, self.header.mounted, self.crc()))
+            self.write_orphan(index, Orphan::new(inode, fate, self.store.mounted(), self.crc()))
                 .await?;
         } else {
             if index != self.ledger.orphans {

@@ -22,7 +22,7 @@ pub(crate) struct FreeRuns {
 impl<D: ReadDevice> Driver<'_, D> {
     /// The sectors from `start` to the end of the volume.
     pub(crate) fn sectors_from(&self, start: SectorNumber) -> Run {
-        Run::between(start, self.header.end)
+        Run::between(start, self.store.end())
     }
 
     async fn is_free_list_tidy(&mut self, mut list: Node) -> Outcome<bool> {
@@ -39,10 +39,12 @@ impl<D: ReadDevice> Driver<'_, D> {
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
-    /// Frees every orphan, and puts the free list in order, which all else here relies on.
+    /// Frees every orphan, puts the free list in order and bypasses the log, which all else here
+    /// relies on.
     pub(crate) async fn settle_space(&mut self) -> Outcome {
         self.activate().await?;
         self.drain(OrphanFate::Held).await?;
+        self.store.bypass_log().await?;
         if let Some(list) = self.free_list().await?
             && !self.is_free_list_tidy(list).await?
         {
@@ -52,7 +54,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         self.top_was_lowered().await?;
         self.commit().await?;
-        self.sync().await
+        self.store.flush().await
     }
 
     /// Has the commit join the free list's last run with the top, if they now touch.
@@ -137,7 +139,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             let taken = run.end() - before.start;
             self.edit_free_list(&mut list, taken, Run::default()).await?;
         }
-        self.begin().await?.fresh = run;
+        self.store.claim(run).await?;
         while before.count != 0 {
             let bad = self.bad_sectors_in(before).await?.0.unwrap_or(Run::new(run.start, 0));
             self.free(Run::between(before.start, bad.start)).await?;

@@ -9,7 +9,7 @@ use crate::disk::{
     FileKind, InodeHead, InodeNumber, Mapping, OrphanFate, Run, Scheme, SectorNumber,
 };
 use crate::error::Outcome;
-use crate::state::{Node, Place, Status};
+use crate::state::{Change, Node, Place};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -122,12 +122,12 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Frees an i-node that no committed name refers to, and all that it holds.
     pub(crate) async fn destroy(&mut self, inode: InodeNumber) -> Outcome {
-        if !self.may_change(Run::new(inode.sector(), 1)) {
+        if !self.store.geometry().may_change(Run::new(inode.sector(), 1)) {
             return Err(self.corrupt(Structure::Inode, inode.sector()));
         }
         // It was verified when it lost its name. If it says that it holds nothing, that is enough.
         let dialect = self.layout.dialect;
-        let head: &InodeHead = view(self.bytes_at(self.inode_offset(inode), 1).await?)?;
+        let head: &InodeHead = view(self.store.bytes_at(self.inode_offset(inode), 1).await?)?;
         let is_inode = head.magic == InodeHead::MAGIC;
         let mapping = Mapping::decode(&head.current, dialect, inode, FileKind::File);
         let is_bare =
@@ -139,9 +139,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             self.empty_inode(inode).await?;
         }
         if is_inode {
-            // It holds nothing else now, so wiping it needs no journal.
-            self.wipe_inode(inode, Status::DIRECT).await?;
-            self.write_all(Status::DIRECT).await?;
+            self.wipe_inode(inode, Change::Atomic).await?;
         }
         self.reprieve(inode).await?;
         self.free(Run::new(inode.sector(), 1)).await

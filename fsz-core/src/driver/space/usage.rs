@@ -35,7 +35,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     pub(super) fn top(&self) -> Run {
-        Run::new(self.ledger.first_free, self.header.end - self.ledger.first_free)
+        Run::new(self.ledger.first_free, self.store.end() - self.ledger.first_free)
     }
 
     /// The lowest listed bad sectors inside `range`, and how many there are in all.
@@ -66,7 +66,7 @@ impl<D: ReadDevice> Driver<'_, D> {
 
     /// The free list's own sectors count as free, because they are handed out in the end.
     pub(crate) async fn space(&mut self) -> Outcome<Space> {
-        let total = self.header.end.0;
+        let total = self.store.end().0;
         if self.ledger.first_free == SectorNumber(0) {
             return Ok(Space { total, free: 0 });
         }

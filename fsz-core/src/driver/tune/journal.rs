@@ -6,19 +6,20 @@
 use super::super::{Driver, WriteDevice, bisync};
 use crate::disk::{Features, InodeNumber, Run, SectorNumber, Superblock, Wide};
 use crate::error::{Fault, Outcome};
-use crate::state::Status;
+use crate::state::Change;
+use crate::state::store::Geometry;
 use crate::{FormatOptions, Unsupported};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
     /// The journal's i-node and its sectors.
     pub(crate) fn journal_place(&self) -> Option<Run> {
-        let journal = self.header.journal;
+        let journal = self.store.journal();
         (journal.count != 0).then(|| Run::between(journal.start - 1, journal.end()))
     }
 
     pub(super) async fn set_journal_sectors(&mut self, sectors: u64) -> Outcome {
-        if sectors == self.header.journal.count {
+        if sectors == self.store.journal().count {
             return Ok(());
         }
         if sectors == 0 {
@@ -67,10 +68,8 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Opens a transaction that goes through `journal`. If that fails, the volume stays closed.
     pub(crate) async fn switch_journal(&mut self, journal: Run) -> Outcome {
-        self.sync().await?;
-        self.cache.clear();
-        self.header.journal = journal;
-        self.shadows.reset(journal.count);
+        self.store.bypass_log().await?;
+        self.store.set_geometry(Geometry { journal, ..*self.store.geometry() });
         self.begin().await?.spilled = true;
         Ok(())
     }
@@ -78,12 +77,12 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Frees an old journal, commits, and points the superblock at the present one.
     pub(crate) async fn commit_journal(&mut self, old: Option<Run>) -> Outcome {
         if let Some(old) = old {
-            self.wipe_inode(InodeNumber(old.start.0), Status::JOURNALED).await?;
+            self.wipe_inode(InodeNumber(old.start.0), Change::Atomic).await?;
             self.free(old).await?;
         }
         self.tidy_free_list().await?;
-        let journal = self.header.journal;
-        self.commit_blocks_with(|superblock| point_at(superblock, journal)).await
+        let journal = self.store.journal();
+        self.commit_with(&|superblock| point_at(superblock, journal)).await
     }
 
     /// A cut after the superblock has let go of it can lose its sectors, unless they were the last.
@@ -100,8 +99,8 @@ impl<D: WriteDevice> Driver<'_, D> {
             point_at(superblock, Run::default());
             superblock.set_features(layout.dialect, layout.features);
         };
-        self.write_commit_record(0, &edit).await?;
-        self.wipe_inode(InodeNumber(old.start.0), Status::DIRECT).await?;
+        self.commit_with(&edit).await?;
+        self.wipe_inode(InodeNumber(old.start.0), Change::Direct).await?;
         if is_last { self.top_was_lowered().await } else { self.free(old).await }?;
         self.commit().await
     }

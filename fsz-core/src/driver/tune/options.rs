@@ -1,5 +1,6 @@
 //! The public calls, and those options that are a field of the superblock.
 
+use super::super::super::store::Edit;
 use super::super::volume::{Result, Volume};
 use super::super::{Driver, WriteDevice, bisync};
 use crate::disk::{Features, InodeNumber, MimeType, Superblock};
@@ -57,7 +58,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         if layout == self.layout {
             return Ok(());
         }
-        let (is_journaling, journal) = (feature == Features::JOURNAL_DATA, self.header.journal);
+        let (is_journaling, journal) = (feature == Features::JOURNAL_DATA, self.store.journal());
         if is_journaling && on && journal.count < FormatOptions::MIN_JOURNAL_SECTORS {
             return Err(Unsupported::JournalTooSmall.into());
         }
@@ -68,16 +69,15 @@ impl<D: WriteDevice> Driver<'_, D> {
             // The journal's type says the same as the superblock, and changes with it.
             let mime = if on { MimeType::DATA_JOURNAL } else { MimeType::JOURNAL };
             self.write_type(InodeNumber((journal.start - 1).0), &mime.into()).await?;
-            self.commit_blocks_with(edit).await?;
         }
-        self.tune(&edit).await?;
+        self.commit_with(&edit).await?;
         self.layout = layout;
         Ok(())
     }
 
     /// Atomically changes the superblock. The backup follows on unmount.
-    async fn tune(&mut self, edit: &impl Fn(&mut Superblock)) -> Outcome {
+    async fn tune(&mut self, edit: Edit<'_>) -> Outcome {
         self.activate().await?;
-        self.write_commit_record(0, edit).await
+        self.commit_with(edit).await
     }
 }

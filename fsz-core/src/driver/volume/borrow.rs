@@ -23,8 +23,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         let mut node = Node::default();
         self.take_file(&mut node, inode).await?;
         let extent = self.extent(&mut node, 0).await?;
-        // With a pending journal, the latest content may lie there instead.
-        if extent.is_some_and(|extent| extent.len < node.size) || self.header.pending.1 != 0 {
+        if extent.is_some_and(|extent| extent.len < node.size) {
             return Err(Fault::NotContiguous);
         }
         let (mut index, end) = (0, self.sector_size().sectors_for(node.size));

@@ -15,6 +15,12 @@ const MAX_TRIMS: u16 = 16;
 impl<D: WriteDevice> Driver<'_, D> {
     /// Frees orphans now, while the call holds no node that this could outdate.
     pub(crate) async fn catch_up(&mut self, backlog: Backlog) -> Outcome {
+        if self.store.is_suspect() {
+            // They may have been read from another card.
+            self.recent.clear();
+            self.verified.clear();
+        }
+        self.store.prepare().await?;
         if self.needs_recovery() {
             self.activate().await?;
         }
@@ -37,28 +43,41 @@ impl<D: WriteDevice> Driver<'_, D> {
             failure = self.commit().await.err();
             verdict = failure.map_or(verdict, Err);
         }
-        if let Some(kind) = failure {
-            if kind == Fault::Device {
-                return Err(kind);
-            }
-            // Without a journal it may be too late. But space is allocated only at points where
-            // the volume is consistent and lists what it did before.
-            if !self.roll_back() {
-                if kind != Fault::NoSpace {
-                    return Err(kind);
-                }
-                self.commit().await?;
-            }
+        if let Some(fault) = failure {
+            self.undo(fault).await?;
         }
         #[cfg(feature = "search-index")]
         self.update_index(failure.is_none()).await?;
-        if failure == Some(Fault::NoSpace) && self.ledger.trims != 0 {
-            self.drain(OrphanFate::Trim).await?;
-            verdict = Ok(Next::Retry);
-        } else if self.ledger.strays.iter().any(|stray| stray.0 != 0) {
-            self.drain(OrphanFate::Doomed).await?;
+        let retries = failure == Some(Fault::NoSpace) && self.ledger.trims != 0;
+        if retries || self.ledger.strays.iter().any(|stray| stray.0 != 0) {
+            let last = if retries { OrphanFate::Trim } else { OrphanFate::Doomed };
+            match self.drain(last).await {
+                Ok(()) if retries => verdict = Ok(Next::Retry),
+                Ok(()) => {}
+                Err(Fault::Device) => {
+                    self.undo(Fault::Device).await?;
+                    verdict = Err(Fault::Device);
+                }
+                Err(fault) => return Err(fault),
+            }
         }
+        self.store.use_log();
         self.health = Health::Ready;
         verdict
+    }
+
+    /// Takes back what a failure has left half done. If it cannot, the volume must stay closed.
+    async fn undo(&mut self, fault: Fault) -> Outcome {
+        // Work on the whole volume has steps that rely on those after them.
+        if self.store.is_lost() || (fault == Fault::Device && self.store.bypasses_log()) {
+            return Err(fault);
+        }
+        // Without a journal it may be too late. But space is allocated only at points where the
+        // volume is consistent and lists what it did before.
+        match (self.roll_back(), fault) {
+            (true, _) => Ok(()),
+            (false, Fault::NoSpace) => self.commit().await,
+            (false, _) => Err(fault),
+        }
     }
 }

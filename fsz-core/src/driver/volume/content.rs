@@ -115,6 +115,9 @@ impl<D: WriteDevice> Driver<'_, D> {
             return Ok(0);
         }
         self.activate().await?;
+        if offset < node.size && !node.has_inline_data() {
+            self.store.flush_deferred().await?;
+        }
         #[cfg(feature = "versions")]
         if node.versioned {
             self.before_write(&mut node, offset, wide(data.len())).await?;
@@ -138,9 +141,15 @@ impl<D: WriteDevice> Driver<'_, D> {
         if node.versioned && !self.before_resize(&mut node, length).await? {
             return Ok(());
         }
+        let splits_sector = length < node.size && self.sector_size().within(length) != 0;
         self.set_len(&mut node, length).await?;
         self.commit().await?;
-        self.sync().await
+        // An append would overwrite in place what a cut could still bring back.
+        if splits_sector && !node.has_inline_data() {
+            self.store.flush_deferred().await
+        } else {
+            Ok(())
+        }
     }
 
     async fn reserve(&mut self, inode: InodeNumber, length: u64) -> Outcome {

@@ -2,18 +2,19 @@
 
 use fsz_blockdev::{USUAL_STARTS, WipeMark};
 
+use super::super::super::store::USUAL_JOURNAL;
 use super::super::{Driver, WriteDevice, bisync};
 use super::Result;
 use crate::bytes::{narrow, view_mut};
 use crate::disk::{
-    ByteOffset, Features, InodeNumber, MimeType, Run, SectorNumber, Superblock, Wide,
+    ByteOffset, Features, InodeNumber, MimeType, Run, SectorNumber, SectorSize, Superblock, Wide,
 };
 use crate::error::{Fault, Outcome};
-use crate::state::{Source, Status};
+use crate::state::{Change, Source};
 use crate::{Attributes, FormatOptions, MountOptions, NewNode, Unsupported};
 
 const ROOT: InodeNumber = InodeNumber(1);
-const JOURNAL: InodeNumber = InodeNumber(2);
+const JOURNAL: InodeNumber = InodeNumber(USUAL_JOURNAL.0);
 
 /// An earlier volume's backup superblock, or a backup GPT header, lies this close to the end.
 const TAIL_BYTES: u64 = 128 << 10;
@@ -38,34 +39,38 @@ impl<D: WriteDevice> Driver<'_, D> {
     async fn format(&mut self, options: &FormatOptions) -> Outcome {
         self.reset(2)?;
         self.layout = options.layout;
-        let (sizes, journal) =
-            (self.sector_size(), Run::new(JOURNAL.sector() + 1, options.journal_sectors));
-        let has_backup = self.layout.dialect.has_backup();
-        let sectors = self.sector_of(self.device_end).0;
+        let (sizes, has_backup) = (self.sector_size(), self.layout.dialect.has_backup());
+        let sectors = self.sector_of(self.store.device_end()).0;
+        let journal = Run::new(JOURNAL.sector() + 1, options.journal_for(sectors));
         let used = if journal.count == 0 {
             JOURNAL.0
         } else {
             journal.start.0.saturating_add(journal.count)
         };
         self.check_format(journal.count)?;
-        self.header.end = SectorNumber(sectors.saturating_sub(has_backup.into()));
-        if used > self.header.end.0 {
+        let end = SectorNumber(sectors.saturating_sub(has_backup.into()));
+        if used > end.0 {
             return Err(Fault::NoSpace);
         }
-        // With no first free sector in the ledger, everything is fresh and written in place.
-        self.header.active = true;
-        let tail = ByteOffset(self.device_end.0.saturating_sub(TAIL_BYTES));
-        self.write(tail, Source::Zeros(narrow(self.device_end - tail)), Status::DIRECT, true)
-            .await?;
-        self.write(ByteOffset(0), Source::Zeros(narrow(sizes.bytes_in(2))), Status::DIRECT, true)
+        self.store.start_blank(sizes, end);
+        self.close_old_logs().await?;
+        let tail = ByteOffset(self.store.device_end().0.saturating_sub(TAIL_BYTES));
+        self.write(
+            tail,
+            Source::Zeros(narrow(self.store.device_end() - tail)),
+            Change::Direct,
+            true,
+        )
+        .await?;
+        self.write(ByteOffset(0), Source::Zeros(narrow(sizes.bytes_in(2))), Change::Direct, true)
             .await?;
         for start in USUAL_STARTS.map(ByteOffset) {
             let length = narrow(tail.0.saturating_sub(start.0)).min(WipeMark::WIPED_BYTES);
-            self.write(start, Source::Zeros(length), Status::DIRECT, true).await?;
+            self.write(start, Source::Zeros(length), Change::Direct, true).await?;
         }
-        self.sync().await?;
-        let mark = WipeMark { bytes: self.device_end.0 }.to_bytes();
-        self.write(ByteOffset(WipeMark::OFFSET), Source::Bytes(&mark), Status::DIRECT, true)
+        self.store.flush().await?;
+        let mark = WipeMark { bytes: self.store.device_end().0 }.to_bytes();
+        self.write(ByteOffset(WipeMark::OFFSET), Source::Bytes(&mark), Change::Direct, true)
             .await?;
         self.write_new_node(ROOT, MimeType::ROOT, NewNode::Directory, &Attributes::new()).await?;
         if journal.count != 0 {
@@ -74,7 +79,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.commit_blocks().await?;
 
         let (layout, crc) = (self.layout, self.crc());
-        let backup = has_backup.then_some(self.offset_of(self.header.end));
+        let backup = has_backup.then_some(self.offset_of(self.store.end()));
         for at in [ByteOffset(0)].into_iter().chain(backup) {
             let superblock: &mut Superblock =
                 view_mut(self.edit_metadata(at + Superblock::OFFSET).await?)?;
@@ -88,9 +93,20 @@ impl<D: WriteDevice> Driver<'_, D> {
         Ok(())
     }
 
+    /// An earlier volume's log must not bring its superblock back, whatever its sector size was.
+    async fn close_old_logs(&mut self) -> Outcome {
+        for size in SectorSize::all() {
+            let (at, anchor) = (size.offset_of(USUAL_JOURNAL + 1), size_of::<Superblock>());
+            if at < self.store.device_end() {
+                self.write(at, Source::Zeros(anchor), Change::Direct, true).await?;
+            }
+        }
+        self.store.flush().await
+    }
+
     fn check_format(&self, journal_sectors: u64) -> Outcome {
         let features = self.layout.features;
-        if self.sector_size().shift() < self.cache.block_shift() {
+        if self.sector_size().bytes() < self.store.block_bytes() {
             Err(Unsupported::SectorSize.into())
         } else if features.contains(Features::SOFTWARE_RAID) {
             Err(Unsupported::SoftwareRaid.into())

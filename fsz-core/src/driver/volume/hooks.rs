@@ -3,6 +3,7 @@
 use fsz_blockdev::Device;
 
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
+use crate::bytes::wide;
 use crate::disk::{FileKind, InodeNumber};
 use crate::error::Outcome;
 use crate::state::Node;
@@ -14,7 +15,7 @@ impl<D: Device> Driver<'_, D> {
     }
 
     pub(crate) fn start_call(&mut self) {
-        self.cache.next_call();
+        self.store.start_call();
     }
 
     /// Whether the file's old content has become a version since it was opened.
@@ -73,11 +74,29 @@ impl<D: WriteDevice> Driver<'_, D> {
         Ok(())
     }
 
+    /// Makes all that has been written durable.
+    pub(crate) async fn flush(&mut self) -> Outcome {
+        self.commit().await?;
+        self.store.flush().await
+    }
+
+    pub(crate) async fn checkpoint(&mut self) -> Outcome {
+        self.commit().await?;
+        self.store.checkpoint().await
+    }
+
     /// Makes `data` the whole content of a file.
     pub(crate) async fn replace_whole(&mut self, inode: InodeNumber, data: &[u8]) -> Outcome {
         let mut file = Node::default();
         self.take_changeable(&mut file, inode, 0).await?;
         self.activate().await?;
+        let has_journal = self.store.geometry().has_journal();
+        if has_journal && !file.versioned && self.fits_inline(&file, wide(data.len())) {
+            self.begin().await?;
+            self.write_metadata(self.layout.inline_offset(inode), data).await?;
+            file.size = wide(data.len());
+            return self.save_size(&file).await;
+        }
         let staged = self
             .new_filled_node(NewNode::File, &Attributes::NONE, data, file.mapping.checksums)
             .await?;

@@ -3,10 +3,10 @@
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use super::{Result, Volume};
 use crate::disk::OrphanFate;
-use crate::disk::{ByteOffset, Dialect, Superblock, Timestamp};
-use crate::error::{Fault, Outcome};
-use crate::state::{Health, SuperblockCopy};
-use crate::{ReadOnly, Unsupported, VolumeInfo};
+use crate::disk::{Dialect, InodeNumber, Superblock, Timestamp, Wide};
+use crate::error::Outcome;
+use crate::state::{Header, Health, Ledger, SuperblockCopy};
+use crate::{ReadOnly, VolumeInfo};
 
 #[bisync]
 impl<D: ReadDevice> Volume<'_, D> {
@@ -21,41 +21,38 @@ impl<D: ReadDevice> Driver<'_, D> {
     /// Forgets the volume, and checks that the buffer has `slots` blocks of cache.
     pub(crate) fn reset(&mut self, slots: usize) -> Outcome {
         self.health = Health::Closed;
-        (self.header, self.transaction, self.read_only, self.is_sealed) = Default::default();
-        self.epoch = self.epoch.wrapping_add(1);
+        (self.header, self.transaction, self.read_only) = Default::default();
         self.recent.clear();
-        self.cache.clear();
         self.verified.clear();
         self.handles.reset();
         #[cfg(feature = "search-index")]
         core::mem::take(&mut self.indexing);
         #[cfg(feature = "versions")]
         core::mem::take(&mut self.edits);
-        let block = self.cache.block_bytes();
-        self.device_end =
-            ByteOffset(self.device.block_count().saturating_mul(crate::bytes::wide(block)));
-        if self.device.alignment() > block || self.device.block_size().bytes() != block {
-            return Err(Unsupported::Alignment.into());
-        }
-        if self.cache.slots() < slots { Err(Fault::BufferTooSmall) } else { Ok(()) }
+        self.store.reset(slots)
     }
 
     /// Reads what it takes to use the volume. It stays closed.
     #[inline(never)]
     pub(crate) async fn mount(&mut self, slots: usize) -> Outcome {
         self.reset(slots)?;
-        let superblock = self.locate_superblock().await?;
+        let superblock = self.store.locate_superblock().await?;
         self.mount_from(superblock).await
     }
 
     pub(crate) async fn mount_from(&mut self, superblock: SuperblockCopy) -> Outcome {
-        self.read_superblock(superblock).await?;
-        self.shadows.reset(self.header.journal.count);
-        if self.is_from_backup() {
-            // What the journal held when the backup was written is long gone.
-            self.header.pending = (0, 0);
-        }
-        self.verify_pending().await?;
+        self.store.read_superblock(superblock).await?;
+        self.layout.sector_size = superblock.sector_size;
+        let Superblock { root, bad_list, search_index, .. } = self.store.superblock().await?;
+        self.header = Header {
+            root: InodeNumber(root.low.get()),
+            bad_list: InodeNumber(bad_list.low.get()),
+            has_search_index: *search_index != Wide::new(0),
+            ..Header::default()
+        };
+        let outcome = self.store.read_journal().await;
+        self.ledger = Ledger::new(self.store.allocation());
+        outcome?;
         self.read_layout().await
     }
 
@@ -66,23 +63,18 @@ impl<D: ReadDevice> Driver<'_, D> {
             Some(dialect) => dialect,
             None => match Dialect::of_root(self.inode_head(root).await?, root) {
                 Some(dialect) => dialect,
-                None if self.has_backup().await? => Dialect::V2023,
+                None if self.store.has_backup().await? => Dialect::V2023,
                 None => Dialect::V2021,
             },
         };
-        self.layout.features = self.superblock().await?.features(dialect)?;
+        self.layout.features = self.store.superblock().await?.features(dialect)?;
         self.layout.dialect = dialect;
-        info!("mounted {}; cleanly unmounted: {=bool}", self.layout, self.header.was_clean);
+        info!("mounted {}; cleanly unmounted: {=bool}", self.layout, self.store.was_clean());
         Ok(())
     }
 
     pub(crate) fn is_truncated(&self) -> bool {
-        self.offset_of(self.header.end) > self.device_end
-    }
-
-    /// Whether a backup was read that may not describe the volume as it is now.
-    pub(crate) fn has_stale_superblock(&self) -> bool {
-        self.is_from_backup() && !(self.header.was_clean && self.header.source.is_own)
+        self.offset_of(self.store.end()) > self.store.device_end()
     }
 
     /// Why the volume cannot be written to, not even to repair it.
@@ -97,7 +89,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     pub(crate) fn needs_recovery(&self) -> bool {
-        !self.header.was_clean && self.header.journal.count != 0
+        !self.store.was_clean() && self.store.journal().count != 0
     }
 
     pub(crate) fn has_nothing_to_write(&self) -> bool {
@@ -105,22 +97,23 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     async fn info(&mut self) -> Outcome<VolumeInfo> {
-        let (layout, header, read_only) = (self.layout, self.header, self.read_only);
-        let (truncated, from_backup) = (self.is_truncated(), self.is_from_backup());
-        let superblock = self.superblock().await?;
+        let (layout, journal, read_only) = (self.layout, self.store.journal(), self.read_only);
+        let (mounted, was_clean) = (self.store.mounted(), self.store.was_clean());
+        let (truncated, from_backup) = (self.is_truncated(), self.store.is_from_backup());
+        let superblock = self.store.superblock().await?;
         let (mounts, max_mounts) = (superblock.mounts.get(), superblock.max_mounts.get());
         Ok(VolumeInfo {
             layout,
             uuid: superblock.uuid,
-            journal_sectors: header.journal.count,
+            journal_sectors: journal.count,
             created: Timestamp(superblock.created.get()),
-            mounted: header.mounted,
+            mounted,
             checked: Timestamp(superblock.checked.get()),
             mounts,
             max_mounts,
             check_due: (max_mounts != 0 && mounts >= max_mounts)
                 || superblock.checked.get() == Superblock::REPAIRING,
-            was_clean: header.was_clean,
+            was_clean,
             truncated,
             from_backup,
             read_only,
@@ -132,12 +125,12 @@ impl<D: ReadDevice> Driver<'_, D> {
 impl<D: WriteDevice> Driver<'_, D> {
     pub(crate) async fn mount_writable(&mut self) -> Outcome {
         self.mount(2).await?;
-        let stale = self.has_stale_superblock().then_some(ReadOnly::StaleBackup);
+        let stale = self.store.has_stale_superblock().then_some(ReadOnly::StaleBackup);
         self.read_only = self.lasting_restriction().or(stale);
         if self.read_only.is_none() {
-            self.replay().await?;
+            self.store.recover().await?;
         }
-        self.header.needs_check = !self.header.was_clean && self.header.journal.count == 0;
+        self.header.needs_check = !self.store.was_clean() && self.store.journal().count == 0;
         self.health = Health::Ready;
         Ok(())
     }
@@ -146,8 +139,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         #[cfg(feature = "search-index")]
         self.mend_index().await?;
         self.drain(OrphanFate::Held).await?;
-        self.sync().await?;
         self.header.needs_check |= self.ledger.unlisted != 0;
-        self.mark_unmounted().await
+        self.store.mark_unmounted(!self.header.needs_check).await
     }
 }

@@ -8,6 +8,9 @@ use zerocopy::IntoBytes;
 use crate::bytes::{head, narrow, tail};
 use crate::disk::{Extent, InodeNumber, Run, SectorNumber, SectorSize, Wide};
 
+/// The only size of block.
+pub(crate) const BLOCK: u32 = 512;
+
 /// A count in 32 bits. It saturates, to a number that is out of every range.
 pub(crate) fn short(count: impl TryInto<u32>) -> u32 {
     count.try_into().unwrap_or(u32::MAX)

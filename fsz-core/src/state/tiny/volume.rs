@@ -1,20 +1,16 @@
 //! The tiny driver's state of the volume as a whole.
 
-use super::Sector;
-use crate::disk::Timestamp;
+use super::{Sector, Span};
+use crate::state::store::Allocation;
 
 /// The superblock's fields that no transaction changes.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Header {
-    /// The sector that the superblock was read from: not 0 after falling back on the backup.
-    pub source: Sector,
     /// The sector after the last usable one.
     pub end: Sector,
     pub root: Sector,
-    pub mounted: Timestamp,
-    pub has_backup: bool,
-    /// A backup was read that may not describe the volume as it is now.
-    pub is_stale: bool,
+    /// The journal's data, right after its i-node.
+    pub journal: Span,
     /// It can be changed, and was not cleanly unmounted.
     pub needs_recovery: bool,
     /// This mount has marked it as being changed.
@@ -29,6 +25,13 @@ pub(crate) struct Ledger {
     pub first_free: Sector,
     pub free_list: Sector,
     pub orphans: u32,
+}
+
+impl Ledger {
+    /// The part that a commit records.
+    pub fn allocation(&self) -> Allocation {
+        Allocation { first_free: self.first_free.number(), free_list: self.free_list.inode() }
+    }
 }
 
 /// The last directories whose checksum was verified.

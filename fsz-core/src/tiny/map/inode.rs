@@ -3,12 +3,13 @@
 use zerocopy::IntoBytes;
 
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
-use crate::bytes::size;
+use crate::bytes::{size, view};
 use crate::disk::{
-    DirectoryHeader, InodeHead, InodeNumber, LabelHeader, Mapping, MimeType, Posix, Scheme, Wide,
+    Crc32c, DirectoryHeader, InodeHead, InodeNumber, LabelHeader, Mapping, MimeType, Posix, Scheme,
+    Wide,
 };
 use crate::error::Outcome;
-use crate::state::tiny::{BLOCK, Node, SIZE_LIMIT, Sector, Span, item, number, short};
+use crate::state::tiny::{BLOCK, Node, SIZE_LIMIT, Sector, Span, number, short};
 use crate::{Structure, Unsupported};
 
 #[bisync]
@@ -37,8 +38,8 @@ impl<D: ReadDevice> Driver<'_, D> {
             return Ok(());
         }
         self.inode_head(inode).await?;
-        let (checksum, slot) = (self.inode_checksum(inode).await?, self.load(inode.at(0)).await?);
-        let head: &InodeHead = item(self.cache.bytes(slot)?, inode.at(0))?;
+        let (checksum, at) = (self.inode_checksum(inode).await?, self.offset_of(inode.at(0)));
+        let head: &InodeHead = view(self.store.bytes_at(at, 1).await?)?;
         let node = &mut self.node;
         node.fill(head, inode, self.layout.dialect);
         // mkbootimg leaves the checksum of an empty root stale. Its header has one of its own.
@@ -145,33 +146,34 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.edit(inode.at(0)).await
     }
 
-    /// Makes the checksum right. Until then the changed first block stays in the cache, because
-    /// only a change to another block writes it.
+    /// Makes the checksum right, in the open transaction.
     pub(crate) async fn seal_inode(&mut self, inode: Sector) -> Outcome {
         let checksum = self.inode_checksum(inode).await?;
-        self.edit_in_place::<InodeHead>(inode.at(0)).await?.checksum.set(checksum);
+        self.edit_inode(inode).await?.checksum.set(checksum);
         Ok(())
     }
 
-    /// Makes what was written durable: the content first, and then the file's size and date. Those
-    /// need no journal, because they share a block with the checksum.
-    pub(crate) async fn sync(&mut self) -> Outcome {
-        self.barrier().await?;
-        let ((inode, size), now) = (self.unsaved, self.now());
-        if inode != Sector::NONE {
-            // Sealing must not cover up damage.
-            self.take(inode).await?;
-            let old = &self.inode_head(inode).await?.current;
-            let modified = now.map_or(old.modified.get(), |now| now.0);
-            if old.size.low != size || old.modified != modified {
-                let new = &mut self.edit_in_place::<InodeHead>(inode.at(0)).await?.current;
-                new.size.low.set(size);
-                new.modified.set(modified);
-                self.seal_inode(inode).await?;
-            }
-            self.unsaved.0 = Sector::NONE;
+    /// Gives the file that was written to its size and date. That needs no transaction, because
+    /// they share a block with the checksum.
+    pub(crate) async fn save_size(&mut self) -> Outcome {
+        let ((inode, size), now, crc) = (self.unsaved, self.now(), self.crc());
+        if inode == Sector::NONE {
+            return Ok(());
         }
-        self.barrier().await
+        let after = self.sizes.inode.wrapping_sub(short(size_of::<InodeHead>()));
+        let old = &self.inode_head(inode).await?.current;
+        let modified = now.map_or(old.modified.get(), |now| now.0);
+        if old.size.low != size || old.modified != modified {
+            let head: &mut InodeHead = self.edit_lazily(inode.at(0)).await?;
+            let before = crc.of(head.current.as_bytes());
+            head.current.size.low.set(size);
+            head.current.modified.set(modified);
+            // Patching it needs no other block, and cannot cover up damage.
+            let difference = before ^ crc.of(head.current.as_bytes());
+            head.checksum ^= Crc32c::append_zeros(difference, after.into());
+        }
+        self.unsaved.0 = Sector::NONE;
+        Ok(())
     }
 
     /// The sectors of the labels of the i-node at hand.

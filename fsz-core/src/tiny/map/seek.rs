@@ -102,7 +102,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     async fn verify(&mut self, end: Spot, span: Span, structure: Structure) -> Outcome {
         if self.node.checksums && !span.is_hole() {
             let expected = self.view::<U32>(end - 4).await?.get();
-            if self.checksum_span(0, span).await? != expected {
+            if self.store.checksum_run(span.run()).await? != expected {
                 return Err(self.corrupt(structure, span.start));
             }
         }

@@ -4,7 +4,8 @@ use super::super::{Driver, WriteDevice, bisync};
 use crate::bytes::{tail, wide};
 use crate::disk::{DirectoryHeader, FileKind, InodeNumber, MimeType, OrphanFate, Scheme};
 use crate::error::Outcome;
-use crate::state::tiny::{Node, Place};
+use crate::state::tiny::{Node, Place, length};
+use crate::state::{Change, Source};
 use crate::{Attributes, bytes};
 
 #[bisync]
@@ -36,13 +37,20 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.save_node().await
     }
 
-    /// Makes `data` the whole content of a file, by trading with a new one, which is then freed.
+    /// Makes `data` the whole content of a file, in place if that is inline, or else by trading
+    /// with a new file, which is then freed.
     pub(crate) async fn replace_whole(&mut self, file: InodeNumber, data: &[u8]) -> Outcome {
-        self.sync().await?;
+        self.save_size().await?;
         self.inspect_changeable(file, wide(data.len())).await?;
         let labels = self.label_span().await?.count;
         self.activate().await?;
         let old = self.node;
+        if old.has_inline_data() && data.len() <= length(self.sizes.inline()) {
+            self.write(self.inline_area(old.inode), Source::Bytes(data), Change::Atomic, false)
+                .await?;
+            self.node.size = wide(data.len());
+            return self.save_changed().await;
+        }
         self.new_node(FileKind::File, &Attributes::NONE).await?;
         self.fill(data).await?;
         let new = self.node;

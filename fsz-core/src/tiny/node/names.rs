@@ -32,7 +32,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Makes room for a name that is free, for something of this kind.
     async fn reserve(&mut self, new: &mut NewName, name: &[u8], kind: FileKind) -> Outcome {
         new.entry.name.set_new(name, kind.has_slash())?;
-        self.sync().await?;
+        self.save_size().await?;
         self.take_changeable_directory(new.parent).await?;
         self.activate().await?;
         new.vacancy = self.vacancy(&new.entry.name).await?;
@@ -106,7 +106,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         expect: Expect,
         _: Removal,
     ) -> Outcome {
-        self.sync().await?;
+        self.save_size().await?;
         let inode = self.find(parent.into(), name).await?;
         let directory = self.node;
         self.require_removable(inode, expect).await?;
@@ -158,7 +158,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         ancestors: &[InodeNumber],
         _: Removal,
     ) -> Outcome {
-        self.sync().await?;
+        self.save_size().await?;
         let moved = self.find(from.0.into(), from.1).await?;
         self.take(moved).await?;
         let (kind, number) = (self.node.kind, moved.inode());

@@ -30,12 +30,12 @@ impl<D: ReadDevice> Driver<'_, D> {
         while !out.is_empty() {
             let piece = self.locate(offset).await?;
             let part = head_mut(out, length(piece.length));
-            let count = if piece.at.sector == Sector::NONE {
+            let count = part.len();
+            if piece.at.sector == Sector::NONE {
                 part.fill(0);
-                part.len()
             } else {
-                self.read_some(piece.at, part).await?
-            };
+                self.store.read_content(self.offset_of(piece.at), part, 0).await?;
+            }
             (offset, out) = (offset.wrapping_add(wide(count)), tail_mut(out, count));
         }
         Ok(total)

@@ -1,7 +1,7 @@
 //! Writing a file's content, and changing its length.
 //!
-//! Writing where sectors are mapped needs no transaction: the content goes first, and the i-node's
-//! first block, with the size, at the next flush.
+//! Writing where sectors are mapped needs no transaction: the content goes first, and the i-node
+//! gets its size before anything else is committed.
 
 use super::super::map::MAX_PIECE;
 use super::super::{Driver, WriteDevice, bisync};
@@ -9,8 +9,8 @@ use crate::Structure;
 use crate::bytes::{narrow, wide};
 use crate::disk::{InodeNumber, OrphanFate};
 use crate::error::{Fault, Outcome};
-use crate::state::Source;
 use crate::state::tiny::{Place, SIZE_LIMIT, Sector, Span, length, low};
+use crate::state::{Change, Source};
 
 /// The most that a growing file maps past its end, so that it needs fewer transactions and stays
 /// in few pieces.
@@ -34,7 +34,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         data: &[u8],
     ) -> Outcome<usize> {
         if self.unsaved.0 != inode.into() {
-            self.sync().await?;
+            self.save_size().await?;
         }
         let end = offset.saturating_add(wide(data.len()));
         self.inspect_changeable(inode, end).await?;
@@ -42,9 +42,12 @@ impl<D: WriteDevice> Driver<'_, D> {
             return Ok(0);
         }
         self.activate().await?;
+        if offset < self.node.size && !self.node.has_inline_data() {
+            self.store.flush_deferred().await?;
+        }
         self.prepare(offset, end).await?;
         let count = self.write_piece(offset, data, true).await?;
-        if self.copies.len() != 0 {
+        if self.store.in_transaction() {
             // New sectors come with their size, so that a power cut cannot leave them unused.
             self.save_changed().await?;
             self.commit().await?;
@@ -55,10 +58,11 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Truncates or extends a file. Truncating, even to its size, frees preallocated space.
     pub(crate) async fn resize(&mut self, inode: InodeNumber, size: u64) -> Outcome {
-        self.sync().await?;
+        self.save_size().await?;
         self.inspect_changeable(inode, size).await?;
         self.activate().await?;
         let is_longer = size > self.node.size;
+        let splits_sector = size < self.node.size && self.layout.sector_size.within(size) != 0;
         if is_longer {
             self.prepare(size, size).await?;
         }
@@ -67,6 +71,11 @@ impl<D: WriteDevice> Driver<'_, D> {
         if !is_longer {
             self.trim(OrphanFate::Trim).await?;
             self.reprieve(inode).await?;
+        }
+        if splits_sector {
+            // An append would overwrite in place what a cut could still bring back.
+            self.commit().await?;
+            self.store.flush_deferred().await?;
         }
         Ok(())
     }
@@ -157,9 +166,9 @@ impl<D: WriteDevice> Driver<'_, D> {
         let new = self.allocate(goal, wanted.min(MAX_PIECE)).await?;
         if hole.count != 0 {
             let zeros = Source::Zeros(length(self.sizes.sector));
-            self.write(new.start.at(0), zeros, false).await?;
+            self.write(new.start.at(0), zeros, Change::Direct, false).await?;
             if new.count > 1 {
-                self.write(new.end().previous().at(0), zeros, false).await?;
+                self.write(new.end().previous().at(0), zeros, Change::Direct, false).await?;
             }
         }
         self.replace(&[before, new, hole.skip(new.count)]).await?;
@@ -172,11 +181,13 @@ impl<D: WriteDevice> Driver<'_, D> {
         let piece = self.locate(offset).await?;
         let source = source.take(length(piece.length));
         if piece.at.sector != Sector::NONE {
+            let mut change = Change::Lazy;
             if !self.node.has_inline_data() {
                 self.require_allocated(self.node.place.span, Structure::Mapping)?;
+                change = Change::Content;
             }
             let at_end = offset.wrapping_add(wide(source.len())) >= self.node.size;
-            self.write(piece.at, source, at_end).await?;
+            self.write(piece.at, source, change, at_end).await?;
         }
         Ok(source.len())
     }

@@ -78,11 +78,12 @@ impl<D: WriteDevice> Driver<'_, D> {
             self.ledger.first_free = span.end();
         }
         self.require_allocated(span, Structure::FreeList)?;
+        self.claim(span).await?;
         if is_listed {
             self.relist(&[source.skip(wanted)]).await?;
             self.tidy_list().await?;
         }
-        (self.node, self.fresh) = (node, span.start);
+        self.node = node;
         Ok(span)
     }
 
@@ -106,7 +107,8 @@ impl<D: WriteDevice> Driver<'_, D> {
         let is_own = [self.header.root, self.ledger.free_list, self.journal_inode()]
             .iter()
             .any(|&own| span.contains(own));
-        if is_own || !self.may_change(span) || span.end() > self.ledger.first_free {
+        let is_inside = !span.is_hole() && span.end() <= self.ledger.first_free;
+        if is_own || !is_inside || span.overlaps(self.header.journal) {
             return Err(self.corrupt(structure, span.start));
         }
         Ok(())

@@ -31,6 +31,8 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// What the list needs for itself comes out of `span`.
     async fn add_free(&mut self, mut span: Span) -> Outcome {
+        self.store.begin().await?;
+        self.store.release(span.run());
         while span.count != 0 {
             self.require_allocated(span, Structure::Mapping)?;
             let has_list = self.take_changeable_list().await?;

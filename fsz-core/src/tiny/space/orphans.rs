@@ -10,7 +10,7 @@ use crate::state::tiny::{Sector, Spot, short};
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
     pub(crate) fn journal_inode(&self) -> Sector {
-        self.copies.journal.start.previous()
+        self.header.journal.start.previous()
     }
 
     /// Where an entry lies, unless the list has no room for so many.
@@ -35,7 +35,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Takes over the list that an interrupted mount left, as far as it still applies.
     pub(crate) async fn adopt_orphans(&mut self) -> Outcome {
-        let (mounted, crc) = (self.header.mounted, self.crc());
+        let (mounted, crc) = (self.store.mounted(), self.crc());
         while self.orphan_spot(self.ledger.orphans).is_ok()
             && self.orphan(self.ledger.orphans).await?.is_valid(mounted, crc)
         {
@@ -54,7 +54,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         } else if self.orphan(index).await?.fate() == fate {
             return Ok(());
         }
-        self.write_orphan(index, &Orphan::new(inode, fate, self.header.mounted, self.crc())).await
+        self.write_orphan(index, &Orphan::new(inode, fate, self.store.mounted(), self.crc())).await
     }
 
     /// Takes `inode` off the list, if it is on it, in the open transaction.

@@ -7,13 +7,13 @@ use crate::error::Outcome;
 use crate::state::tiny::{Place, Sector, Span};
 
 /// The most sectors that one step adds to a transaction, with its entry on the orphan list.
-const STEP_SECTORS: u32 = 11;
+const STEP_SECTORS: usize = 11;
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
     /// Commits if another step might not fit, and has the work finished if the power goes then.
     async fn pace(&mut self, fate: OrphanFate) -> Outcome {
-        if self.copies.room() < STEP_SECTORS {
+        if self.store.lacks_room(STEP_SECTORS) {
             self.set_fate(fate).await?;
             self.commit().await?;
         }
@@ -117,7 +117,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Takes an entry off the orphan list, and commits. No transaction may be open.
     async fn settle(&mut self, index: u32) -> Outcome<OrphanFate> {
-        self.sync().await?;
+        self.save_size().await?;
         let orphan = self.orphan(index).await?;
         let (inode, fate) = (orphan.inode(), orphan.fate());
         match self.meet_fate(inode.into(), fate).await {
@@ -135,7 +135,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     async fn meet_fate(&mut self, inode: Sector, fate: OrphanFate) -> Outcome {
         if fate != OrphanFate::Trim && self.inode_head(inode).await?.magic != InodeHead::MAGIC {
-            // The full driver wipes an i-node before the transaction that frees its sector.
+            // Release 0.1.0 wipes an i-node before the transaction that frees its sector.
             return self.free_inode(inode).await;
         }
         self.take(inode).await?;

@@ -13,6 +13,12 @@ const MAX_ORPHANS: u32 = 16;
 impl<D: WriteDevice> Driver<'_, D> {
     /// Frees orphans now, while the call holds no node that this could outdate.
     pub(crate) async fn catch_up(&mut self, _: Backlog) -> Outcome {
+        if self.store.is_suspect() {
+            // They may have been read from another card.
+            self.node.clear();
+            self.verified = Default::default();
+        }
+        self.store.prepare().await?;
         if self.header.needs_recovery {
             self.activate().await?;
         }
@@ -36,17 +42,18 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         // The orphans go before the mount time changes, which would make their list void.
         if self.ledger.orphans != 0 {
+            self.store.resume().await?;
             self.drain().await?;
             info!("freed what an interrupted mount left behind");
         }
-        self.mark_active().await?;
+        self.store.mark_active().await?;
         self.header.active = true;
         Ok(())
     }
 
     /// The superblock says where the journal lies. Its i-node must agree before it is written to.
     async fn check_journal_file(&mut self) -> Outcome {
-        let journal = self.copies.journal;
+        let journal = self.header.journal;
         self.take(self.journal_inode()).await?;
         let is_sound = self.node.kind == FileKind::Internal
             && self.node.scheme == Scheme::Extents
@@ -59,20 +66,21 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Commits a call, or undoes one that failed, and opens the volume again if that is safe.
     pub(crate) async fn leave(&mut self, failure: Option<Fault>) -> Outcome<Next> {
-        let mut next = Next::Return;
-        match failure {
-            None => self.commit().await?,
-            Some(Fault::Device) => return Err(Fault::Device),
-            // The commit record may be what could not be written.
-            Some(fault) if fault == Structure::Superblock.into() => return Err(fault),
-            Some(fault) => {
-                self.roll_back();
-                if fault == Fault::NoSpace && self.drain().await? {
-                    next = Next::Retry;
-                }
-            }
+        let mut verdict = match failure {
+            None => self.commit().await.map(|()| Next::Return),
+            Some(_) => Ok(Next::Return),
+        };
+        if failure == Some(Fault::NoSpace) {
+            self.roll_back();
+            verdict =
+                self.drain().await.map(|trimmed| if trimmed { Next::Retry } else { Next::Return });
         }
-        self.health = Health::Ready;
-        Ok(next)
+        if failure.is_some() || verdict.is_err() {
+            self.roll_back();
+        }
+        if !self.store.is_lost() {
+            self.health = Health::Ready;
+        }
+        verdict
     }
 }

@@ -12,7 +12,9 @@ impl<D: Device> Driver<'_, D> {
         self.header.root.inode()
     }
 
-    pub(crate) fn start_call(&self) {}
+    pub(crate) fn start_call(&mut self) {
+        self.store.start_call();
+    }
 
     pub(crate) fn is_being_edited(&self, _: InodeNumber) -> bool {
         false
@@ -40,6 +42,17 @@ impl<D: ReadDevice> Driver<'_, D> {
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
+    /// Makes all that has been written durable.
+    pub(crate) async fn flush(&mut self) -> Outcome {
+        self.save_size().await?;
+        self.store.flush().await
+    }
+
+    pub(crate) async fn checkpoint(&mut self) -> Outcome {
+        self.save_size().await?;
+        self.store.checkpoint().await
+    }
+
     pub(crate) async fn finish_edit(&mut self, _: InodeNumber) -> Outcome {
         Ok(())
     }

@@ -3,47 +3,58 @@
 use fsz_blockdev::BlockSize;
 
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
-use crate::disk::{Dialect, Features, Timestamp, Wide};
-use crate::error::{Fault, Outcome};
+use crate::disk::{Dialect, Features, Wide};
+use crate::error::Outcome;
 use crate::state::Health;
-use crate::state::tiny::{BLOCK, Sector, length, short};
+use crate::state::store::Allocation;
+use crate::state::tiny::{Header, Ledger, Sector, Span, low, short};
 use crate::{ReadOnly, Unsupported};
 
 #[bisync]
 impl<D: ReadDevice> Driver<'_, D> {
     /// Reads what it takes to use the volume, with a cache of `slots` blocks. It stays closed.
     pub(crate) async fn mount(&mut self, slots: usize) -> Outcome {
-        (self.health, self.epoch) = (Health::Closed, self.epoch.wrapping_add(1));
-        (self.header, self.ledger, self.copies, self.verified) = Default::default();
-        (self.fresh, self.node.inode, self.unsaved.0) = Default::default();
-        self.cache.clear();
+        (self.health, self.header, self.verified) =
+            (Health::Closed, Header::default(), Default::default());
+        (self.node.inode, self.unsaved.0) = Default::default();
         self.handles.reset();
-        self.device_blocks = short(self.device.block_count());
-        if self.device.block_size() != BlockSize::MIN {
+        if self.store.device().block_size() != BlockSize::MIN {
             return Err(Unsupported::BlockSize.into());
         }
-        if self.device.alignment() > length(BLOCK) {
-            return Err(Unsupported::Alignment.into());
+        self.store.reset(slots)?;
+        self.device_blocks = short(self.store.device().block_count());
+        let source = self.store.locate_superblock().await?;
+        self.store.read_superblock(source).await?;
+        self.layout.sector_size = source.sector_size;
+        self.sizes.set_sector(source.sector_size);
+        let (end, journal) = (Sector(short(self.store.end().0)), self.store.journal());
+        if end.0 > u32::MAX.wrapping_shr(self.sizes.block_shift) {
+            return Err(Unsupported::TooLarge.into());
         }
-        if self.cache.slots() < slots {
-            return Err(Fault::BufferTooSmall);
-        }
-        let pending = self.read_superblock().await?;
-        self.read_pending(pending).await?;
+        self.store.read_journal().await?;
+        // Those that lie inside the volume fit.
+        let Allocation { first_free, free_list } = self.store.allocation();
+        self.ledger = Ledger {
+            first_free: Sector(low(first_free.0)),
+            free_list: free_list.into(),
+            orphans: 0,
+        };
+        self.header.journal =
+            Span { start: Sector(low(journal.start.0)), count: low(journal.count) };
+        (self.header.end, self.committed) = (end, self.ledger);
+        self.header.root = (&self.store.superblock().await?.root).into();
         let root = self.header.root;
         let dialect = match self.options.dialect {
             Some(dialect) => dialect,
             None => match Dialect::of_root(self.inode_head(root).await?, root.inode()) {
                 Some(dialect) => dialect,
-                None if self.is_backup_at(self.header.end).await? => Dialect::V2023,
+                None if self.store.has_backup().await? => Dialect::V2023,
                 None => Dialect::V2021,
             },
         };
-        let superblock = self.superblock().await?;
-        let _was_clean = superblock.unmounted != 0;
-        self.layout.features = superblock.features(dialect)?;
+        self.layout.features = self.store.superblock().await?.features(dialect)?;
         (self.layout.dialect, self.sizes.inode) = (dialect, short(self.layout.inode_size()));
-        info!("mounted {}; cleanly unmounted: {=bool}", self.layout, _was_clean);
+        info!("mounted {}; cleanly unmounted: {=bool}", self.layout, self.store.was_clean());
         Ok(())
     }
 
@@ -65,20 +76,8 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         self.read_only = self.restriction().await?;
         if self.read_only.is_none() {
-            let superblock = self.superblock().await?;
-            let (mounted, is_unclean) =
-                (Timestamp(superblock.mounted.get()), superblock.unmounted == 0);
-            (self.header.mounted, self.header.needs_recovery) = (mounted, is_unclean);
-            // If the last mount ended with the power on, what this one read may not be durable yet.
-            self.unflushed |= is_unclean;
-            self.barrier().await?;
-            if self.copies.len() != 0 {
-                info!("replayed {=u32} journal sectors", self.copies.len());
-                self.replay().await?;
-            }
-            // The ring's head may be anywhere while it is empty.
-            self.committed = self.ledger;
-            self.roll_back();
+            self.header.needs_recovery = !self.store.was_clean();
+            self.store.recover().await?;
         }
         self.health = Health::Ready;
         Ok(())
@@ -86,8 +85,8 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Why the volume cannot be changed, if it cannot.
     async fn restriction(&mut self) -> Outcome<Option<ReadOnly>> {
-        let (is_stale, none) = (self.header.is_stale, Wide::new(0));
-        let superblock = self.superblock().await?;
+        let (is_stale, none) = (self.store.has_stale_superblock(), Wide::new(0));
+        let superblock = self.store.superblock().await?;
         Ok(Some(if is_stale {
             ReadOnly::StaleBackup
         } else if superblock.bad_list != none {
@@ -96,11 +95,11 @@ impl<D: WriteDevice> Driver<'_, D> {
             ReadOnly::SearchIndex
         } else if self.ledger.first_free == Sector::NONE {
             ReadOnly::Streaming
-        } else if self.header.end > self.device_end() {
+        } else if self.offset_of(self.header.end.at(0)) > self.store.device_end() {
             ReadOnly::Truncated
         } else if self.sizes.inline() == 0 {
             ReadOnly::NoInlineSpace
-        } else if self.copies.journal.count == 0 {
+        } else if self.header.journal.count == 0 {
             ReadOnly::NoJournal
         } else if self.layout.features.contains(Features::JOURNAL_DATA) {
             ReadOnly::DataJournal
@@ -111,7 +110,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     pub(crate) async fn unmount(&mut self) -> Outcome {
         self.drain().await?;
-        self.sync().await?;
-        self.mark_unmounted().await
+        self.save_size().await?;
+        self.store.mark_unmounted(!self.header.needs_check).await
     }
 }

@@ -8,7 +8,7 @@ use crate::DirCursor;
 use crate::bytes::head;
 use crate::disk::{FileKind, InodeNumber, Name, OrphanFate};
 use crate::error::{Fault, Outcome};
-use crate::state::{IndexChange, PathBuffer, Status};
+use crate::state::{Change, IndexChange, PathBuffer};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -31,9 +31,9 @@ impl<D: WriteDevice> Driver<'_, D> {
             next = next.wrapping_add(1);
         }
         self.commit().await?;
-        self.sync().await?;
-        self.patch_inode(index, field::ACCESSED, &0u64.to_le_bytes(), Status::ORDERED).await?;
-        self.sync().await
+        self.store.flush().await?;
+        self.patch_inode(index, field::ACCESSED, &0u64.to_le_bytes(), Change::Lazy).await?;
+        self.store.flush().await
     }
 
     async fn apply(

@@ -13,7 +13,7 @@ use super::OLD_AGES;
 use crate::bytes::is_zero;
 use crate::disk::{InodeNumber, Run, Scheme, SectorNumber, Version};
 use crate::error::Outcome;
-use crate::state::{Node, Status};
+use crate::state::{Change, Node};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -52,7 +52,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     ) -> Outcome {
         self.recent.clear();
         self.handles.revoke(inode.aged(age));
-        self.patch_inode(inode, field::aged(field::ROOT, age), record.as_bytes(), Status::JOURNALED)
+        self.patch_inode(inode, field::aged(field::ROOT, age), record.as_bytes(), Change::Atomic)
             .await
     }
 

@@ -59,10 +59,10 @@ impl<D: WriteDevice> Driver<'_, D> {
         while done < length {
             let rest = narrow(length.wrapping_sub(done));
             // Read further ahead the longer they agree, but leave half the cache to each side.
-            let ahead = rest.min(narrow(done)).min(self.cache.bytes_in(self.cache.share() / 2));
+            let ahead = rest.min(narrow(done)).min(self.store.read_ahead() / 2);
             let part = head_mut(&mut buffer, rest);
-            copy(part, self.bytes_at(left + done, ahead).await?);
-            if !self.bytes_at(right + done, ahead).await?.starts_with(part) {
+            copy(part, self.store.bytes_at(left + done, ahead).await?);
+            if !self.store.bytes_at(right + done, ahead).await?.starts_with(part) {
                 return Ok(sizes.whole_sectors(done));
             }
             done = done.wrapping_add(wide(part.len()));

@@ -60,7 +60,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     /// Reads the other versions' mappings. Returns the sectors around `sector` that are like it,
     /// and whether they are held.
     async fn search_versions(&mut self, node: &Node, sector: SectorNumber) -> Outcome<(Run, bool)> {
-        let (mut start, mut end) = (SectorNumber(0), self.header.end);
+        let (mut start, mut end) = (SectorNumber(0), self.store.end());
         for age in (0..=OLDEST).filter(|&age| age != node.age) {
             let mut pieces = self.pieces(node.inode, OLDEST.wrapping_sub(age).into()).await?;
             while let Some(run) = self.next_piece(&mut pieces).await?.map(|piece| piece.run) {

@@ -30,7 +30,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         slots: Range<u64>,
     ) -> Outcome<(ByteOffset, u32)> {
         let at = self.slot_offset(&mut directory.node, slots.start).await?;
-        Ok((at, self.checksum(0, at, bytes_in(slots.end.wrapping_sub(slots.start))).await?))
+        Ok((at, self.store.checksum(0, at, bytes_in(slots.end.wrapping_sub(slots.start))).await?))
     }
 
     /// What the slots before `slot` contribute to the checksum. Reads the shorter side.
@@ -118,7 +118,8 @@ impl<D: WriteDevice> Driver<'_, D> {
         let inline = self.layout.inline_offset(directory.node.inode);
         let mut size = 0;
         for slot in 0..directory.slots() {
-            let entry: DirectoryEntry = *view(self.bytes_at(from + bytes_in(slot), 1).await?)?;
+            let entry: DirectoryEntry =
+                *view(self.store.bytes_at(from + bytes_in(slot), 1).await?)?;
             if slot == 0 || !entry.is_gap() {
                 self.write_metadata(inline + size, entry.as_bytes()).await?;
                 size = size.wrapping_add(SLOT);
@@ -126,7 +127,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         directory.node.size = size;
         directory.checksum =
-            self.checksum(0, inline + CHECKED_FROM, size.wrapping_sub(CHECKED_FROM)).await?;
+            self.store.checksum(0, inline + CHECKED_FROM, size.wrapping_sub(CHECKED_FROM)).await?;
         Ok(())
     }
 }

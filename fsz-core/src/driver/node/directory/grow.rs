@@ -8,7 +8,7 @@ use super::{Directory, SLOT, bytes_in};
 use crate::bytes::{narrow, view, wide};
 use crate::disk::{ByteOffset, Crc32c, DirectoryEntry, InodeNumber, Name, Run, SectorNumber};
 use crate::error::Outcome;
-use crate::state::Status;
+use crate::state::Change;
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -86,8 +86,8 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Finds a name between that of the entry at `at` and the one before it, if there is one.
     async fn name_gap(&mut self, name: &mut Name, at: ByteOffset) -> Outcome<bool> {
-        *name = view::<DirectoryEntry>(self.bytes_at(at - SLOT, 1).await?)?.name;
-        Ok(name.raise_below(&view::<DirectoryEntry>(self.bytes_at(at, 1).await?)?.name))
+        *name = view::<DirectoryEntry>(self.store.bytes_at(at - SLOT, 1).await?)?.name;
+        Ok(name.raise_below(&view::<DirectoryEntry>(self.store.bytes_at(at, 1).await?)?.name))
     }
 
     /// Moves all but `kept` bytes of the sector at `old` to the same place in the one at `new`, and
@@ -96,10 +96,10 @@ impl<D: WriteDevice> Driver<'_, D> {
     async fn spread(&mut self, old: ByteOffset, new: ByteOffset, kept: usize) -> Outcome<u32> {
         let (mut gap, length) = (DirectoryEntry::new_zeroed(), self.sector_size().bytes());
         let (from, to) = (old + wide(kept), new + wide(kept));
-        self.gather(old).await?;
+        self.store.prefetch(old).await?;
         self.name_gap(&mut gap.name, from).await?;
         self.zero_metadata(new, length).await?;
-        self.move_bytes(from, to, length.wrapping_sub(kept), Status::JOURNALED).await?;
+        self.move_bytes(from, to, length.wrapping_sub(kept), Change::Atomic).await?;
         let mut checksum = 0;
         for offset in (0..length).step_by(narrow(SLOT)) {
             let start = if offset < kept { new } else { old };

@@ -7,7 +7,7 @@ use super::{Directory, SLOT, bytes_in};
 use crate::bytes::narrow;
 use crate::disk::{DirectoryEntry, Name};
 use crate::error::{Fault, Outcome};
-use crate::state::Status;
+use crate::state::Change;
 
 /// Where a new entry goes.
 #[derive(Clone, Copy)]
@@ -165,7 +165,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let length = bytes_in(slot.abs_diff(gap));
         let (from, to, target) =
             if slot < gap { (at, at + SLOT, at) } else { (at + SLOT, at, at + length) };
-        self.move_bytes(from, to, narrow(length), Status::JOURNALED).await?;
+        self.move_bytes(from, to, narrow(length), Change::Atomic).await?;
         self.write_metadata(target, entry.as_bytes()).await?;
         let (_, new) = self.checksum_slots(directory, slots.clone()).await?;
         directory.patch_checksum(old ^ new, bytes_in(slots.end));

@@ -14,7 +14,7 @@ use crate::{DirCursor, DirEntry, Unsupported};
 impl<D: ReadDevice> Driver<'_, D> {
     #[inline]
     pub(crate) async fn next_entry(&mut self, cursor: &mut DirCursor) -> Outcome<Option<DirEntry>> {
-        if cursor.slot == 0 || cursor.epoch != self.epoch {
+        if cursor.slot == 0 || cursor.epoch != self.store.epoch() {
             self.resume(cursor).await?;
         }
         Ok(self.advance(cursor).await?.map(|inode| DirEntry { name: cursor.last, inode }))
@@ -66,7 +66,13 @@ impl<D: ReadDevice> Driver<'_, D> {
             (false, true) => Progress::ByName,
             (false, false) => Progress::BySlot,
         };
-        Ok(DirCursor { last: *name, slot, epoch: self.epoch, progress, ..DirCursor::new(inode) })
+        Ok(DirCursor {
+            last: *name,
+            slot,
+            epoch: self.store.epoch(),
+            progress,
+            ..DirCursor::new(inode)
+        })
     }
 
     /// Finds the cursor's slot, at the start or after a change to the volume.
@@ -79,7 +85,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             if directory.sorted && !directory.node.has_inline_data() {
                 let so_far = self.content_checksum(&mut directory.node, CHECKED_FROM..SLOT).await?;
                 cursor.progress = Progress::Verifying { so_far, expected: directory.checksum };
-                (cursor.slot, cursor.epoch) = (1, self.epoch);
+                (cursor.slot, cursor.epoch) = (1, self.store.epoch());
                 self.recent.put(&directory.node);
                 return Ok(());
             }
@@ -103,7 +109,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             (cursor.slot, cursor.progress) =
                 (1, if is_inline { Progress::ByName } else { Progress::BySlot });
         }
-        cursor.epoch = self.epoch;
+        cursor.epoch = self.store.epoch();
         self.put_directory(&directory);
         Ok(())
     }

@@ -115,7 +115,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             return Err(self.bad_directory(node.inode));
         }
         let at = self.header_offset(node).await?;
-        let header: &DirectoryHeader = view(self.bytes_at(at, 1).await?)?;
+        let header: &DirectoryHeader = view(self.store.bytes_at(at, 1).await?)?;
         if header.magic != DirectoryHeader::MAGIC
             || header.entries != Wide::new(slots.wrapping_sub(1))
             || header.inode != Wide::new(node.inode.0)
@@ -176,7 +176,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     ) -> Outcome<&DirectoryEntry> {
         let (at, length) = self.directory_bytes(node, bytes_in(slot)).await?;
         let rest = length.min(node.size.wrapping_sub(bytes_in(slot)));
-        view(self.bytes_at(at, if in_order { narrow(rest) } else { 1 }).await?)
+        view(self.store.bytes_at(at, if in_order { narrow(rest) } else { 1 }).await?)
     }
 
     async fn content_checksum(&mut self, node: &mut Node, mut range: Range<u64>) -> Outcome<u32> {
@@ -184,7 +184,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         while !range.is_empty() {
             let (at, length) = self.directory_bytes(node, range.start).await?;
             let length = length.min(range.end.wrapping_sub(range.start));
-            checksum = self.checksum(checksum, at, length).await?;
+            checksum = self.store.checksum(checksum, at, length).await?;
             range.start = range.start.wrapping_add(length);
         }
         Ok(checksum)
@@ -201,7 +201,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             let (mut at, length) = self.directory_bytes(node, bytes_in(slots.start)).await?;
             let end = at + length.min(bytes_in(slots.end.wrapping_sub(slots.start)));
             while at < end {
-                let bytes = self.row_at(at, narrow(end - at)).await?;
+                let bytes = self.store.row_at(at, narrow(end - at)).await?;
                 for entry in items::<DirectoryEntry>(bytes) {
                     if entry.is_gap() == is_gap {
                         return Ok(Some(slots.start));

@@ -48,7 +48,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             entries = self.crc().update(entries, record.as_bytes());
         }
         let at = self.slot_offset(&mut directory.node, 0).await?;
-        record = *view(self.bytes_at(at, 1).await?)?;
+        record = *view(self.store.bytes_at(at, 1).await?)?;
         let header: &mut DirectoryHeader = transmute_mut!(&mut record);
         let length = size.wrapping_sub(SLOT);
         header.entries = Wide::new(length / SLOT);

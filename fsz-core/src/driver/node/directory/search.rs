@@ -149,12 +149,12 @@ impl<D: ReadDevice> Driver<'_, D> {
         let start = self.slot_offset(node, sector.start).await?;
         // A change needs all of that sector, so it is read at once.
         if to_change && !node.has_inline_data() {
-            self.gather(start).await?;
+            self.store.prefetch(start).await?;
         }
         while !slots.is_empty() {
             let middle = slots.start.midpoint(slots.end);
             let at = start + bytes_in(middle.wrapping_sub(sector.start));
-            let entry: &DirectoryEntry = view(self.bytes_at(at, 1).await?)?;
+            let entry: &DirectoryEntry = view(self.store.bytes_at(at, 1).await?)?;
             halve(&mut slots, middle, entry.name.order(key));
         }
         Ok(slots.start)
@@ -186,7 +186,8 @@ impl<D: ReadDevice> Driver<'_, D> {
     ) -> Outcome<Range<u64>> {
         let mut search = self.bisect_leaves(node).await?;
         while let Some(run) = self.probe_leaf(node, &mut search).await? {
-            let first: &DirectoryEntry = view(self.bytes_at(self.offset_of(run.start), 1).await?)?;
+            let first: &DirectoryEntry =
+                view(self.store.bytes_at(self.offset_of(run.start), 1).await?)?;
             let order = first.name.order(key);
             // A run of gaps with this name may start in the leaf before.
             let is_inside_run = first.is_gap() && order.is_eq();

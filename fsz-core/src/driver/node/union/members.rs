@@ -217,7 +217,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         choice: &mut Choice,
     ) -> Outcome<InodeNumber> {
         self.directory(directory).await?;
-        let (slot, epoch, progress) = (choice.taken.max(1), self.epoch, Progress::BySlot);
+        let (slot, epoch, progress) = (choice.taken.max(1), self.store.epoch(), Progress::BySlot);
         let mut cursor = DirCursor { slot, epoch, progress, ..DirCursor::new(directory) };
         while let Some(entry) = self.next_entry(&mut cursor).await? {
             if entry.name.has_slash()

@@ -87,7 +87,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         last: Name,
     ) -> Outcome<Option<DirEntry>> {
         // A cursor from an earlier epoch finds its place by name.
-        let (epoch, progress) = (self.epoch.wrapping_sub(1), Progress::ByName);
+        let (epoch, progress) = (self.store.epoch().wrapping_sub(1), Progress::ByName);
         self.next_entry(&mut DirCursor { directory, last, slot: 1, epoch, progress }).await
     }
 

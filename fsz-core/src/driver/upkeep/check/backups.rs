@@ -35,7 +35,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         audit: &mut Audit<'_, impl Report>,
     ) -> Outcome<(Loss, CheckSummary)> {
         let mut loss = self.open_damaged(slots).await?;
-        if loss == Loss::Superblocks || !self.header.source.is_own {
+        if loss == Loss::Superblocks || !self.store.source().is_own {
             let is_muted = core::mem::replace(&mut audit.is_muted, true);
             let proof;
             (loss, proof) = self.choose_backup(audit, loss).await?;
@@ -55,12 +55,12 @@ impl<D: ReadDevice> Driver<'_, D> {
         audit: &mut Audit<'_, impl Report>,
         loss: Loss,
     ) -> Outcome<(Loss, Option<CheckSummary>)> {
-        let first = (loss != Loss::Superblocks).then_some(self.header.source);
+        let first = (loss != Loss::Superblocks).then_some(self.store.source());
         let evidence =
             if first.is_some() { self.try_backup(audit).await? } else { Evidence::default() };
         // One that was written in the middle of a mount can have no better proof.
         let is_settled =
-            evidence.is_contemporary && (evidence.proof.is_some() || !self.header.was_clean);
+            evidence.is_contemporary && (evidence.proof.is_some() || !self.store.was_clean());
         if is_settled || !self.layout.dialect.has_backup() {
             return Ok((loss, evidence.proof));
         }
@@ -91,16 +91,16 @@ impl<D: ReadDevice> Driver<'_, D> {
 
     /// Tries the backup that is open. Once it is proved, it counts as the volume's own.
     async fn try_backup(&mut self, audit: &mut Audit<'_, impl Report>) -> Outcome<Evidence> {
-        let (root, formatted) = (self.header.root, self.superblock().await?.created.get());
+        let (root, formatted) = (self.header.root, self.store.superblock().await?.created.get());
         let is_contemporary = !self.reads_well(root).await?
             || formatted.wrapping_sub(self.inode_head(root).await?.created.get()) < FORMAT_TIME;
-        if !self.header.was_clean {
+        if !self.store.was_clean() {
             return Ok(Evidence { is_contemporary, proof: None });
         }
-        self.header.source.is_own = true;
+        self.store.vouch_for_source(true);
         let summary = self.check_volume(audit, Loss::Nothing).await?;
-        self.header.source.is_own = audit.leads.concern_superblocks_only();
-        Ok(Evidence { is_contemporary, proof: self.header.source.is_own.then_some(summary) })
+        self.store.vouch_for_source(audit.leads.concern_superblocks_only());
+        Ok(Evidence { is_contemporary, proof: self.store.source().is_own.then_some(summary) })
     }
 
     /// A volume that ended too early would lose the files that lie beyond.
@@ -120,11 +120,11 @@ impl<D: ReadDevice> Driver<'_, D> {
             if size.offset_of(sector) >= ByteOffset(SEARCH_BYTES) {
                 sector.0 |= stride.wrapping_sub(1);
             }
-            if sector + 1 >= size.sector_of(self.device_end) {
+            if sector + 1 >= size.sector_of(self.store.device_end()) {
                 return Ok(None);
             }
             let at = size.offset_of(sector) + Superblock::OFFSET;
-            if self.superblock_at(at).await?.is_backup_at(sector, size, crc) {
+            if self.store.superblock_at(at).await?.is_backup_at(sector, size, crc) {
                 return Ok(Some(SuperblockCopy { at, sector_size: size, is_own: false }));
             }
             sector += 1;

@@ -21,7 +21,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     ) -> Outcome {
         self.claim_run(audit, Run::new(SectorNumber(0), 1), Owner::Fixed, 1);
         // The superblock says where the journal is, whatever has become of its i-node.
-        self.claim_run(audit, self.header.journal, Owner::Fixed, 1);
+        self.claim_run(audit, self.store.journal(), Owner::Fixed, 1);
         self.claim_orphans(audit).await?;
         audit.tree.restart();
         while let Some(link) = self.next_link(&mut audit.tree).await? {
@@ -157,7 +157,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         for index in 0..audit.orphans {
             let orphan = self.orphan(index).await?;
             let (inode, own) = (orphan.inode(), Run::new(orphan.inode().sector(), 1));
-            if orphan.fate() == OrphanFate::Trim || !self.may_change(own) {
+            if orphan.fate() == OrphanFate::Trim || !self.store.geometry().may_change(own) {
                 continue;
             }
             let mut clash = self.claim_run(audit, own, Owner::Fixed, 1);
@@ -183,7 +183,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             let own = Run::new(orphan.inode().sector(), 1);
             let is_gone = orphan.fate() == OrphanFate::Trim
                 && audit.census.owner(own.start).is_some_and(|owner| owner < Owner::SoleInode);
-            if is_gone || (!self.may_change(own) && audit.is_first_pass()) {
+            if is_gone || (!self.store.geometry().may_change(own) && audit.is_first_pass()) {
                 audit.found(Problem::OrphanList, own);
             }
         }

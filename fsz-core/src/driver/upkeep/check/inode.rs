@@ -78,7 +78,7 @@ impl<D: ReadDevice> Driver<'_, D> {
                 }
             };
             if let Some(checksum) = piece.checksum.filter(|_| is_in_use && mismatch.is_none())
-                && self.checksum_run(piece.run).await? != checksum
+                && self.store.checksum_run(piece.run).await? != checksum
             {
                 mismatch = Some((piece.run.start, problem));
             }

@@ -18,26 +18,29 @@ impl<D: ReadDevice> Driver<'_, D> {
         &mut self,
         audit: &mut Audit<'_, impl Report>,
     ) -> Outcome {
-        if self.is_from_backup() {
+        if self.store.is_from_backup() {
             audit.found(Problem::Superblock, SUPERBLOCK);
         }
-        if !self.header.was_clean {
+        if !self.store.was_clean() {
             audit.found(Problem::Unclean, SUPERBLOCK);
         }
-        if self.superblock().await?.checked.get() == Superblock::REPAIRING {
+        if self.store.superblock().await?.checked.get() == Superblock::REPAIRING {
             audit.found(Problem::UnfinishedRepair, SUPERBLOCK);
         }
         let end = self.readable_end();
         if self.is_truncated() {
-            audit.found(Problem::Truncated, Run::new(end, self.header.end - end));
-        } else if self.has_backup().await? {
+            audit.found(Problem::Truncated, Run::new(end, self.store.end() - end));
+        } else if self.store.has_backup().await? {
             if !self.backup_agrees().await? {
                 audit.found(Problem::Backup, Run::new(end, 1));
             }
+        } else if self.store.keeps_backup() && !self.header.active {
+            // The log says that there is one, so a cut has torn it. Recovery writes it again.
+            audit.found(Problem::NoBackup, Run::new(end, 1));
         } else if self.layout.dialect.has_backup() {
             // The specification lets a volume do without one.
             let is_damaged = self.had_backup().await?
-                && !is_zero(self.superblock_at(self.backup_offset()).await?.as_bytes());
+                && !is_zero(self.store.superblock_at(self.store.backup_offset()).await?.as_bytes());
             let problem = if is_damaged { Problem::Backup } else { Problem::NoBackup };
             audit.found(problem, Run::new(end, 1));
         }
@@ -46,7 +49,7 @@ impl<D: ReadDevice> Driver<'_, D> {
 
     /// Whether the sector after the usable ones is the backup's, even if that is damaged.
     pub(crate) async fn had_backup(&mut self) -> Outcome<bool> {
-        let after = self.sector_of(self.device_end).0.saturating_sub(self.header.end.0);
+        let after = self.sector_of(self.store.device_end()).0.saturating_sub(self.store.end().0);
         if after == 0 || !self.layout.dialect.has_backup() {
             return Ok(false);
         }
@@ -55,8 +58,8 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     async fn backup_agrees(&mut self) -> Outcome<bool> {
-        let own = *self.superblock().await?;
-        let backup = self.superblock_at(self.backup_offset()).await?;
+        let own = *self.store.superblock().await?;
+        let backup = self.store.superblock_at(self.store.backup_offset()).await?;
         // While the volume is being changed, the backup lags, even in its UUID.
         let may_lag = backup.unmounted.get() == 0 || own.unmounted.get() == 0;
         Ok(own == *backup || (may_lag && own.created == backup.created))
@@ -64,11 +67,11 @@ impl<D: ReadDevice> Driver<'_, D> {
 
     pub(super) async fn check_journal(&mut self, audit: &mut Audit<'_, impl Report>) -> Outcome {
         audit.orphans = 0;
-        let (journal, own) = (self.header.journal, Run::new(self.header.journal.start - 1, 1));
+        let (journal, own) = (self.store.journal(), Run::new(self.store.journal().start - 1, 1));
         if journal.count == 0 || journal.end() > self.readable_end() {
             return Ok(());
         }
-        if self.header.pending.1 != 0 {
+        if !self.header.active && (self.store.has_backlog() || self.store.is_torn()) {
             audit.found(Problem::PendingJournal, journal);
         }
         if self.known_space().first_free.0 != 0

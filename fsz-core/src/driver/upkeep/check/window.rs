@@ -32,12 +32,12 @@ impl<D: ReadDevice> Driver<'_, D> {
 
     /// Notes what may be out of date although its checksum is right.
     async fn note_staleness(&mut self, audit: &mut Audit<'_, impl Report>) -> Outcome {
-        let (leads, is_unclean) = (&mut audit.leads, !self.header.was_clean);
-        leads.was_cut = is_unclean && self.header.journal.count == 0;
+        let (leads, is_unclean) = (&mut audit.leads, !self.store.was_clean());
+        leads.was_cut = is_unclean && self.store.journal().count == 0;
         // Each mount has a later time, so only a rebuilt superblock is unclean and never mounted.
         let is_rebuilt =
-            is_unclean && self.superblock().await?.created.get() == self.header.mounted.0;
-        leads.stale_superblock = is_rebuilt || self.has_stale_superblock();
+            is_unclean && self.store.superblock().await?.created.get() == self.store.mounted().0;
+        leads.stale_superblock = is_rebuilt || self.store.has_stale_superblock();
         audit.tree.restart();
         while !leads.may_have_strays()
             && let Some(link) = self.next_link(&mut audit.tree).await?

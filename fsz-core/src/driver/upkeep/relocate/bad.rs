@@ -12,7 +12,7 @@ use crate::Salvage;
 use crate::bytes::wide;
 use crate::disk::{InodeNumber, Run, SectorNumber};
 use crate::error::{Fault, Outcome};
-use crate::state::{Source, Status};
+use crate::state::{Change, Source};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -21,7 +21,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         sector: SectorNumber,
         scratch: &mut [u8],
     ) -> Outcome<Salvage> {
-        if sector.0 == 0 || sector >= self.header.end {
+        if sector.0 == 0 || sector >= self.store.end() {
             return Err(Fault::InvalidSector);
         }
         let (bad, mut job) = (Run::new(sector, 1), Job::new(scratch, false));
@@ -30,8 +30,6 @@ impl<D: WriteDevice> Driver<'_, D> {
             return Ok(salvage);
         }
         self.release_all().await?;
-        // The journal's copy of it must never be replayed.
-        self.shadows.forget(bad);
         if let Some(old) = self.journal_place().filter(|old| old.contains(sector)) {
             let place = self.find_whole(self.sectors_from(SectorNumber(0)), old.count).await?;
             self.replace_journal(place.ok_or(Fault::NoContiguousSpace)?).await?;
@@ -65,7 +63,7 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Without a journal a move cannot be undone, so the list must be sure of two more tables.
     async fn require_spares(&mut self, taken: u64) -> Outcome {
         let is_short = self.space().await?.free < taken.saturating_add(2);
-        if is_short && self.header.journal.count == 0 { Err(Fault::NoSpace) } else { Ok(()) }
+        if is_short && self.store.journal().count == 0 { Err(Fault::NoSpace) } else { Ok(()) }
     }
 
     async fn retire_free(&mut self, sector: SectorNumber) -> Outcome {
@@ -106,7 +104,7 @@ impl<D: WriteDevice> Driver<'_, D> {
                 self.renumber(&mut job.names, moved.0, entry_of(&job.tree), moved.1).await?;
             }
             Holding::Labels(_) => {
-                self.copy_sectors(old, target.start).await?;
+                self.store.copy_sectors(old, target.start).await?;
                 self.take_run(target).await?;
                 self.set_field(node.inode, field::LABELS, target.start.0).await?;
             }
@@ -124,17 +122,15 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Copies a sector, with zeros for each block that the device cannot read.
     /// Returns how many bytes those are.
     async fn copy_readable(&mut self, from: SectorNumber, to: SectorNumber) -> Outcome<u64> {
-        let (block, mut lost) = (self.cache.block_bytes(), 0u64);
+        let (block, mut lost) = (self.store.block_bytes(), 0u64);
         for done in (0..self.sector_size().bytes()).step_by(block).map(wide) {
             let (from, to) = (self.offset_of(from) + done, self.offset_of(to) + done);
-            self.write(to, Source::Zeros(block), Status::DIRECT, true).await?;
-            match self.bytes_at(from, 1).await.map(drop) {
-                Err(Fault::Device) => {
-                    (self.device_error, lost) = (None, lost.wrapping_add(wide(block)));
-                }
+            self.write(to, Source::Zeros(block), Change::Direct, true).await?;
+            match self.store.bytes_at(from, 1).await.map(drop) {
+                Err(Fault::Device) => lost = lost.wrapping_add(wide(block)),
                 outcome => {
                     outcome?;
-                    self.move_bytes(from, to, block, Status::DIRECT).await?;
+                    self.move_bytes(from, to, block, Change::Direct).await?;
                 }
             }
         }

@@ -44,14 +44,12 @@ impl<D: WriteDevice> Driver<'_, D> {
         &mut self,
         (old, new): (InodeNumber, InodeNumber),
     ) -> Outcome {
-        let (list, end) = (self.header.bad_list, self.header.end);
+        let (list, end) = (self.header.bad_list, self.store.end());
         let edit = |superblock: &mut Superblock| {
             point_anew(superblock, old, new, end);
             superblock.bad_list = Wide::new(list.0);
         };
         self.tidy_free_list().await?;
-        self.commit_extended(edit).await?;
-        // Without a journal, a commit may need no record.
-        self.write_commit_record(0, &edit).await
+        self.commit_with(&edit).await
     }
 }

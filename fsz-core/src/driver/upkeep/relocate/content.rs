@@ -16,7 +16,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             return Ok(0);
         }
         let Some(target) = self.find_whole(route.to, labels.count).await? else { return Ok(0) };
-        self.copy_sectors(labels, target.start).await?;
+        self.store.copy_sectors(labels, target.start).await?;
         self.take_run(target).await?;
         self.set_field(inode, field::LABELS, target.start.0).await?;
         self.free(labels).await?;
@@ -45,7 +45,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             } else {
                 let source = source.take(target.count);
                 self.verify_run(node).await?;
-                self.copy_sectors(source, target.start).await?;
+                self.store.copy_sectors(source, target.start).await?;
                 self.take_run(target).await?;
                 self.remap(node, index, target).await?;
                 self.free(source).await?;

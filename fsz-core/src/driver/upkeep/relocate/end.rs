@@ -4,11 +4,11 @@ use super::super::super::map::field;
 use super::super::{Driver, ReadDevice, WriteDevice, bisync};
 use super::Route;
 use super::job::Job;
-use super::step::point_anew;
 use super::sweep::Purpose;
-use crate::disk::{InodeNumber, OrphanFate, Run, Scheme, SectorNumber, Superblock};
+use crate::disk::{InodeNumber, OrphanFate, Run, Scheme, SectorNumber};
 use crate::error::{Fault, Outcome};
-use crate::state::{Node, Source, Status};
+use crate::state::store::Geometry;
+use crate::state::{Change, Node, Source};
 
 const START: SectorNumber = SectorNumber(0);
 
@@ -27,7 +27,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         let free = if is_stuck { 0 } else { space.free };
         let used = space.total.saturating_sub(free).saturating_sub(bad);
         let mut end = self.lay_from(&mut Job::new(scratch, false), START).await?.pinned_end;
-        while end < self.header.end {
+        while end < self.store.end() {
             let needed = START + used + self.bad_sectors_in(Run::between(START, end)).await?.1;
             if needed <= end && !(has_backup && self.is_bad(end).await?) {
                 break;
@@ -41,7 +41,7 @@ impl<D: ReadDevice> Driver<'_, D> {
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
     pub(super) async fn resize_volume(&mut self, sectors: u64, scratch: &mut [u8]) -> Outcome {
-        if sectors > self.sector_of(self.device_end).0 {
+        if sectors > self.sector_of(self.store.device_end()).0 {
             return Err(Fault::DeviceTooSmall);
         }
         let has_backup = self.layout.dialect.has_backup();
@@ -61,7 +61,7 @@ impl<D: WriteDevice> Driver<'_, D> {
                 return Err(Fault::NoContiguousSpace);
             }
         }
-        if end == self.header.end && has_backup == self.has_backup().await? {
+        if end == self.store.end() && has_backup == self.store.has_backup().await? {
             return Ok(());
         }
         self.set_end(end).await
@@ -85,32 +85,32 @@ impl<D: WriteDevice> Driver<'_, D> {
     async fn set_end(&mut self, end: SectorNumber) -> Outcome {
         self.activate().await?;
         self.commit().await?;
-        let (old, has_backup) = (self.header, self.layout.dialect.has_backup());
+        self.store.bypass_log().await?;
+        let (old, has_backup) = (*self.store.geometry(), self.layout.dialect.has_backup());
+        let had_backup = self.store.keeps_backup();
         if has_backup {
             self.clear_sector(end).await?;
-            self.write_backup_at(end).await?;
+            self.store.write_backup_at(end).await?;
         }
         let emptied = self.forget_bad_sectors(end).await?;
         self.begin().await?.spilled = true;
-        (self.header.end, self.header.has_backup) = (end, has_backup);
+        self.store.set_geometry(Geometry { end, ..old });
+        self.store.keep_backup(has_backup);
         let none = InodeNumber(0);
         self.commit_move(emptied, none).await?;
-        // A transaction that changed nothing else has no record.
-        let edit = |superblock: &mut Superblock| point_anew(superblock, emptied, none, end);
-        self.write_commit_record(0, &edit).await?;
         if emptied != none {
             self.header.bad_list = none;
             self.drain(OrphanFate::Doomed).await?;
         }
-        if old.has_backup && old.end != end {
+        if had_backup && old.end != end {
             self.clear_sector(old.end).await?;
         }
-        self.sync().await
+        self.store.flush().await
     }
 
     async fn clear_sector(&mut self, sector: SectorNumber) -> Outcome {
         let zeros = Source::Zeros(self.sector_size().bytes());
-        self.write(self.offset_of(sector), zeros, Status::DIRECT, true).await
+        self.write(self.offset_of(sector), zeros, Change::Direct, true).await
     }
 
     /// Takes those from `end` on off their list. If that empties it, dooms and returns the list.

@@ -8,7 +8,7 @@ use crate::Structure;
 use crate::bytes::{head, narrow, size, tail, view_mut, wide};
 use crate::disk::{Crc32c, DirectoryHeader, InodeHead, InodeNumber, LabelHeader, Run, Wide};
 use crate::error::Outcome;
-use crate::state::{Node, Status};
+use crate::state::{Change, Node};
 
 /// A name's directory, and its offset there.
 pub(super) type Entry = (InodeNumber, u64);
@@ -43,7 +43,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         new: InodeNumber,
     ) -> Outcome {
         self.renumber(names, old, entry, new).await?;
-        self.wipe_inode(old, Status::JOURNALED).await?;
+        self.wipe_inode(old, Change::Atomic).await?;
         self.free(Run::new(old.sector(), 1)).await?;
         self.commit_move(old, new).await
     }
@@ -59,7 +59,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let (record, change) = (self.sound_record(old).await?, Renumbering { old, new });
         let labels = self.label_run(old).await?;
         self.take_run(Run::new(new.sector(), 1)).await?;
-        self.copy_sectors(Run::new(old.sector(), 1), new.sector()).await?;
+        self.store.copy_sectors(Run::new(old.sector(), 1), new.sector()).await?;
         let head: &mut InodeHead = view_mut(self.edit_metadata(self.inode_offset(new)).await?)?;
         for version in head.history.iter_mut().chain([&mut head.current]) {
             if version.sector.get() == Some(old.0) {
@@ -67,7 +67,6 @@ impl<D: WriteDevice> Driver<'_, D> {
             }
         }
         self.seal_inode(new).await?;
-        self.extend_transaction().await?;
         if labels.count != 0 {
             self.renumber_labels(labels, change).await?;
         }
@@ -85,7 +84,7 @@ impl<D: WriteDevice> Driver<'_, D> {
                 *own = new;
             }
         }
-        self.extend_transaction().await
+        Ok(())
     }
 
     pub(super) async fn sound_record(&mut self, inode: InodeNumber) -> Outcome<Record> {
@@ -160,7 +159,6 @@ impl<D: WriteDevice> Driver<'_, D> {
         mut bytes: &[u8],
     ) -> Outcome {
         while !bytes.is_empty() {
-            self.extend_transaction().await?;
             let (Some(at), reach) = self.locate(node, offset).await? else {
                 return Err(self.corrupt(Structure::Mapping, node.inode.sector()));
             };

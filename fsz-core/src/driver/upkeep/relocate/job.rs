@@ -54,7 +54,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         mut spares: Spares,
         scratch: &'s mut [u8],
     ) -> Outcome<Job<'s>> {
-        let has_scaffold = self.header.journal.count == 0;
+        let has_scaffold = self.store.journal().count == 0;
         if has_scaffold {
             // This fails before anything is written.
             self.scaffold_place(SectorNumber(0)).await?.ok_or(Fault::NoContiguousSpace)?;
@@ -79,7 +79,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// At the very end it is in nobody's way. Otherwise it goes anywhere `from` a sector on.
     async fn scaffold_place(&mut self, from: SectorNumber) -> Outcome<Option<Run>> {
-        for start in [SectorNumber(self.header.end.0.saturating_sub(SCAFFOLD_SECTORS)), from] {
+        for start in [SectorNumber(self.store.end().0.saturating_sub(SCAFFOLD_SECTORS)), from] {
             let range = self.sectors_from(start);
             if let Some(place) = self.find_whole(range, SCAFFOLD_SECTORS).await? {
                 return Ok(Some(place));

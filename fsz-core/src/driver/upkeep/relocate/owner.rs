@@ -62,7 +62,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             {
                 let is_split = run.contains(sector) && run.count > 1;
                 if let Some(checksum) = checksum.filter(|_| index.is_none() || is_split)
-                    && self.checksum_run(run).await? != checksum
+                    && self.store.checksum_run(run).await? != checksum
                 {
                     let damaged = index.map_or(Structure::Mapping, |_| Structure::Content);
                     return Err(self.corrupt(damaged, run.start));

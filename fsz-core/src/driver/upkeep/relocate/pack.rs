@@ -56,7 +56,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         job: &mut Job<'_>,
         start: SectorNumber,
     ) -> Outcome<Lay> {
-        let (range, end) = (self.sectors_from(start), self.header.end);
+        let (range, end) = (self.sectors_from(start), self.store.end());
         let (disorder, obstacle, movable_end, pinned_end) = (end, end, start, start);
         let mut lay = Lay { range, disorder, obstacle, movable_end, pinned_end, fragmented: 0 };
         job.tree.restart();
@@ -90,7 +90,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         content: Use,
     ) -> Outcome {
         let mut pieces = self.pieces(inode, version).await?;
-        let (mut lowest, mut expected, mut is_fragmented) = (self.header.end, None, false);
+        let (mut lowest, mut expected, mut is_fragmented) = (self.store.end(), None, false);
         while let Some(piece) = self.next_piece(&mut pieces).await? {
             lay.note(piece.run, if piece.index.is_some() { content } else { tables });
             if piece.index.is_some() {

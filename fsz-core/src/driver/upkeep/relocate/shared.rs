@@ -57,7 +57,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let source = Run::new(start, target.count);
         // For a table of the free list, this can change the table, or free it.
         self.take_run(target).await?;
-        self.copy_sectors(source, target.start).await?;
+        self.store.copy_sectors(source, target.start).await?;
         let is_mapped = self.redirect_all(inode, source, target.start).await?;
         self.free(if is_mapped { source } else { target }).await?;
         self.commit_move(inode, inode).await
@@ -75,7 +75,6 @@ impl<D: WriteDevice> Driver<'_, D> {
             let mut pieces = self.pieces(inode, version).await?;
             while let Some(piece) = self.next_piece(&mut pieces).await? {
                 if piece.run.overlap(source).count != 0 {
-                    self.extend_transaction().await?;
                     self.redirect((inode, version, &pieces), piece, source, target).await?;
                     is_mapped = true;
                 }
@@ -86,7 +85,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         // A node that was kept, as the free list's is, may have its place in an old table.
         self.recent.forget(inode);
-        self.extend_transaction().await.map(|()| is_mapped)
+        Ok(is_mapped)
     }
 
     /// Points a piece at the new place. Of an extent that `source` starts inside, only the start
@@ -125,10 +124,9 @@ impl<D: WriteDevice> Driver<'_, D> {
             && let Some(piece) = self.next_piece(&mut pieces).await?
         {
             if let Piece { run, index: None, entry: Some(entry), checksum: Some(stored) } = piece
-                && let checksum = self.checksum_run(run).await?
+                && let checksum = self.store.checksum_run(run).await?
                 && checksum != stored
             {
-                self.extend_transaction().await?;
                 let at = entry + wide(offset_of!(SectorPointer, checksum));
                 self.write_metadata(at, &checksum.to_le_bytes()).await?;
                 was_wrong = true;

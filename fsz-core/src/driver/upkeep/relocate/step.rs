@@ -4,12 +4,14 @@
 //! journal is an orphan, so that a power cut leaves the longer one in its place and loses no space.
 
 use super::super::super::map::field;
-use super::super::super::store::LONG_JOURNAL_SECTORS;
 use super::super::{Driver, WriteDevice, bisync};
 use super::inode::Entry;
 use super::job::Job;
 use crate::disk::{InodeNumber, Run, SectorNumber, Superblock, Wide};
 use crate::error::{Fault, Outcome};
+
+/// The shortest journal that is borrowed.
+const LONG_JOURNAL_SECTORS: u64 = 64;
 
 #[derive(Clone, Copy)]
 pub(super) enum Cargo {
@@ -29,7 +31,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         to: Run,
     ) -> Outcome<Option<Run>> {
         let mut outcome = self.attempt(job, cargo, to).await;
-        let mut sectors = LONG_JOURNAL_SECTORS.max(self.header.journal.count.saturating_mul(2));
+        let mut sectors = LONG_JOURNAL_SECTORS.max(self.store.journal().count.saturating_mul(2));
         while outcome == Err(Fault::JOURNAL_TOO_SMALL) {
             let (Some(own), Some(place)) =
                 (self.journal_place(), self.find_aside(to, sectors).await?)
@@ -70,10 +72,9 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Commits a move. Where the superblock points at i-node `old`, it gets `new`.
     pub(super) async fn commit_move(&mut self, old: InodeNumber, new: InodeNumber) -> Outcome {
-        self.extend_transaction().await?;
         self.tidy_free_list().await?;
-        let end = self.header.end;
-        self.commit_extended(|superblock| point_anew(superblock, old, new, end)).await
+        let end = self.store.end();
+        self.commit_with(&|superblock| point_anew(superblock, old, new, end)).await
     }
 
     /// Room for a journal of `sectors` sectors, if possible outside `range`.

@@ -171,7 +171,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             }
             let (at, _) = self.slot(writer, end).await?;
             // An entry must be durable in its new place before its old one is overwritten.
-            self.next_edit(self.cache.within(at) == 0).await?;
+            self.next_edit(at.0.is_multiple_of(wide(self.store.block_bytes()))).await?;
             self.write_metadata(at, entry.as_bytes()).await?;
             end = end.wrapping_add(1);
         }
@@ -204,7 +204,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Makes room in the transaction. Without a journal, only a commit keeps edits in order.
     async fn next_edit(&mut self, must_follow: bool) -> Outcome {
-        match must_follow && self.header.journal.count == 0 {
+        match must_follow && self.store.journal().count == 0 {
             true => self.commit().await,
             false => self.pace().await,
         }

@@ -90,7 +90,8 @@ impl<D: WriteDevice> Driver<'_, D> {
             let skip = if index == 0 { wide(DirectoryHeader::CHECKED_FROM) } else { 0 };
             let left = header.size().saturating_sub(sizes.bytes_in(index));
             let length = left.min(sizes.bytes_in(run.count)).saturating_sub(skip);
-            checksum = self.checksum(checksum, sizes.offset_of(run.start) + skip, length).await?;
+            checksum =
+                self.store.checksum(checksum, sizes.offset_of(run.start) + skip, length).await?;
             next = self.next_content(&mut pieces).await?;
         }
         Ok(checksum == header.checksum.get()

@@ -10,7 +10,7 @@ use super::Repair;
 use crate::Problem;
 use crate::disk::{FileKind, InodeHead, InodeNumber, Run, SectorNumber};
 use crate::error::Outcome;
-use crate::state::Status;
+use crate::state::Change;
 
 /// A search for i-nodes in the sectors that a file maps from some index on.
 pub(super) struct Covered {
@@ -88,7 +88,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         if leads.knows_free_space() && leads.lost_mappings == 0 && !leads.was_cut && !is_resumed {
             self.wipe_under_strays(repair).await?;
         }
-        self.sync().await
+        self.store.flush().await
     }
 
     async fn wipe_under_strays(&mut self, repair: &mut Repair<'_, '_, impl Report>) -> Outcome {
@@ -137,7 +137,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         while let Some((_, leftover)) = self.next_covered(&mut search).await? {
             // An older version may have content there, but none that names its own sector.
             if leftover.names_itself || !file.has_history {
-                let block = self.edit(self.inode_offset(leftover.inode), Status::DIRECT).await?;
+                let block = self.edit(self.inode_offset(leftover.inode), Change::Direct).await?;
                 let change = InodeHead::MAGIC.into_iter().chain(balance);
                 block.iter_mut().zip(change).for_each(|(byte, change)| *byte ^= change);
             }

@@ -55,7 +55,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let is_changing = self.health == Health::Ready && self.header.active;
         self.health = Health::Closed;
         if is_changing {
-            self.sync().await?;
+            self.store.flush().await?;
         }
         let (loss, mut found) = self.open_and_check(2, audit).await?;
         self.require_undisputed().await?;
@@ -67,7 +67,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         // Left alone, such a sector would count as lost once its file is changed or removed.
         let frees_spares = audit.leads.spare_sector && self.lasting_restriction().is_none();
         let lacks_backup = self.lasting_restriction().is_none()
-            && !self.has_backup().await?
+            && !self.store.has_backup().await?
             && self.had_backup().await?;
         let is_sound = |found: CheckSummary| found.is_clean() && !frees_spares && !lacks_backup;
         if is_sound(found) && !self.record_clean_check().await? {
@@ -76,7 +76,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let mut summary = RepairSummary { found, remaining: found, recovered: 0 };
         audit.is_muted = true;
         if !is_sound(found) {
-            let is_current = self.header.was_clean && !self.has_stale_superblock();
+            let is_current = self.store.was_clean() && !self.store.has_stale_superblock();
             let only_copies = is_current && audit.leads.concern_superblocks_only() && !frees_spares;
             self.begin_repair(audit).await?;
             if only_copies {

@@ -9,7 +9,7 @@ use super::super::{Driver, WriteDevice, bisync};
 use crate::bytes::narrow;
 use crate::disk::{FileKind, InodeNumber, Mapping, MimeType, Run, Scheme, SectorNumber};
 use crate::error::{Fault, Outcome};
-use crate::state::{Census, Node, Status};
+use crate::state::{Census, Change, Node};
 
 /// The sectors that the new mapping gets copies of.
 #[derive(Clone, Copy)]
@@ -72,7 +72,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         draft.node.size = pieces.size.min(self.sector_size().bytes_in(draft.end));
         draft.node.mapping.history = pieces.mapping.history;
         self.switch_to(&mut draft.node, record, version, pieces.is_inline()).await?;
-        self.wipe_inode(inode, Status::JOURNALED).await
+        self.wipe_inode(inode, Change::Atomic).await
     }
 
     async fn extend(&mut self, draft: &mut Draft, run: Run) -> Outcome {
@@ -96,7 +96,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let wanted = run.count.min(sizes.whole_sectors(1 << 30));
         let copy = self.allocate(Request { goal, wanted, least: 1 }).await?;
         let (from, to) = (sizes.offset_of(run.start), sizes.offset_of(copy.start));
-        self.move_bytes(from, to, narrow(sizes.bytes_in(copy.count)), Status::DIRECT).await?;
+        self.move_bytes(from, to, narrow(sizes.bytes_in(copy.count)), Change::Direct).await?;
         Ok(copy)
     }
 
@@ -107,7 +107,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         version: usize,
         was_inline: bool,
     ) -> Outcome {
-        let (inode, has_journal) = (record.inode, self.header.journal.count != 0);
+        let (inode, has_journal) = (record.inode, self.store.journal().count != 0);
         let inline = |scheme| Mapping { scheme, root: inode.sector(), ..draft.mapping };
         let listed = inline(Scheme::Extents);
         // The inline area belongs to the current version.
@@ -134,7 +134,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         if ends_inline {
             let [from, to] = [draft.inode, inode].map(|inode| self.layout.inline_offset(inode));
-            self.move_bytes(from, to, self.layout.inline_capacity(), Status::JOURNALED).await?;
+            self.move_bytes(from, to, self.layout.inline_capacity(), Change::Atomic).await?;
             if !has_journal {
                 self.commit().await?;
             }

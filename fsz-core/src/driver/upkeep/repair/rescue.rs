@@ -89,7 +89,8 @@ impl<D: WriteDevice> Driver<'_, D> {
             if offset >= Layout::DEFAULT.inline_capacity() && length < offset {
                 break;
             }
-            let block: &[u8; BLOCK] = view(self.bytes_at(start + wide(offset), BLOCK).await?)?;
+            let block: &[u8; BLOCK] =
+                view(self.store.bytes_at(start + wide(offset), BLOCK).await?)?;
             let last = block.iter().rposition(|&byte| byte != 0);
             length = last.map_or(length, |last| offset.wrapping_add(last).wrapping_add(1));
         }

@@ -48,7 +48,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let tree = &mut repair.audit.tree;
         tree.restart();
         while let Some(link) = self.next_link(tree).await? {
-            if self.may_change(Run::new(link.inode.sector(), 1)) {
+            if self.store.geometry().may_change(Run::new(link.inode.sector(), 1)) {
                 self.restore_magic(link.inode).await?;
                 if self.needs_rescue(&link, &repair.leads).await? {
                     let Some(left) = given_up.checked_sub(1) else { return Ok(Some(link)) };
@@ -78,7 +78,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     async fn replace_anchor(&mut self, link: &Link, is_there: bool) -> Outcome {
         match link.role {
-            Role::Journal => self.write_journal_file(self.header.journal).await?,
+            Role::Journal => self.write_journal_file(self.store.journal()).await?,
             Role::Root => {
                 let (new, attributes) = (NewNode::Directory, Attributes::new());
                 self.write_new_node(link.inode, MimeType::ROOT, new, &attributes).await?;
@@ -142,8 +142,9 @@ impl<D: WriteDevice> Driver<'_, D> {
         inode: InodeNumber,
     ) -> Outcome<Option<(Scheme, DirectoryHeader)>> {
         let inline = self.layout.inline_offset(inode);
-        let first = view::<Extent>(self.bytes_at(inline, 1).await?)?.run().unwrap_or_default();
-        let (scheme, at) = match self.may_change(first) && first.count != 0 {
+        let first =
+            view::<Extent>(self.store.bytes_at(inline, 1).await?)?.run().unwrap_or_default();
+        let (scheme, at) = match self.store.geometry().may_change(first) && first.count != 0 {
             true => (Scheme::Extents, self.offset_of(first.start)),
             false => (Scheme::Data, inline),
         };

@@ -2,11 +2,14 @@
 
 use super::super::survey::{CURRENT, Record, Role, USUAL_ROOT};
 use super::super::{Driver, WriteDevice, bisync};
-use super::superblock::PRIMARY;
 use crate::ReadOnly;
 use crate::bytes::view_mut;
-use crate::disk::{Features, InodeNumber, SectorNumber, Superblock, Wide};
+use crate::disk::{ByteOffset, Features, InodeNumber, SectorNumber, Superblock, Wide};
 use crate::error::{Fault, Outcome};
+use crate::state::SuperblockCopy;
+use crate::state::store::Geometry;
+
+const PRIMARY: ByteOffset = SuperblockCopy::PRIMARY;
 
 /// What a scan of every sector finds.
 #[derive(Default)]
@@ -24,7 +27,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         if self.layout.inline_capacity() == 0 {
             return Err(ReadOnly::NoInlineSpace.into());
         }
-        let (mut scan, sectors) = (Scan::default(), self.header.end.0);
+        let (mut scan, sectors) = (Scan::default(), self.store.end().0);
         for inode in (1..sectors).map(InodeNumber) {
             if let Some(record) = self.record(inode).await? {
                 self.note_inode(&mut scan, &record).await?;
@@ -38,12 +41,10 @@ impl<D: WriteDevice> Driver<'_, D> {
             return Err(Fault::NoSpace);
         }
         let (layout, journal, crc, now) =
-            (self.layout, self.header.journal, self.crc(), self.now());
-        let old = *self.superblock_at(PRIMARY).await?;
+            (self.layout, self.store.journal(), self.crc(), self.now());
+        let old = *self.store.superblock_at(PRIMARY).await?;
         let was_superblock = [old.magic, old.closing_magic].contains(&Superblock::MAGIC);
-        // Nothing is allocated according to the ledger, so this is written in place.
-        self.header.active = true;
-        self.shadows.reset(0);
+        self.store.start_blank(layout.sector_size, self.store.end());
         let superblock: &mut Superblock = view_mut(self.edit_metadata(PRIMARY).await?)?;
         let uuid = if was_superblock { old.uuid } else { [0; 16] };
         superblock.init(&layout, sectors, uuid, now.unwrap_or_default());
@@ -62,11 +63,11 @@ impl<D: WriteDevice> Driver<'_, D> {
         }
         match record.purpose {
             Some(Role::Root) if scan.root.is_none() => scan.root = Some(record.inode),
-            Some(Role::Journal) if self.header.journal.count == 0 => {
+            Some(Role::Journal) if self.store.journal().count == 0 => {
                 let mut pieces = self.pieces(record.inode, CURRENT).await?;
                 let run = self.next_piece(&mut pieces).await?.unwrap_or_default().run;
                 if record.names_itself && run.start == record.inode.sector() + 1 {
-                    self.header.journal = run;
+                    self.store.set_geometry(Geometry { journal: run, ..*self.store.geometry() });
                     let has_data = self.inode_head(record.inode).await?.mime_type().sub;
                     let has_data = has_data.ends_with(b"-data");
                     self.layout.features.set(Features::JOURNAL_DATA, has_data);

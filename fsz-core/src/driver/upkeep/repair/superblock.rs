@@ -7,11 +7,10 @@ use super::super::super::confirm_volume;
 use super::super::check::{Audit, Report};
 use super::super::survey::{Role, unless_damaged};
 use super::super::{Driver, WriteDevice, bisync};
-use crate::disk::{ByteOffset, InodeNumber, OrphanFate, Run, Superblock, Wide};
+use crate::disk::{InodeNumber, OrphanFate, Run, Superblock, Wide};
 use crate::error::{Fault, Outcome};
-use crate::state::{Health, SuperblockCopy};
-
-pub(super) const PRIMARY: ByteOffset = ByteOffset(Superblock::OFFSET);
+use crate::state::Health;
+use crate::state::store::Geometry;
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
@@ -20,11 +19,11 @@ impl<D: WriteDevice> Driver<'_, D> {
         if self.options.force_repair {
             return Ok(());
         }
-        self.cache.clear();
-        let whole = Location::whole(&self.device);
-        match confirm_volume(&mut self.device, self.cache.bytes(0..1), whole).await {
+        let (device, block) = self.store.lend_device();
+        let whole = Location::whole(device);
+        match confirm_volume(device, block, whole).await {
             Ok(()) => Ok(()),
-            Err(FindError::Device(error)) => Err(self.device_failed(error)),
+            Err(FindError::Device(error)) => Err(self.store.read_failed(error)),
             Err(_) => Err(Fault::Disputed),
         }
     }
@@ -34,29 +33,29 @@ impl<D: WriteDevice> Driver<'_, D> {
         if let Some(reason) = self.lasting_restriction() {
             return Err(reason.into());
         }
-        self.replay().await?;
+        self.store.recover().await?;
+        self.store.bypass_log().await?;
         self.header.active = true;
-        let is_stale = self.has_stale_superblock();
-        let was_clean = self.header.was_clean && !is_stale;
+        let is_stale = self.store.has_stale_superblock();
+        let was_clean = self.store.was_clean() && !is_stale;
         if was_clean {
-            self.mark_active().await?;
+            self.store.mark_active().await?;
         }
         self.ledger.first_free = self.ledger.first_free.max(audit.used_end);
         if is_stale {
             self.ledger.free_list = InodeNumber(0);
             // The journal may have moved since, and files have taken its place.
             if unless_damaged(self.check_journal_file().await)?.is_none() {
-                self.header.journal = Run::default();
-                self.shadows.reset(0);
+                self.store.set_geometry(Geometry::new(self.sector_size(), self.store.end()));
             }
             // Only the tree says how much is in use. If that is damaged, a file may be anywhere.
             if audit.leads.concern_files() {
-                self.ledger.first_free = self.header.end;
+                self.ledger.first_free = self.store.end();
             }
         }
         let changes_files = audit.leads.concern_files();
         self.header.has_search_index &= !changes_files;
-        let has_journal = self.header.journal.count != 0;
+        let has_journal = self.store.journal().count != 0;
         let edit = |superblock: &mut Superblock| {
             superblock.unmounted.set(0);
             if !has_journal {
@@ -68,13 +67,14 @@ impl<D: WriteDevice> Driver<'_, D> {
                 superblock.search_index.zero();
             }
         };
-        self.write_commit_record(0, &edit).await?;
-        self.header.source = SuperblockCopy::primary(self.sector_size());
+        self.commit_with(&edit).await?;
         if !was_clean {
             self.unlink_orphans(if has_journal { audit.orphans } else { 0 }).await?;
-            self.mark_active().await?;
+            self.commit_blocks().await?;
+            self.store.mark_active().await?;
         }
-        self.header.has_backup |= self.had_backup().await?;
+        let has_backup = self.store.keeps_backup() || self.had_backup().await?;
+        self.store.keep_backup(has_backup);
         self.mark_checked(false).await
     }
 
@@ -106,7 +106,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             Role::LabelKeys => superblock.label_keys = Wide::new(inode.0),
             Role::FreeList | Role::Journal | Role::Root => {}
         };
-        self.write_commit_record(0, &edit).await
+        self.commit_with(&edit).await
     }
 
     /// Makes sure that `used` does not reach the sectors that the superblock calls free.
@@ -124,8 +124,8 @@ impl<D: WriteDevice> Driver<'_, D> {
     pub(super) async fn record_clean_check(&mut self) -> Outcome<bool> {
         self.mount_writable().await?;
         self.health = Health::Closed;
-        let has_mounts = self.superblock().await?.mounts.get() != 0;
-        if self.read_only.is_none() && (has_mounts || !self.header.was_clean) {
+        let has_mounts = self.store.superblock().await?.mounts.get() != 0;
+        if self.read_only.is_none() && (has_mounts || !self.store.was_clean()) {
             self.header.needs_check = false;
             self.activate().await?;
             let is_clean = !self.header.needs_check;
@@ -137,17 +137,16 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Dates the check, which also says that no repair is under way, and starts counting mounts anew.
     pub(super) async fn record_check(&mut self) -> Outcome {
-        let now = self.now().unwrap_or(self.header.mounted).0.max(Superblock::REPAIRING + 1);
+        let now = self.now().unwrap_or(self.store.mounted()).0.max(Superblock::REPAIRING + 1);
         let edit = |superblock: &mut Superblock| {
             (superblock.checked, superblock.mounts) = (now.into(), 0.into());
         };
-        self.sync().await?;
-        self.write_commit_record(0, &edit).await
+        self.commit_with(&edit).await
     }
 
     /// A volume that is still damaged stays marked as unclean.
     pub(super) async fn mark_checked(&mut self, is_clean: bool) -> Outcome {
         self.header.needs_check = !is_clean;
-        self.mark_unmounted().await
+        self.store.mark_unmounted(is_clean).await
     }
 }

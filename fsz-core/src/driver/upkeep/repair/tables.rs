@@ -198,7 +198,7 @@ impl<D: WriteDevice> Driver<'_, D> {
 
     /// Whether the bytes at `at` start with a sector's number, as each table does.
     pub(super) async fn starts_with_sector(&mut self, at: ByteOffset) -> Outcome<bool> {
-        let first = view::<SectorPointer>(self.bytes_at(at, 1).await?)?.get(true);
-        Ok(first.is_some_and(|sector| sector < self.header.end))
+        let first = view::<SectorPointer>(self.store.bytes_at(at, 1).await?)?.get(true);
+        Ok(first.is_some_and(|sector| sector < self.store.end()))
     }
 }

@@ -5,7 +5,7 @@ use super::{CURRENT, Role};
 use crate::bytes::{view, wide};
 use crate::disk::{ByteOffset, Dialect, Features, InodeHead, InodeNumber, Layout, SectorSize};
 use crate::error::Outcome;
-use crate::state::Header;
+use crate::state::store::Geometry;
 
 /// A device without an i-node this close to its start is taken to hold something else.
 pub(crate) const SEARCH_BYTES: u64 = 256 << 20;
@@ -37,17 +37,17 @@ impl<D: ReadDevice> Driver<'_, D> {
         known: Option<SectorSize>,
         needed: u8,
     ) -> Outcome<Option<Guess>> {
-        let least = self.cache.block_shift();
+        let least = self.store.block_bytes();
         let sizes = || {
-            let is_possible = |size: &SectorSize| size.shift() >= least;
+            let is_possible = |size: &SectorSize| size.bytes() >= least;
             SectorSize::all()
                 .filter(is_possible)
                 .filter(|&it| known.is_none_or(|known| known == it))
         };
         let Some(step) = sizes().next().map(|size| wide(size.bytes())) else { return Ok(None) };
         let (mut at, mut guesses) = (ByteOffset(step), heapless::Vec::<Guess, 8>::new());
-        while at.0 < SEARCH_BYTES && at < self.device_end {
-            let head: &InodeHead = view(self.bytes_at(at, 1).await?)?;
+        while at.0 < SEARCH_BYTES && at < self.store.device_end() {
+            let head: &InodeHead = view(self.store.bytes_at(at, 1).await?)?;
             // An i-node that names its own sector gives the sector size away.
             let inode = InodeNumber(head.current.sector.low.get());
             let size = sizes().find(|size| size.offset_of(inode.sector()) == at);
@@ -78,7 +78,8 @@ impl<D: ReadDevice> Driver<'_, D> {
         sector_size: SectorSize,
         likely: Dialect,
     ) -> Outcome<Option<Guess>> {
-        self.header = Header { end: sector_size.sector_of(self.device_end), ..self.header };
+        let end = sector_size.sector_of(self.store.device_end());
+        self.store.set_geometry(Geometry { sector_size, end, ..*self.store.geometry() });
         for dialect in [likely, Dialect::V2023].map(|it| self.options.dialect.unwrap_or(it)) {
             for features in [Features::empty(), Features::BIG_INODES] {
                 self.layout = Layout { dialect, sector_size, features };

@@ -28,7 +28,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     /// Like a mount, but it goes on past damage. The volume stays closed.
     pub(crate) async fn open_damaged(&mut self, slots: usize) -> Outcome<Loss> {
         self.reset(slots)?;
-        let opened = match self.locate_superblock().await {
+        let opened = match self.store.locate_superblock().await {
             Ok(copy) => self.open_from(copy).await,
             Err(fault) => Err(fault),
         };
@@ -49,13 +49,13 @@ impl<D: ReadDevice> Driver<'_, D> {
         self.reset(1)?;
         let (mut mounted, mut loss) = (self.mount_from(copy).await, Loss::Nothing);
         if mounted == Err(Structure::Journal.into()) {
-            (self.header.pending, loss) = ((0, 0), Loss::Journal(self.damaged));
-            self.cache.clear();
+            loss = Loss::Journal(self.store.damaged());
+            self.store.ignore_journal();
             mounted = self.read_layout().await;
         }
-        let (journal, root) = (self.header.journal, self.header.root.sector());
+        let (journal, root) = (self.store.journal(), self.header.root.sector());
         let is_misplaced = journal.contains(root) || journal.contains(root + 1);
-        if mounted.is_ok() && (is_misplaced || root.0 == 0 || root >= self.header.end) {
+        if mounted.is_ok() && (is_misplaced || root.0 == 0 || root >= self.store.end()) {
             mounted = Err(self.corrupt(Structure::Superblock, SectorNumber(0)));
         }
         if mounted.is_ok() {
@@ -82,15 +82,16 @@ impl<D: ReadDevice> Driver<'_, D> {
 
     /// Whether the device's i-nodes are laid out as the backup that is open says.
     async fn backup_fits(&mut self) -> Outcome<bool> {
-        let (header, layout) = (self.header, self.layout);
-        if self.is_anchor(header.root, Role::Root).await? {
-            return Ok(!self.misleads_mounts(header.root).await?);
+        let (root, geometry, layout) = (self.header.root, *self.store.geometry(), self.layout);
+        if self.is_anchor(root, Role::Root).await? {
+            return Ok(!self.misleads_mounts(root).await?);
         }
-        if header.journal.count != 0 && self.is_anchor(self.journal_inode(), Role::Journal).await? {
+        if geometry.has_journal() && self.is_anchor(self.journal_inode(), Role::Journal).await? {
             return Ok(true);
         }
         let guess = self.guess_layout(None, 1).await?;
-        (self.header, self.layout) = (header, layout);
+        self.store.set_geometry(geometry);
+        self.layout = layout;
         let features = layout.features & Features::BIG_INODES;
         if guess.is_none_or(|guess| guess.layout != Layout { features, ..layout }) {
             return Ok(false);
@@ -109,11 +110,11 @@ impl<D: ReadDevice> Driver<'_, D> {
     async fn require_own_start(&mut self) -> Outcome {
         const RECORD: usize = size_of::<Superblock>();
         let root = self.offset_of(SectorNumber(1));
-        let has_inode = self.bytes_at(root, 1).await?.starts_with(&InodeHead::MAGIC);
+        let has_inode = self.store.bytes_at(root, 1).await?.starts_with(&InodeHead::MAGIC);
         let end = if has_inode { root } else { self.offset_of(SectorNumber(2)) };
         let mut at = ByteOffset(Superblock::OFFSET) + wide(RECORD);
-        while at < end.min(self.device_end) && !self.options.force_repair {
-            let record = head(self.bytes_at(at, 1).await?, RECORD);
+        while at < end.min(self.store.device_end()) && !self.options.force_repair {
+            let record = head(self.store.bytes_at(at, 1).await?, RECORD);
             let is_blank = [0, 0xFF].iter().any(|blank| record.iter().all(|byte| byte == blank));
             let is_mark = at.0 == WipeMark::OFFSET && WipeMark::parse(record).is_some();
             if !is_blank && !is_mark {
@@ -126,35 +127,35 @@ impl<D: ReadDevice> Driver<'_, D> {
 
     /// The record of free space, or an empty one if it comes from a backup that may be out of date.
     pub(crate) fn known_space(&self) -> Ledger {
-        if self.has_stale_superblock() { Ledger::default() } else { self.ledger }
+        if self.store.has_stale_superblock() { Ledger::default() } else { self.ledger }
     }
 
     /// A mount tells the dialect from the root, which cannot be believed if it is damaged.
     /// A repair in the wrong dialect would take every file for damaged.
     async fn confirm_dialect(&mut self) -> Outcome {
-        let (header, layout) = (self.header, self.layout);
+        let (geometry, layout) = (*self.store.geometry(), self.layout);
         if self.options.dialect.is_some() {
             return Ok(());
         }
-        let dialect = if self.has_backup().await? && self.is_own_backup().await? {
+        let dialect = if self.store.has_backup().await? && self.is_own_backup().await? {
             Dialect::V2023
-        } else if self.reads_well(header.root).await? && self.root_dialect().await?.is_some() {
+        } else if self.reads_well(self.header.root).await? && self.root_dialect().await?.is_some() {
             layout.dialect
         } else {
             let guess = self.guess_layout(Some(layout.sector_size), 1).await?;
             guess.map_or(layout.dialect, |guess| guess.layout.dialect)
         };
-        self.header = header;
-        let features = self.superblock().await?.features(dialect)?;
+        self.store.set_geometry(geometry);
+        let features = self.store.superblock().await?.features(dialect)?;
         self.layout = Layout { dialect, features, ..layout };
         Ok(())
     }
 
     /// Whether what lies in the backup's place names this volume.
     pub(crate) async fn is_own_backup(&mut self) -> Outcome<bool> {
-        let own = self.superblock().await?;
+        let own = self.store.superblock().await?;
         let identity = (own.uuid, own.created);
-        let other = self.superblock_at(self.backup_offset()).await?;
+        let other = self.store.superblock_at(self.store.backup_offset()).await?;
         let has_magic = [other.magic, other.closing_magic].contains(&Superblock::MAGIC);
         Ok(has_magic && (other.uuid, other.created) == identity)
     }

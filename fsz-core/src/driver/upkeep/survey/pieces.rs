@@ -128,7 +128,7 @@ impl<D: ReadDevice> Driver<'_, D> {
                 u32::from(levels).wrapping_sub(u32::try_from(pieces.tables.len()).unwrap_or(0));
             let (fan_shift, ahead) =
                 (self.sector_size().shift().wrapping_sub(4), self.sector_rest(at));
-            let bytes = self.bytes_at(at, ahead).await?;
+            let bytes = self.store.bytes_at(at, ahead).await?;
             let (run, checksum, length, step) = if levels == 0 {
                 let extent: &Extent = view(bytes)?;
                 if extent.count.get() == 0 && extent.count_high.get() == 0 {

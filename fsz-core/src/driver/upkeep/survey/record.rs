@@ -58,7 +58,7 @@ impl<D: ReadDevice> Driver<'_, D> {
     /// The i-node in a sector, if that starts with the magic. The journal holds only copies.
     pub(crate) async fn record(&mut self, inode: InodeNumber) -> Outcome<Option<Record>> {
         let sector = inode.sector();
-        if inode.0 == 0 || sector >= self.readable_end() || self.header.journal.contains(sector) {
+        if inode.0 == 0 || sector >= self.readable_end() || self.store.journal().contains(sector) {
             return Ok(None);
         }
         let head = self.inode_head(inode).await?;

@@ -75,7 +75,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         at: ByteOffset,
         directory: InodeNumber,
     ) -> Outcome<Option<DirectoryHeader>> {
-        let header: &DirectoryHeader = view(self.bytes_at(at, 1).await?)?;
+        let header: &DirectoryHeader = view(self.store.bytes_at(at, 1).await?)?;
         let is_own =
             (header.magic, header.inode.get()) == (DirectoryHeader::MAGIC, Some(directory.0));
         Ok(is_own.then_some(*header))
@@ -84,6 +84,6 @@ impl<D: ReadDevice> Driver<'_, D> {
     pub(crate) async fn entry_at(&mut self, at: ByteOffset) -> Outcome<&DirectoryEntry> {
         // An inline directory is often far shorter than its sector.
         let ahead = wide(self.sector_rest(at)).min(16 * SLOT);
-        view(self.bytes_at(at, crate::bytes::narrow(ahead)).await?)
+        view(self.store.bytes_at(at, crate::bytes::narrow(ahead)).await?)
     }
 }

@@ -102,11 +102,11 @@ impl<D: ReadDevice> Driver<'_, D> {
     /// The i-node that the superblock has for a role, or 0.
     pub(crate) async fn anchor_of(&mut self, role: Role) -> Outcome<InodeNumber> {
         Ok(match role {
-            Role::Journal => InodeNumber(self.header.journal.start.0.saturating_sub(1)),
+            Role::Journal => InodeNumber(self.store.journal().start.0.saturating_sub(1)),
             Role::BadList => self.header.bad_list,
-            Role::LabelKeys => inode_in(&self.superblock().await?.label_keys),
+            Role::LabelKeys => inode_in(&self.store.superblock().await?.label_keys),
             Role::Root => self.header.root,
-            Role::SearchIndex => inode_in(&self.superblock().await?.search_index),
+            Role::SearchIndex => inode_in(&self.store.superblock().await?.search_index),
             Role::FreeList => self.known_space().free_list,
         })
     }

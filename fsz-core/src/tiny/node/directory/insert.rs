@@ -6,8 +6,7 @@ use super::super::super::{Driver, WriteDevice, bisync};
 use super::{SLOT, bytes_in};
 use crate::disk::{DirectoryEntry, InodeNumber, Name};
 use crate::error::{Fault, Outcome};
-use crate::state::Source;
-use crate::state::tiny::{Place, Span, length};
+use crate::state::tiny::{Place, Span};
 use crate::{Structure, Unsupported};
 
 /// The most slots whose bytes 32 bits can count, with a sector of them to spare.
@@ -89,7 +88,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let place @ Place { base, span, .. } = self.node.place;
         let kept = index.wrapping_sub(base);
         let sector = self.allocate(span.take(kept).end(), 1).await?.start;
-        self.write(sector.at(0), Source::Zeros(length(self.sizes.sector)), false).await?;
+        self.zero_metadata(sector.at(0), self.sizes.sector).await?;
         self.stretch(first, first, added).await?;
         self.node.place = place;
         self.replace(&[span.take(kept), Span::single(sector), span.skip(kept)]).await

@@ -62,7 +62,7 @@ impl<D: ReadDevice> Driver<'_, D> {
         self.take_directory(cursor.directory.into()).await?;
         let (mut first, is_sorted) = (low(cursor.slot).max(1), self.node.is_sorted);
         // The entries of an unsorted directory never move under this driver.
-        if is_sorted && cursor.epoch != self.epoch {
+        if is_sorted && cursor.epoch != self.store.epoch() {
             first = self.position(&cursor.last).await?;
         }
         for slot in first..self.slots() {
@@ -75,7 +75,7 @@ impl<D: ReadDevice> Driver<'_, D> {
                 return Err(self.corrupt_node(Structure::Directory));
             }
             cursor.last = entry.name;
-            (cursor.slot, cursor.epoch) = (slot.wrapping_add(1).into(), self.epoch);
+            (cursor.slot, cursor.epoch) = (slot.wrapping_add(1).into(), self.store.epoch());
             return Ok(inode);
         }
         Ok(Sector::NONE)

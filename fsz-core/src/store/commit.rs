@@ -1,0 +1,196 @@
+//! Transactions: changes that reach the device entirely or not at all.
+//!
+//! One starts with no dirty block in the cache, so undoing it is a matter of forgetting. Committing
+//! it appends one record to the log, after the content that it points at is durable.
+
+use fsz_blockdev::Device;
+
+use super::super::{WriteDevice, bisync};
+use super::journal::TRANSACTION_SECTORS;
+use super::{Edit, Store};
+use crate::disk::{RecordHeader, RecordKind, Run, SectorNumber};
+use crate::error::Outcome;
+use crate::state::store::{Allocation, Status};
+
+impl<D: Device> Store<'_, D> {
+    pub fn in_transaction(&self) -> bool {
+        self.flags.in_transaction
+    }
+
+    /// Whether changes wait for a flush.
+    pub fn defers(&self) -> bool {
+        self.defers && self.geometry().has_journal() && !self.flags.bypasses_log
+    }
+
+    /// Whether the open transaction has room for fewer than `sectors` more.
+    #[inline]
+    pub fn lacks_room(&self, sectors: usize) -> bool {
+        self.flags.in_transaction && !self.has_room(sectors)
+    }
+
+    fn has_room(&self, sectors: usize) -> bool {
+        let listed = self.changes.sectors().len();
+        listed == 0 || listed.wrapping_add(sectors) <= self.journal.capacity(self.geometry())
+    }
+
+    /// Notes that the open transaction frees `run`.
+    pub fn release(&mut self, run: Run) {
+        if self.geometry().has_journal() {
+            self.withheld.insert(run);
+        }
+    }
+
+    /// Whether `run` is free, but can be allocated only after a checkpoint.
+    pub fn withholds(&self, run: Run) -> bool {
+        run.count > 1 && self.withheld.overlaps(run)
+    }
+
+    /// Undoes the open transaction, if there is one. Returns false if it is too late for that.
+    pub fn roll_back(&mut self) -> bool {
+        if self.flags.in_transaction && !self.flags.has_spilled {
+            self.medium.cache.clear();
+            self.changes.roll_back();
+            self.log.roll_back();
+            self.empty_journal();
+            self.flags.in_transaction = false;
+        }
+        !self.flags.in_transaction
+    }
+
+    pub(super) fn end_transaction(&mut self, allocation: Allocation) {
+        (self.flags.in_transaction, self.flags.has_spilled) = (false, false);
+        self.allocation = allocation;
+        self.changes.commit();
+    }
+}
+
+#[bisync]
+impl<D: WriteDevice> Store<'_, D> {
+    /// Opens a transaction, unless one is open.
+    #[inline]
+    pub async fn begin(&mut self) -> Outcome {
+        if self.flags.in_transaction { Ok(()) } else { self.open_transaction().await }
+    }
+
+    #[inline(never)]
+    async fn open_transaction(&mut self) -> Outcome {
+        self.prepare_change().await?;
+        self.write_back_in_order().await?;
+        if !(self.has_room(TRANSACTION_SECTORS) && self.append(RecordKind::PART, None).await?) {
+            self.checkpoint().await?;
+        }
+        self.changes.begin();
+        self.log.begin();
+        (self.flags.in_transaction, self.fresh) = (true, Run::default());
+        self.epoch = self.epoch.wrapping_add(1);
+        Ok(())
+    }
+
+    /// Notes that a transaction allocates `run`, which the store does not [withhold](Self::withholds).
+    pub async fn claim(&mut self, run: Run) -> Outcome {
+        self.begin().await?;
+        self.fresh = run;
+        let is_reused = run.count == 1 && self.withheld.overlaps(run);
+        if is_reused { self.reuse(run.start).await } else { Ok(()) }
+    }
+
+    /// Has all that is written to `sector` go through the journal until the next checkpoint, because
+    /// a cut could give it back to its last owner. A transaction must be open.
+    pub async fn reuse(&mut self, sector: SectorNumber) -> Outcome {
+        if self.geometry().has_journal() {
+            let index = self.enlist(sector).await?;
+            self.changes.sector_mut(index).into_iter().for_each(|entry| entry.is_reused = true);
+        }
+        Ok(())
+    }
+
+    /// Ends the open transaction, which leaves the allocator as `allocation`. It is then durable,
+    /// unless the store defers that. After a failure it is still open.
+    pub async fn commit(&mut self, allocation: Allocation) -> Outcome {
+        if !self.defers() {
+            return self.make_durable(allocation).await;
+        }
+        if self.changes.sectors().is_empty() && allocation != self.allocation {
+            return self.commit_by_checkpoint(allocation, None).await;
+        }
+        self.end_transaction(allocation);
+        self.flags.has_deferred = true;
+        Ok(())
+    }
+
+    /// Like [`Self::commit`], but always durable, and the superblock gets `edit` at the same moment.
+    /// No transaction need be open.
+    pub async fn commit_with(&mut self, allocation: Allocation, edit: Edit<'_>) -> Outcome {
+        self.commit_by_checkpoint(allocation, Some(edit)).await
+    }
+
+    /// Makes all that has been written durable. No transaction may be open.
+    pub async fn flush(&mut self) -> Outcome {
+        debug_assert!(!self.flags.in_transaction);
+        match self.flags.lends_places {
+            true => self.checkpoint().await,
+            false => self.make_durable(self.allocation).await,
+        }
+    }
+
+    /// Makes the transactions that have ended durable, ahead of a write that must not pass them.
+    pub async fn flush_deferred(&mut self) -> Outcome {
+        let is_due = self.flags.has_deferred && !self.flags.in_transaction;
+        if is_due { self.make_durable(self.allocation).await } else { Ok(()) }
+    }
+
+    async fn make_durable(&mut self, allocation: Allocation) -> Outcome {
+        self.prepare().await?;
+        self.write_back(Status::DIRECT).await?;
+        // A log without blocks must say nothing new, so that a new anchor can always replace it.
+        if self.changes.sectors().is_empty()
+            || !self.append(RecordKind::COMMIT, Some(allocation)).await?
+        {
+            return self.commit_by_checkpoint(allocation, None).await;
+        }
+        self.medium.flush().await?;
+        self.end_transaction(allocation);
+        (self.flags.has_deferred, self.flags.has_unflushed_content) = (false, false);
+        if self.defers {
+            self.withheld.raise(allocation.first_free);
+        }
+        Ok(())
+    }
+
+    /// Gets the logged blocks out of the cache: to the log, or else to their journal slots.
+    pub(super) async fn spill(&mut self) -> Outcome {
+        if !self.append(RecordKind::PART, None).await? {
+            self.write_back(Status::DIRECT).await?;
+            while let Some(index) = self.dirty_sector() {
+                self.stage(index).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Appends the logged blocks as a record, if there is anything to say. A commit has its
+    /// `allocation`. Returns false if the log cannot take them.
+    async fn append(&mut self, kind: RecordKind, allocation: Option<Allocation>) -> Outcome<bool> {
+        let blocks = self.medium.cache.count(Status::LOGGED);
+        let is_news = |allocation| {
+            allocation != self.allocation || self.log.has_uncommitted() || self.flags.has_deferred
+        };
+        if blocks == 0 && !allocation.is_some_and(is_news) {
+            return Ok(!self.flags.is_log_full);
+        }
+        self.flags.is_log_full |= self.flags.bypasses_log
+            || !self.log.has_room(blocks)
+            || !self.changes.can_log(blocks)
+            // A later record may end where this block lies, and it must not pass for the next.
+            || self.medium.cache.any_starts_with(Status::LOGGED, RecordHeader::MAGIC);
+        if self.flags.is_log_full {
+            return Ok(false);
+        }
+        if allocation.is_some() && self.flags.has_unflushed_content {
+            self.medium.flush().await?;
+        }
+        let allocation = allocation.unwrap_or_default();
+        self.log.append(&mut self.medium, &mut self.changes, kind, allocation).await?;
+        Ok(true)
+    }
+}

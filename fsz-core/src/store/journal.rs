@@ -1,0 +1,244 @@
+//! The specification's journal: transactions of whole sectors, which the superblock points at.
+
+use zerocopy::{FromBytes, IntoBytes};
+
+use super::super::{ReadDevice, WriteDevice, bisync};
+use super::medium::Medium;
+use crate::Structure;
+use crate::bytes::{head, items_mut, narrow, size, tail, view, wide};
+use crate::disk::{Extent, Run, SectorNumber, Superblock, Timestamp, TransactionHeader};
+use crate::error::{Fault, Outcome};
+use crate::state::store::{Entry, Geometry, MAX_SECTORS};
+
+/// The sectors that any one transaction of a driver may change.
+pub(super) const TRANSACTION_SECTORS: usize = 15;
+
+/// Where the head and the tail rest while the log is open. Another driver that replays the journal
+/// moves them, and so voids the log even if it leaves the rest of the superblock as it was.
+pub(super) const IDLE: u64 = 1;
+
+/// The complete transactions in the journal. They are pending since before the mount, or they are
+/// the first parts of one that has more sectors than the list of changes.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Journal {
+    /// Where they start, and how many sectors they take. The next transaction follows them.
+    head: u64,
+    length: u64,
+}
+
+/// Goes through the pending sectors in the order that they were written.
+/// Positions count sectors from the journal's head.
+#[derive(Default)]
+pub(super) struct Walk {
+    /// The current transaction's header, the next of its extents, and how many it has.
+    record: u64,
+    extent: u64,
+    extents: u64,
+    /// What is left of the current extent, and the checksum of all of it.
+    run: Run,
+    checksum: u32,
+    /// The next sector of data, or the next header.
+    position: u64,
+}
+
+/// A sector, and the journal's copy of it.
+pub(super) struct Pending {
+    pub home: SectorNumber,
+    pub slot: SectorNumber,
+}
+
+impl Journal {
+    /// What a superblock with this geometry says is pending.
+    pub fn pending(superblock: &Superblock, geometry: &Geometry) -> Self {
+        let (head, tail) = (superblock.journal_head.get(), superblock.journal_tail.get());
+        let lap = if tail < head { geometry.journal.count } else { 0 };
+        let length = tail.wrapping_sub(head).wrapping_add(lap);
+        Self { head, length: if geometry.has_journal() { length } else { 0 } }
+    }
+
+    /// An empty one whose transaction lies at the end, and leaves the sectors before it to the log.
+    /// What the journal has beyond the shortest length is shared evenly between the two.
+    pub fn behind_log(geometry: &Geometry) -> Self {
+        let sectors = geometry.journal.count;
+        let spare = sectors.saturating_sub(wide(TRANSACTION_SECTORS + 2)) / 2;
+        let slots = wide(TRANSACTION_SECTORS).saturating_add(spare).min(wide(MAX_SECTORS));
+        Self { head: sectors.saturating_sub(slots.wrapping_add(1)).max(IDLE), length: 0 }
+    }
+
+    /// An empty one that leaves only the anchor's sector to the log.
+    pub fn behind_anchor() -> Self {
+        Self { head: IDLE, length: 0 }
+    }
+
+    /// The sectors before it.
+    pub fn log_sectors(&self) -> u64 {
+        self.head
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.length == 0
+    }
+
+    /// Whether another driver's transaction lies where the anchor would.
+    pub fn covers_anchor(&self, geometry: &Geometry) -> bool {
+        let wraps = self.head.saturating_add(self.length) > geometry.journal.count;
+        !self.is_empty() && (self.head == 0 || wraps)
+    }
+
+    /// How many sectors the next transaction can change.
+    pub fn capacity(&self, geometry: &Geometry) -> usize {
+        let header = self.head.saturating_add(self.length);
+        narrow(geometry.journal.count.saturating_sub(header).saturating_sub(1)).min(MAX_SECTORS)
+    }
+
+    /// Where the next transaction has its sector number `index`.
+    pub fn slot(&self, geometry: &Geometry, index: usize) -> SectorNumber {
+        self.sector(geometry, self.length.wrapping_add(1).wrapping_add(wide(index)))
+    }
+
+    /// The journal once the next transaction, of `sectors` sectors, is complete.
+    pub fn with(self, sectors: usize) -> Self {
+        let added = if sectors == 0 { 0 } else { wide(sectors).wrapping_add(1) };
+        Self { length: self.length.wrapping_add(added), ..self }
+    }
+
+    /// Has a superblock say that the complete transactions are pending.
+    pub fn store(&self, superblock: &mut Superblock, geometry: &Geometry) {
+        superblock.journal_head.set(self.head);
+        superblock.journal_tail.set(self.sector(geometry, self.length) - geometry.journal.start);
+    }
+
+    fn sector(&self, geometry: &Geometry, position: u64) -> SectorNumber {
+        let (ring, offset) = (geometry.journal, self.head.wrapping_add(position));
+        ring.start + offset.checked_sub(ring.count).unwrap_or(offset)
+    }
+}
+
+#[bisync]
+impl Journal {
+    /// Where the complete transactions have their last copy of `sector`.
+    #[inline(never)]
+    pub async fn find<D: ReadDevice>(
+        &self,
+        medium: &mut Medium<'_, D>,
+        sector: SectorNumber,
+    ) -> Outcome<Option<SectorNumber>> {
+        let (mut walk, mut latest) = (Walk::default(), None);
+        while let Some(pending) = self.next(medium, &mut walk).await? {
+            if pending.home == sector {
+                latest = Some(pending.slot);
+            }
+        }
+        Ok(latest)
+    }
+
+    /// Checks every pending sector, so that a damaged journal is refused before any of it is used.
+    pub async fn verify<D: ReadDevice>(&self, medium: &mut Medium<'_, D>) -> Outcome {
+        let (mut walk, mut checksum, sizes) = (Walk::default(), 0, medium.sizes());
+        while let Some(Pending { slot, .. }) = self.next(medium, &mut walk).await? {
+            checksum = medium.checksum(checksum, sizes.offset_of(slot), sizes.bytes()).await?;
+            if walk.run.count == 0 && core::mem::take(&mut checksum) != walk.checksum {
+                return Err(medium.corrupt(Structure::Journal, slot));
+            }
+        }
+        Ok(())
+    }
+
+    pub async fn next<D: ReadDevice>(
+        &self,
+        medium: &mut Medium<'_, D>,
+        walk: &mut Walk,
+    ) -> Outcome<Option<Pending>> {
+        while walk.run.count == 0 {
+            let is_sound = if walk.extent < walk.extents {
+                self.read_extent(medium, walk).await?
+            } else if walk.position < self.length {
+                self.read_header(medium, walk).await?
+            } else {
+                return Ok(None);
+            };
+            if !is_sound {
+                let header = self.sector(&medium.geometry, walk.record);
+                return Err(medium.corrupt(Structure::Journal, header));
+            }
+        }
+        let slot = self.sector(&medium.geometry, walk.position);
+        let pending = Pending { home: walk.run.start, slot };
+        (walk.run, walk.position) = (walk.run.skip(1), walk.position.wrapping_add(1));
+        Ok(Some(pending))
+    }
+
+    /// Starts on the transaction at the walk's position. Returns false if it is damaged.
+    async fn read_header<D: ReadDevice>(
+        &self,
+        medium: &mut Medium<'_, D>,
+        walk: &mut Walk,
+    ) -> Outcome<bool> {
+        (walk.record, walk.extent) = (walk.position, 0);
+        let header: TransactionHeader = *view(self.item(medium, walk, 0).await?)?;
+        walk.extents = header.extents.get();
+        let length = walk.extents.saturating_add(1).saturating_mul(size::<Extent>());
+        walk.position = walk.record.saturating_add(medium.sizes().sectors_for(length));
+        if header.magic != TransactionHeader::MAGIC || walk.position > self.length {
+            return Ok(false);
+        }
+        let (crc, mut checksum) = (medium.crc, 0);
+        for item in 0..walk.extents.wrapping_add(1) {
+            let skip = if item == 0 { TransactionHeader::CHECKED_FROM } else { 0 };
+            checksum = crc.update(checksum, tail(self.item(medium, walk, item).await?, skip));
+        }
+        Ok(checksum == header.checksum.get())
+    }
+
+    async fn read_extent<D: ReadDevice>(
+        &self,
+        medium: &mut Medium<'_, D>,
+        walk: &mut Walk,
+    ) -> Outcome<bool> {
+        walk.extent = walk.extent.wrapping_add(1);
+        let extent: Extent = *view(self.item(medium, walk, walk.extent).await?)?;
+        (walk.run, walk.checksum) = (extent.run().unwrap_or_default(), extent.checksum.get());
+        let left = self.length.wrapping_sub(walk.position);
+        Ok(walk.run.count <= left && medium.geometry.may_change(walk.run))
+    }
+
+    /// The header (item 0) or an extent of the current transaction.
+    async fn item<'m, D: ReadDevice>(
+        &self,
+        medium: &'m mut Medium<'_, D>,
+        walk: &Walk,
+        item: u64,
+    ) -> Outcome<&'m [u8]> {
+        let (offset, sizes) = (item.wrapping_mul(size::<Extent>()), medium.sizes());
+        let position = walk.record.wrapping_add(sizes.whole_sectors(offset));
+        let at = sizes.offset_of(self.sector(&medium.geometry, position));
+        Ok(head(medium.bytes_at(at + wide(sizes.within(offset)), 1).await?, size_of::<Extent>()))
+    }
+
+    /// Writes the header of the next transaction, whose slots hold `sectors` with these checksums.
+    pub async fn write_header<D: WriteDevice>(
+        &self,
+        medium: &mut Medium<'_, D>,
+        sectors: &[Entry],
+        checksums: &[u32],
+        date: Timestamp,
+    ) -> Outcome {
+        let at = medium.sizes().offset_of(self.sector(&medium.geometry, self.length));
+        let length = sectors.len().wrapping_add(1).wrapping_mul(size_of::<Extent>());
+        let (row, crc) = (medium.blank(at, length)?, medium.crc);
+        let (header, rest) = TransactionHeader::mut_from_prefix(medium.cache.bytes(row.clone()))
+            .map_err(|_| Fault::BufferTooSmall)?;
+        header.magic = TransactionHeader::MAGIC;
+        header.extents.set(wide(sectors.len()));
+        header.date.set(date.0);
+        let mut checksum = crc.of(tail(header.as_bytes(), TransactionHeader::CHECKED_FROM));
+        for (extent, (sector, &sum)) in
+            items_mut(rest).iter_mut().zip(sectors.iter().zip(checksums))
+        {
+            *extent = Extent::new(Run::new(sector.home(), 1), sum);
+            checksum = crc.update(checksum, extent.as_bytes());
+        }
+        header.checksum.set(checksum);
+        medium.write_row(row, at).await
+    }
+}

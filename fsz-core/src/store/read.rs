@@ -1,0 +1,201 @@
+//! Reading the latest bytes, wherever they lie: in the cache, a journal slot, the log, or at home.
+
+use fsz_blockdev::Device;
+
+use super::super::{ReadDevice, bisync};
+use super::Store;
+use crate::bytes::{copy, head_mut, low_bits, narrow, tail_mut, wide};
+use crate::disk::{ByteOffset, Run};
+use crate::error::Outcome;
+use crate::state::store::{Slots, Status};
+
+impl<D: Device> Store<'_, D> {
+    /// How many of `length` bytes from `at` come before the first changed sector.
+    pub(super) fn unchanged(&self, at: ByteOffset, length: usize) -> usize {
+        let sizes = self.medium.sizes();
+        let sectors = self.changes.unchanged_in(Run::new(sizes.sector_of(at), u32::MAX.into()));
+        narrow(sizes.bytes_in(sectors).saturating_sub(wide(sizes.within(at.0)))).min(length)
+    }
+
+    /// Where the log has the byte at `at`, which lies in the changed sector number `index`.
+    pub(super) fn logged_at(&self, index: usize, at: ByteOffset) -> Option<ByteOffset> {
+        let skip = low_bits(at.0, self.log.shift());
+        let position = self.changes.position(index, self.medium.sizes().within(at.0) ^ skip)?;
+        Some(self.log.offset(position) + wide(skip))
+    }
+
+    /// Where the journal slot of the changed sector number `index` starts.
+    pub(super) fn slot_offset(&self, index: usize) -> ByteOffset {
+        self.medium.sizes().offset_of(self.journal.slot(self.geometry(), index))
+    }
+}
+
+#[bisync]
+impl<D: ReadDevice> Store<'_, D> {
+    /// The bytes from `at` to the end of its block. On a miss, `ahead` bytes are read with it.
+    #[inline]
+    pub async fn bytes_at(&mut self, at: ByteOffset, ahead: usize) -> Outcome<&[u8]> {
+        let slot = self.load(at, ahead).await?;
+        Ok(self.medium.cache.bytes_from(slot, at))
+    }
+
+    /// Some of the `length` bytes from `at`: as many as the cache holds in one piece.
+    #[inline]
+    pub async fn row_at(&mut self, at: ByteOffset, length: usize) -> Outcome<&[u8]> {
+        let slot = self.load(at, length).await?;
+        Ok(self.medium.cache.row_bytes(slot, at, length))
+    }
+
+    /// Fills `out` through the cache.
+    pub async fn read(&mut self, mut at: ByteOffset, mut out: &mut [u8]) -> Outcome {
+        while !out.is_empty() {
+            let count = copy(out, self.bytes_at(at, out.len()).await?);
+            (at, out) = (at + wide(count), tail_mut(out, count));
+        }
+        Ok(())
+    }
+
+    /// Fills `out` with file content. Whole blocks go straight from the device to `out`, unless
+    /// they are cached, or so few that reading `ahead` bytes into the cache saves commands.
+    pub async fn read_content(
+        &mut self,
+        mut at: ByteOffset,
+        mut out: &mut [u8],
+        mut ahead: usize,
+    ) -> Outcome {
+        while !out.is_empty() {
+            let whole = self.medium.whole_blocks(at, out);
+            let is_worth_it = whole != 0 && whole >= ahead.min(self.read_ahead() / 2);
+            let count = if is_worth_it && !self.is_cached(at, whole) {
+                let (source, length) = self.locate(at, whole).await?;
+                let blocks = head_mut(out, length);
+                self.medium.read(source, blocks).await?;
+                self.medium.cache.overlay(at, blocks);
+                length
+            } else {
+                copy(out, self.bytes_at(at, ahead.max(out.len())).await?)
+            };
+            (at, out) = (at + wide(count), tail_mut(out, count));
+            ahead = ahead.saturating_sub(count);
+        }
+        Ok(())
+    }
+
+    fn is_cached(&self, at: ByteOffset, length: usize) -> bool {
+        let blocks = self.medium.cache.blocks_for(at, length);
+        self.medium.cache.count_while(at, blocks, &|status| status.is_some()) == blocks
+    }
+
+    /// Carries the checksum `state` on over `length` bytes.
+    pub async fn checksum(
+        &mut self,
+        mut state: u32,
+        mut at: ByteOffset,
+        mut length: u64,
+    ) -> Outcome<u32> {
+        let crc = self.medium.crc;
+        while length > 0 {
+            let bytes = self.row_at(at, narrow(length)).await?;
+            state = crc.update(state, bytes);
+            (at, length) = (at + wide(bytes.len()), length.wrapping_sub(wide(bytes.len())));
+        }
+        Ok(state)
+    }
+
+    /// The checksum of whole sectors. A hole's is 0.
+    pub async fn checksum_run(&mut self, run: Run) -> Outcome<u32> {
+        let sizes = self.medium.sizes();
+        self.checksum(0, sizes.offset_of(run.start), sizes.bytes_in(run.allocated())).await
+    }
+
+    /// Caches the sector that starts at `at`, if that leaves the cache room for more.
+    pub async fn prefetch(&mut self, at: ByteOffset) -> Outcome {
+        let length = self.medium.sizes().bytes();
+        if length <= self.read_ahead() / 2 { self.load_run(at, length).await } else { Ok(()) }
+    }
+
+    /// Where the device holds the content at `at` once it is flushed, and how many of `length`
+    /// bytes follow it there. From now on each flush is a checkpoint, so that this stays true.
+    pub async fn lend_place(
+        &mut self,
+        at: ByteOffset,
+        length: usize,
+    ) -> Outcome<(ByteOffset, usize)> {
+        self.flags.lends_places = true;
+        let cache = &self.medium.cache;
+        let length = match cache.next_with(Status::LOGGED, cache.block_start(at)) {
+            Some(block) if block <= at => return Ok((at, length.min(cache.block_rest(at)))),
+            Some(block) => length.min(narrow(block - at)),
+            None => length,
+        };
+        self.locate(at, length).await
+    }
+
+    /// The slot that holds the latest content of the block at `at`.
+    #[inline]
+    pub(super) async fn load(&mut self, at: ByteOffset, ahead: usize) -> Outcome<usize> {
+        match self.medium.cache.find(at) {
+            Some(slot) => Ok(slot),
+            None => self.load_missing(at, ahead).await,
+        }
+    }
+
+    #[inline(never)]
+    async fn load_missing(&mut self, at: ByteOffset, ahead: usize) -> Outcome<usize> {
+        let (source, length) = self.locate(at, ahead.max(1)).await?;
+        self.medium.load_from(at, source, length).await
+    }
+
+    /// Caches as much of `length` bytes from the block at `at` as fits at once.
+    async fn load_run(&mut self, at: ByteOffset, length: usize) -> Outcome {
+        let (mut block, end) = (at, at + wide(length));
+        while block < end {
+            if self.medium.cache.find(block).is_none() {
+                let (source, length) = self.locate(block, narrow(end - block)).await?;
+                if self.medium.fetch(block, source, length, at..end).await?.is_empty() {
+                    break;
+                }
+            }
+            block += wide(self.block_bytes());
+        }
+        Ok(())
+    }
+
+    /// Caches some of `length` bytes from the block at `at` in a row, which one command can write.
+    pub(super) async fn load_row(&mut self, at: ByteOffset, length: usize) -> Outcome<Slots> {
+        let blocks = self.medium.cache.blocks_for(at, length).min(self.medium.cache.longest_row());
+        self.load_run(at, self.medium.cache.bytes_in(blocks)).await?;
+        self.load(at, 1).await?;
+        let cached = self.medium.cache.count_while(at, blocks, &|status| status.is_some());
+        Ok(self.medium.cache.line_up_run(at, cached))
+    }
+
+    /// Where the device has the latest copy of the byte at `at`, and how many of `length` bytes
+    /// follow it there.
+    async fn locate(&mut self, at: ByteOffset, length: usize) -> Outcome<(ByteOffset, usize)> {
+        let (sizes, rest) = (self.medium.sizes(), length.min(self.medium.sizes().rest(at)));
+        let (sector, within) = (sizes.sector_of(at), wide(sizes.within(at.0)));
+        let mut reach = self.unchanged(at, length);
+        if let Some((index, entry)) = self.changes.find(sector) {
+            if entry.is_staged {
+                return Ok((self.slot_offset(index) + within, rest));
+            }
+            let first = self.logged_at(index, at);
+            reach = self.medium.cache.block_rest(at);
+            while reach < rest
+                && self.logged_at(index, at + wide(reach)) == first.map(|it| it + wide(reach))
+            {
+                reach = reach.wrapping_add(self.block_bytes());
+            }
+            reach = reach.min(rest);
+            if let Some(logged) = first {
+                return Ok((logged, reach));
+            }
+        }
+        if self.journal.is_empty() || self.journal().contains(sector) {
+            return Ok((at, reach));
+        }
+        let slot = self.journal.find(&mut self.medium, sector).await?;
+        Ok((slot.map_or(at, |slot| sizes.offset_of(slot) + within), reach.min(rest)))
+    }
+}
