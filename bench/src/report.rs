@@ -59,8 +59,9 @@ impl Row {
     /// A line for each system.
     pub fn text(&self) -> String {
         let Workload { name, target_ms, .. } = self.workload;
+        let target = target_ms.map_or(String::new(), |ms| format!("   (target {ms} ms)"));
         let mut text = format!(
-            "{name:<16}   reads   blocks   writes   blocks  modelled ms   host ms  checksummed   (target {target_ms} ms)\n"
+            "{name:<16}   reads   blocks   writes   blocks  modelled ms   host ms  checksummed{target}\n"
         );
         for Best { name: system, setting, cost: Cost { counts, checksummed, host } } in &self.costs
         {

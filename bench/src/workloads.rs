@@ -1,4 +1,4 @@
-//! The twelve workloads. Each starts on a fresh volume, and compares all that it wrote or read.
+//! The workloads. Each starts on a fresh volume, and compares all that it wrote or read.
 
 use std::time::{Duration, Instant};
 
@@ -17,28 +17,32 @@ pub const SMALL: usize = 200;
 /// The length of a log record.
 pub const RECORD: usize = 64;
 const FILES: usize = 1000;
+/// The length of a file of settings.
+const CONFIG: usize = 1000;
 
 /// A workload, and the modelled time that fsz aims for.
 pub struct Workload {
     /// Its name in reports.
     pub name: &'static str,
-    /// The target in milliseconds.
-    pub target_ms: f64,
+    /// The target in milliseconds, if it is held to one.
+    pub target_ms: Option<f64>,
     /// Runs it.
     pub run: fn(&dyn System) -> Cost,
 }
 
 const fn workload(name: &'static str, target_ms: f64, run: fn(&dyn System) -> Cost) -> Workload {
-    Workload { name, target_ms, run }
+    Workload { name, target_ms: Some(target_ms), run }
 }
 
 /// All of them.
-pub const WORKLOADS: [Workload; 12] = [
+pub const WORKLOADS: [Workload; 14] = [
     workload("mount_read", 5.0, mount_read),
     workload("seq_write", 6400.0, seq_write),
     workload("seq_read", 5800.0, |system| read_large(system, CHUNK)),
     workload("small_reads", 7000.0, |system| read_large(system, RECORD)),
     workload("logger", 2700.0, logger),
+    Workload { name: "config_rename", target_ms: None, run: config_rename },
+    Workload { name: "config_put", target_ms: None, run: config_put },
     workload("create", 25_000.0, create),
     workload("open_read", 1300.0, open_read),
     workload("list", 90.0, list),
@@ -205,6 +209,29 @@ fn logger(system: &dyn System) -> Cost {
     });
     system.mount(&mut rig, &mut |volume| compare(volume, "LOG.TXT", &content));
     cost
+}
+
+/// Saves new settings over the old, 100 times.
+fn save_configs(system: &dyn System, save: fn(&mut dyn Mounted, &str, &[u8])) -> Cost {
+    let path = "CONFIG.TXT";
+    let versions: Vec<_> = (1..=100).map(|seed| data(seed, CONFIG)).collect();
+    let mut rig = prepared(system, |volume| write_file(volume, path, &data(0, CONFIG)));
+    let cost = measure(system, &mut rig, |volume| {
+        versions.iter().for_each(|content| save(volume, path, content))
+    });
+    system.mount(&mut rig, &mut |volume| compare(volume, path, &versions[versions.len() - 1]));
+    cost
+}
+
+fn config_rename(system: &dyn System) -> Cost {
+    save_configs(system, |volume, path, content| {
+        write_file(volume, "CONFIG.NEW", content);
+        volume.rename_over("CONFIG.NEW", path);
+    })
+}
+
+fn config_put(system: &dyn System) -> Cost {
+    save_configs(system, |volume, path, content| volume.replace(path, content))
 }
 
 fn compare_small_files(volume: &mut dyn Mounted, numbers: &[usize]) {

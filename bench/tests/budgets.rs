@@ -30,7 +30,8 @@ fn each_workload_meets_its_target_and_keeps_to_its_budget() {
             );
             assert!(is_within(traffic, &budget), "{context}");
             assert!(
-                system.name() != "fsz" || modelled_ms(counts) <= workload.target_ms,
+                system.name() != "fsz"
+                    || workload.target_ms.is_none_or(|target| modelled_ms(counts) <= target),
                 "{context}"
             );
         }

@@ -58,6 +58,20 @@ impl Mounted for FileSystem<Stream<'_>> {
         );
     }
 
+    /// In place, which keeps the file's clusters.
+    fn replace(&mut self, path: &str, content: &[u8]) {
+        let mut file = self.root_dir().open_file(path).unwrap();
+        file.write_all(content).unwrap();
+        file.truncate().unwrap();
+    }
+
+    /// Its rename refuses a name that is taken.
+    fn rename_over(&mut self, from: &str, to: &str) {
+        let root = self.root_dir();
+        root.remove(to).unwrap();
+        root.rename(from, &root, to).unwrap();
+    }
+
     fn remove(&mut self, path: &str) {
         self.root_dir().remove(path).unwrap();
     }

@@ -115,6 +115,14 @@ impl<S: Storage> Mounted for Filesystem<'_, S> {
         .unwrap();
     }
 
+    fn replace(&mut self, name: &str, content: &[u8]) {
+        Filesystem::write(self, &path(name), content).unwrap();
+    }
+
+    fn rename_over(&mut self, from: &str, to: &str) {
+        self.rename(&path(from), &path(to)).unwrap();
+    }
+
     fn remove(&mut self, name: &str) {
         Filesystem::remove(self, &path(name)).unwrap();
     }

@@ -51,6 +51,12 @@ pub trait Mounted {
     /// Opens a file, does `work`, and closes it durably.
     fn open(&mut self, path: &str, mode: Mode, work: &mut dyn FnMut(&mut dyn OpenFile));
 
+    /// Replaces all of a file's content durably, by the system's cheapest call.
+    fn replace(&mut self, path: &str, content: &[u8]);
+
+    /// Moves a file over another, which exists.
+    fn rename_over(&mut self, from: &str, to: &str);
+
     /// Removes a file.
     fn remove(&mut self, path: &str);
 

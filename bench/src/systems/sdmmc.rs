@@ -98,6 +98,27 @@ impl Mounted for Volume<'_, Card<'_>, Epoch, 4, 4, 1> {
         file.close().unwrap();
     }
 
+    /// In place, which keeps the file's clusters. The crate can only truncate to nothing.
+    fn replace(&mut self, path: &str, content: &[u8]) {
+        let (directory, name) = parent(self, path);
+        let file = directory.open_file_in_dir(name, embedded_sdmmc::Mode::ReadWriteAppend).unwrap();
+        assert!(file.length() as usize <= content.len(), "{path} would have to shrink");
+        file.seek_from_start(0).unwrap();
+        file.write(content).unwrap();
+        file.close().unwrap();
+    }
+
+    /// The crate has no rename, so this copies and removes.
+    fn rename_over(&mut self, from: &str, to: &str) {
+        let (directory, name) = parent(self, from);
+        let file = directory.open_file_in_dir(name, embedded_sdmmc::Mode::ReadOnly).unwrap();
+        let mut content = vec![0; file.length() as usize];
+        assert_eq!(file.read(&mut content).unwrap(), content.len());
+        file.close().unwrap();
+        self.replace(to, &content);
+        self.remove(from);
+    }
+
     fn remove(&mut self, path: &str) {
         let (directory, name) = parent(self, path);
         directory.delete_entry_in_dir(name).unwrap();

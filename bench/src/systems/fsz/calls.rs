@@ -20,6 +20,14 @@ impl Mounted for Volume<'_, &mut Disk> {
         file.close().unwrap();
     }
 
+    fn replace(&mut self, path: &str, content: &[u8]) {
+        Volume::write(self, path, content).unwrap();
+    }
+
+    fn rename_over(&mut self, from: &str, to: &str) {
+        self.rename(from, to).unwrap();
+    }
+
     fn remove(&mut self, path: &str) {
         self.remove_file(path).unwrap();
     }
