@@ -63,7 +63,7 @@ pub use aligned::Aligned;
 pub use counting::{Counters, Counting, Counts};
 pub use faulty::{Calls, FaultError, Faults, Faulty};
 #[cfg(feature = "alloc")]
-pub use power::{Cut, ParseCutError, Progress, Recorder, Recording, Survivors};
+pub use power::{Cut, Fill, ParseCutError, Progress, Reach, Recorder, Recording, Survivors, Tear};
 #[cfg(feature = "alloc")]
 pub use sparse::SparseDisk;
 pub use yielding::{Yielding, block_on, poll_then_drop};

@@ -3,12 +3,13 @@
 use core::fmt;
 use core::str::FromStr;
 
-use super::random;
+use super::{Tear, random};
 use crate::transfer::widen;
 
 /// One way for the power to go during a [`Recording`](super::Recording).
 ///
-/// It prints as a short id, such as `17-all`, `17-s3` or `17-m5-torn`, and parses back from it.
+/// It prints as a short id, such as `17-all`, `17-m5-torn` or `17-s3-command-ones`, and parses
+/// back from it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
@@ -17,8 +18,10 @@ pub struct Cut {
     pub step: usize,
     /// Which of the blocks written since the last flush reached the medium.
     pub survivors: Survivors,
-    /// Whether the last of those blocks, if there is one, is garbage.
+    /// Whether some of those blocks, if there are any, are destroyed.
     pub torn: bool,
+    /// Which ones and how, if so.
+    pub tear: Tear,
 }
 
 /// A choice among the block writes since the last flush.
@@ -44,13 +47,19 @@ pub enum Survivors {
 impl Cut {
     /// A cut that tears nothing.
     pub const fn new(step: usize, survivors: Survivors) -> Self {
-        Self { step, survivors, torn: false }
+        Self { step, survivors, torn: false, tear: Tear::BLOCK }
     }
 
     /// The same cut, with the block that was being written torn into garbage.
     #[must_use]
     pub const fn torn(self) -> Self {
-        Self { torn: true, ..self }
+        self.torn_by(Tear::BLOCK)
+    }
+
+    /// The same cut, with this tear.
+    #[must_use]
+    pub const fn torn_by(self, tear: Tear) -> Self {
+        Self { torn: true, tear, ..self }
     }
 
     /// Whether write `index` of the `unflushed` ones survives.
@@ -85,7 +94,7 @@ impl fmt::Display for Cut {
             Survivors::Mask(mask) => write!(f, "m{mask}"),
             Survivors::Seed(seed) => write!(f, "s{seed}"),
         }?;
-        f.write_str(if self.torn { "-torn" } else { "" })
+        if self.torn { write!(f, "-{}", self.tear) } else { Ok(()) }
     }
 }
 
@@ -96,7 +105,10 @@ pub struct ParseCutError;
 
 impl fmt::Display for ParseCutError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("a cut is STEP-all, -none, -newest, -mMASK or -sSEED, and then perhaps -torn")
+        f.write_str(
+            "a cut is STEP-all, -none, -newest, -mMASK or -sSEED, and then perhaps -torn, \
+             or else -block, -command, -someSEED or -every with -garbage, -zeros or -ones",
+        )
     }
 }
 
@@ -109,8 +121,8 @@ impl FromStr for Cut {
         fn number<T: FromStr>(text: &str) -> Result<T, ParseCutError> {
             text.parse().map_err(|_| ParseCutError)
         }
-        let untorn = id.strip_suffix("-torn");
-        let (step, survivors) = untorn.unwrap_or(id).split_once('-').ok_or(ParseCutError)?;
+        let mut parts = id.splitn(3, '-');
+        let (step, survivors) = parts.next().zip(parts.next()).ok_or(ParseCutError)?;
         let survivors = match (survivors, survivors.split_at_checked(1)) {
             ("all", _) => Survivors::All,
             ("none", _) => Survivors::None,
@@ -119,6 +131,7 @@ impl FromStr for Cut {
             (_, Some(("s", seed))) => Survivors::Seed(number(seed)?),
             _ => return Err(ParseCutError),
         };
-        Ok(Self { step: number(step)?, survivors, torn: untorn.is_some() })
+        let cut = Self::new(number(step)?, survivors);
+        parts.next().map_or(Ok(cut), |tear| Ok(cut.torn_by(tear.parse()?)))
     }
 }

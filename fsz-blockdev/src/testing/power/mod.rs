@@ -3,10 +3,12 @@
 mod cut;
 mod recorder;
 mod recording;
+mod tear;
 
 pub use cut::{Cut, ParseCutError, Survivors};
 pub use recorder::{Progress, Recorder};
 pub use recording::Recording;
+pub use tear::{Fill, Reach, Tear};
 
 /// The SplitMix64 generator's output for a seed and a position. Changing it changes every cut id.
 fn random(seed: u64, position: u64) -> u64 {

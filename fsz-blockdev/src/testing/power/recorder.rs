@@ -80,9 +80,10 @@ impl Recorder {
 
     pub(crate) fn store(&mut self, first: BlockNumber, data: &[u8]) -> Result<(), RangeError> {
         check_range(self, first, data.len())?;
+        let command = self.progress.steps();
         for (at, content) in self.disk.split(first, data) {
             self.progress.0.add(1);
-            self.open.push(self.progress.steps(), at, content.clone());
+            self.open.push(self.progress.steps(), command, at, content.clone());
             self.disk.put(at, content);
         }
         Ok(())

@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 use core::fmt;
 
-use super::{Cut, Survivors, random};
+use super::{Cut, Fill, Reach, Survivors, Tear, random};
 use crate::testing::SparseDisk;
 use crate::testing::sparse::Content;
 use crate::transfer::widen;
@@ -22,6 +22,8 @@ pub(super) struct Epoch {
 struct BlockWrite {
     /// The number of steps, this one included.
     step: usize,
+    /// The number of steps before the command that it is part of.
+    command: usize,
     at: BlockNumber,
     content: Content,
 }
@@ -37,13 +39,33 @@ impl Epoch {
         Self { start, durable, writes: Vec::new() }
     }
 
-    pub fn push(&mut self, step: usize, at: BlockNumber, content: Content) {
-        self.writes.push(BlockWrite { step, at, content });
+    pub fn push(&mut self, step: usize, command: usize, at: BlockNumber, content: Content) {
+        self.writes.push(BlockWrite { step, command, at, content });
     }
 
     fn writes_until(&self, step: usize) -> &[BlockWrite] {
         let count = self.writes.partition_point(|write| write.step <= step);
         self.writes.get(..count).unwrap_or_default()
+    }
+
+    /// The same, and the rest of the command under way.
+    fn writes_begun(&self, step: usize) -> &[BlockWrite] {
+        let count = self.writes.partition_point(|write| write.command < step);
+        self.writes.get(..count).unwrap_or_default()
+    }
+
+    fn torn_writes(&self, cut: Cut) -> impl Iterator<Item = &BlockWrite> {
+        let newest = self.writes_until(cut.step).last().filter(|_| cut.torn);
+        self.writes_begun(cut.step).iter().filter(move |write| {
+            newest.is_some_and(|newest| match cut.tear.reach {
+                Reach::Block => write.step == newest.step,
+                Reach::Command => write.command == newest.command,
+                Reach::Some(seed) => {
+                    random(random(seed.into(), widen(cut.step)), write.at.0) & 1 == 0
+                }
+                Reach::Every => true,
+            })
+        })
     }
 }
 
@@ -85,10 +107,16 @@ impl Recording {
                 disk.put(write.at, write.content.clone());
             }
         }
-        if let Some(write) = unflushed.last().filter(|_| cut.torn) {
+        let length = disk.block_size().bytes();
+        for write in epoch.torn_writes(cut) {
             let noise =
-                (0..u64::MAX).flat_map(|index| random(widen(cut.step), index).to_le_bytes());
-            disk.put(write.at, Some(noise.take(disk.block_size().bytes()).collect()));
+                (0..u64::MAX).flat_map(|index| random(widen(write.step), index).to_le_bytes());
+            let content = match cut.tear.fill {
+                Fill::Garbage => Some(noise.take(length).collect()),
+                Fill::Zeros => None,
+                Fill::Ones => Some(core::iter::repeat_n(0xFF, length).collect()),
+            };
+            disk.put(write.at, content);
         }
         disk
     }
@@ -98,7 +126,7 @@ impl Recording {
         (0..=self.steps).flat_map(move |step| self.cuts_at(step, samples))
     }
 
-    /// Cuts after `step` steps. None is torn: see [`Cut::torn`].
+    /// Cuts after `step` steps. None is torn: see [`tears_at`](Self::tears_at).
     ///
     /// They keep all the unflushed writes, none, and only the newest. The other subsets follow:
     /// every one if there are at most `samples`, and otherwise that many seeded ones.
@@ -118,10 +146,47 @@ impl Recording {
             .map(move |survivors| Cut::new(step, survivors))
     }
 
-    /// The block that is garbage after `cut`, if one is.
+    /// Torn cuts after `step` steps. There are none unless that step wrote a block.
+    ///
+    /// Within a command they tear that block. At its end they tear all of it with each [`Fill`],
+    /// then all that is unflushed, and then `samples` seeded subsets, with other writes lost too.
+    pub fn tears_at(&self, step: usize, samples: u32) -> impl Iterator<Item = Cut> + use<> {
+        let epoch = self.epoch(step);
+        let (begun, mut cuts) = (epoch.writes_begun(step), Vec::new());
+        let (Some(first), Some(last)) = (begun.first(), begun.last()) else {
+            return cuts.into_iter();
+        };
+        let mut add = |survivors, reach, fill: Option<Fill>| {
+            let fill = fill.unwrap_or(match random(widen(step), widen(cuts.len())) % 3 {
+                0 => Fill::Garbage,
+                1 => Fill::Zeros,
+                _ => Fill::Ones,
+            });
+            cuts.push(Cut::new(step, survivors).torn_by(Tear { reach, fill }));
+        };
+        if last.step > step || last.step.saturating_sub(last.command) > 1 {
+            add(Survivors::All, Reach::Block, None);
+        }
+        if last.step <= step {
+            Fill::ALL.into_iter().for_each(|fill| add(Survivors::All, Reach::Command, Some(fill)));
+            if first.command != last.command {
+                add(Survivors::All, Reach::Every, None);
+            }
+            for seed in (0..samples).filter(|_| begun.len() > 1) {
+                add(Survivors::Seed(seed), Reach::Some(seed), None);
+            }
+        }
+        cuts.into_iter()
+    }
+
+    /// The last of [`torn_blocks`](Self::torn_blocks), if there is one.
     pub fn torn_block(&self, cut: Cut) -> Option<BlockNumber> {
-        let last = self.epoch(cut.step).writes_until(cut.step).last();
-        last.filter(|_| cut.torn).map(|write| write.at)
+        self.torn_blocks(cut).last()
+    }
+
+    /// The blocks that `cut` destroys, in the order that they were written.
+    pub fn torn_blocks(&self, cut: Cut) -> impl Iterator<Item = BlockNumber> {
+        self.epoch(cut.step).torn_writes(cut).map(|write| write.at)
     }
 
     /// This recording as if flush `index`, from 0, had done nothing. Steps keep their numbers.
