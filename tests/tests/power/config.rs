@@ -4,23 +4,24 @@ use std::rc::Rc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use fsz_blockdev::BlockSize;
-use fsz_blockdev::testing::{Faults, Faulty, Recorder, SparseDisk};
+use fsz_blockdev::testing::{Faults, Faulty, SparseDisk};
 use fsz_core::blocking::format;
 use fsz_core::disk::{Crc32c, Features, Layout, SectorSize};
-use fsz_core::{Clock, Dialect, FormatOptions, MountOptions, Problem, Timestamp};
+use fsz_core::{Clock, Dialect, FormatOptions, MountOptions, Timestamp};
 use fsz_tests::pattern;
 
 use crate::blocking::Subject;
+use crate::slot::Slot;
 
 pub const SECTOR: usize = 2048;
 
 /// Every test uses this one type, because each takes long to compile the driver for.
-pub type Device = Faulty<Recorder, Rc<Faults>>;
+pub type Device = Faulty<Slot, Rc<Faults>>;
 
 pub type Volume<'a> = fsz_core::blocking::Volume<'a, &'a mut Device>;
 
 pub fn device(disk: SparseDisk) -> Device {
-    Faulty::new(Recorder::new(disk), Rc::default())
+    Faulty::new(Slot::new(disk), Rc::default())
 }
 
 /// The processor's instructions. Most of the time would go into checksums otherwise.
@@ -48,8 +49,9 @@ pub struct Config {
     pub has_clock: bool,
     /// New files get content checksums.
     pub has_checksums: bool,
-    /// What the checker may find besides the traces of an unclean mount.
-    pub excused: &'static [Problem],
+    /// The sectors of the device that lie past the volume's end.
+    pub slack: usize,
+    pub is_deferred: bool,
 }
 
 impl Config {
@@ -66,7 +68,8 @@ impl Config {
         features: Features::empty(),
         has_clock: false,
         has_checksums: false,
-        excused: &[],
+        slack: 0,
+        is_deferred: false,
     };
     pub const OLD: Self =
         Self { name: "2021", dialect: Dialect::V2021, has_clock: true, ..Self::SMALL };
@@ -84,7 +87,13 @@ impl Config {
         features: Features::BIG_INODES,
         ..Self::ROOMY
     };
-    pub const ALL: [Self; 7] = [
+    pub const LONG: Self = Self { name: "long", journal: 96, ..Self::ROOMY };
+    pub const SLACK: Self = Self { name: "slack", journal: 32, slack: 37, ..Self::SMALL };
+    pub const OLD_SLACK: Self = Self { name: "2021-slack", slack: 37, ..Self::OLD };
+    pub const DEFERRED: Self = Self { name: "deferred", is_deferred: true, ..Self::SMALL };
+    pub const LONG_DEFERRED: Self =
+        Self { name: "long-deferred", dialect: Dialect::V2021, is_deferred: true, ..Self::LONG };
+    pub const ALL: [Self; 12] = [
         Self::SMALL,
         Self::OLD,
         Self::ROOMY,
@@ -92,14 +101,39 @@ impl Config {
         Self::SUMMED,
         Self::USUAL,
         Self::BIG_BLOCKS,
+        Self::LONG,
+        Self::SLACK,
+        Self::OLD_SLACK,
+        Self::DEFERRED,
+        Self::LONG_DEFERRED,
     ];
 
     pub const TINY: Self = Self::SMALL.under("tiny", Driver::Tiny(1024), Driver::Tiny(1024));
-    pub const TINY_USUAL: Self =
-        Self::USUAL.under("tiny-4k", Driver::Tiny(2048), Driver::Tiny(2048));
+    pub const TINY_USUAL: Self = Self::USUAL.tiny("tiny-4k");
     pub const TO_FULL: Self = Self::OLD.under("to-full", Driver::Tiny(2048), Driver::Full);
     pub const TO_TINY: Self = Self::SMALL.under("to-tiny", Driver::Full, Driver::Tiny(2048));
-    pub const WITH_TINY: [Self; 4] = [Self::TINY, Self::TINY_USUAL, Self::TO_FULL, Self::TO_TINY];
+    pub const TINY_LONG: Self = Self::LONG.tiny("tiny-long");
+    pub const TINY_SLACK: Self = Self::SLACK.tiny("tiny-slack");
+    pub const TINY_DEFERRED: Self = Self::DEFERRED.tiny("tiny-deferred");
+    pub const TINY_LONG_DEFERRED: Self = Self::LONG_DEFERRED.tiny("tiny-long-deferred");
+    /// The log that a large buffer leaves must be within the reach of a small one.
+    pub const LONG_TO_TINY: Self =
+        Self::LONG.under("long-to-tiny", Driver::Full, Driver::Tiny(1024));
+    pub const WITH_TINY: [Self; 9] = [
+        Self::TINY,
+        Self::TINY_USUAL,
+        Self::TO_FULL,
+        Self::TO_TINY,
+        Self::TINY_LONG,
+        Self::TINY_SLACK,
+        Self::TINY_DEFERRED,
+        Self::TINY_LONG_DEFERRED,
+        Self::LONG_TO_TINY,
+    ];
+
+    const fn tiny(self, name: &'static str) -> Self {
+        self.under(name, Driver::Tiny(2048), Driver::Tiny(2048))
+    }
 
     const fn under(self, name: &'static str, writer: Driver, recoverer: Driver) -> Self {
         Self { name, writer, recoverer, ..self }
@@ -108,6 +142,11 @@ impl Config {
     /// The tiny driver, if it takes part.
     pub fn least_driver(&self) -> Driver {
         if self.writer == Driver::Full { self.recoverer } else { self.writer }
+    }
+
+    /// Whether a driver that has no superblock to go by can find the backup.
+    pub fn ends_in_backup(&self) -> bool {
+        self.dialect.has_backup() && self.slack == 0
     }
 
     pub fn layout(&self) -> Layout {
@@ -121,20 +160,29 @@ impl Config {
 
     /// A volume with this many free sectors, on a medium that is full of old bytes.
     pub fn format(&self, free: usize) -> SparseDisk {
+        self.format_as([0; 16], free)
+    }
+
+    pub fn format_as(&self, uuid: [u8; 16], free: usize) -> SparseDisk {
         let own = if self.journal == 0 { 2 } else { 3 + self.journal as usize };
         let sectors = own + free + usize::from(self.dialect.has_backup());
         let mut device = device(self.disk(&pattern(0, sectors * self.sector)));
         let options = FormatOptions::new()
+            .uuid(uuid)
             .dialect(self.dialect)
             .sector_size(self.layout().sector_size)
             .features(self.features)
             .journal_sectors(self.journal);
         format(&mut device, &mut vec![0; self.buffer], &options).unwrap();
-        device.into_inner().finish().end()
+        let volume = device.into_inner().finish().end().to_vec().unwrap();
+        self.disk(&[volume, pattern(1, self.slack * self.sector)].concat())
     }
 
     pub fn memory(&self) -> Memory {
-        let options = MountOptions::new().crc(CRC).checksums(self.has_checksums);
+        let options = MountOptions::new()
+            .crc(CRC)
+            .checksums(self.has_checksums)
+            .deferred_durability(self.is_deferred);
         Memory { buffer: vec![0; self.buffer], clock: self.has_clock.then(Ticks::default), options }
     }
 }

@@ -2,25 +2,29 @@
 
 use std::ops::{AddAssign, RangeInclusive};
 
+use fsz_blockdev::Device;
 use fsz_blockdev::blocking::ReadDevice;
-use fsz_blockdev::testing::{Cut, Recording, SparseDisk, Survivors};
-use fsz_blockdev::{BlockNumber, Device};
-use fsz_core::{ErrorKind, Problem, ReadOnly, Structure};
-use fsz_tests::Snapshot;
-use fsz_tests::blocking::snapshot;
+use fsz_blockdev::testing::{Cut, Recording, Survivors};
 
-use crate::config::{Config, device};
-use crate::judge::Window;
-use crate::recover::{Verdict, during, judge, recover, require_no_surplus};
-use crate::trial::{Trial, attempt, is_selected};
+use crate::config::Config;
+use crate::foreign::ask_second_checker;
+use crate::judge::{Moment, Window};
+use crate::recover::{Verdict, during, judge, require_no_surplus};
+use crate::session::Session;
+use crate::trial::{Trial, attempt, is_selected, seed_of};
 
-/// How hard to try. Every step is cut in any case.
+/// The second checker sees one cut in this many. It takes as long as a few hundred do.
+const SECOND_CHECK_EVERY: usize = 1500;
+
+/// How hard to try.
 #[derive(Clone, Copy)]
 pub struct Effort {
+    /// One cut in this many is made. It is 1 for all but the largest scripts.
+    pub cut_every: usize,
     /// The subsets of unflushed writes to try at each step, besides all and only the newest.
     pub samples: u32,
     pub tears: bool,
-    /// Recovery is cut at each of its steps too, after one flush in this many.
+    /// After one cut in this many, the recovery is cut at each of its steps too.
     pub recovery_every: usize,
     /// One device call in this many fails, and the future is dropped at one await in this many.
     pub interrupt_every: usize,
@@ -70,23 +74,50 @@ pub fn cuts(
     })
 }
 
-/// Cuts a recovery, which must show `expected` at every step.
-pub fn cut_recovery(
+/// The same for the moments of a session, with the tears too if `effort` asks for them.
+fn cuts_and_tears(
+    recording: &Recording,
+    moments: &[Moment],
+    steps: RangeInclusive<usize>,
+    effort: Effort,
+) -> impl Iterator<Item = Cut> {
+    let has_news = |step| moments.iter().any(|moment| moment.at == step);
+    let at_step = move |step| {
+        let tears = recording.tears_at(step, 1 + effort.samples / 4).filter(move |_| effort.tears);
+        cuts(recording, step..=step, effort.samples, has_news).chain(tears)
+    };
+    steps.flat_map(at_step).step_by(effort.cut_every)
+}
+
+/// Whether some block is unflushed after this many steps.
+pub fn is_unflushed(recording: &Recording, step: usize) -> bool {
+    recording.torn_block(Cut::new(step, Survivors::All).torn()).is_some()
+}
+
+/// Holds one cut to the promises. Returns its recovery.
+pub fn judge_cut(
     id: &str,
     config: &Config,
-    recovery: &Recording,
-    samples: u32,
-    expected: &Snapshot,
-) -> Verdict<usize> {
-    let mut count = 0;
-    for cut in cuts(recovery, 1..=recovery.steps(), samples, |_| false) {
-        if is_selected(&format!("{id}/{cut}")) {
-            attempt(|| recover(config, recovery.crash(cut), expected))
-                .map_err(during(&format!("cut again, with FSZ_CUT={id}/{cut}")))?;
-            count += 1;
+    recording: &Recording,
+    cut: Cut,
+    window: Window<'_>,
+) -> Verdict<Session> {
+    let (mut disk, seed) = (recording.crash(cut), seed_of(id));
+    let torn: Vec<_> = recording.torn_blocks(cut).collect();
+    let mut debris = vec![vec![0; disk.block_size().bytes()]; torn.len()];
+    torn.iter().zip(&mut debris).for_each(|(&at, block)| disk.read(at, block).unwrap());
+    let test = || {
+        let window = window.with_debris(&debris);
+        let recovery = judge(config, disk.fork(), window, seed / SECOND_CHECK_EVERY)?;
+        if seed.is_multiple_of(SECOND_CHECK_EVERY) {
+            ask_second_checker(config, &disk)?;
         }
-    }
-    Ok(count)
+        Ok(recovery)
+    };
+    attempt(test).map_err(|why| {
+        let blocks = Vec::from_iter(torn.iter().map(|block| block.0));
+        format!("cut {cut}, which tore blocks {blocks:?}:\n{why}")
+    })
 }
 
 impl Trial {
@@ -102,83 +133,50 @@ impl Trial {
         steps: RangeInclusive<usize>,
         effort: Effort,
     ) -> Verdict<Tally> {
-        let (mut tally, mut flushes) = (Tally::default(), 0);
-        let has_news = |step| self.moments.iter().any(|moment| moment.at == step);
-        for whole in cuts(recording, steps, effort.samples, has_news) {
-            let follows_flush = recording.torn_block(whole.torn()).is_none();
-            flushes += usize::from(follows_flush);
-            let is_deep = follows_flush && flushes % effort.recovery_every == 0;
-            let tears = effort.tears && !follows_flush && whole.survivors == Survivors::All;
-            for cut in [whole].into_iter().chain(tears.then(|| whole.torn())) {
-                let id = format!("{}/{cut}", self.name);
-                if !is_selected(&id) {
-                    continue;
-                }
-                let (disk, window) = (recording.crash(cut), self.window_at(cut.step));
-                *if cut.torn { &mut tally.torn } else { &mut tally.plain } += 1;
-                let test = || match recording.torn_block(cut) {
-                    Some(block) => self.judge_torn(disk, block, window).map(|()| 0),
-                    None => {
-                        let (found, recovery) = judge(&self.config, disk, window)?;
-                        if follows_flush && !self.script.preallocates() {
-                            require_no_surplus(&self.config, recovery.end(), &found)?;
-                        }
-                        if is_deep {
-                            cut_recovery(&id, &self.config, &recovery, effort.samples, &found)
-                        } else {
-                            Ok(0)
-                        }
-                    }
-                };
-                tally.in_recovery += attempt(test).map_err(|why| {
-                    format!("FSZ_CUT={id} in {}:\n{why}", self.describe(cut.step))
-                })?;
+        let mut tally = Tally::default();
+        let all: Vec<_> = cuts_and_tears(recording, &self.moments, steps, effort).collect();
+        // However few the cuts are, one recovery is cut.
+        let first_deep = seed_of(&self.name) % effort.recovery_every.min(all.len());
+        for (index, cut) in all.into_iter().enumerate() {
+            let id = format!("{}/{cut}", self.name);
+            if !is_selected(&id) {
+                continue;
+            }
+            *if cut.torn { &mut tally.torn } else { &mut tally.plain } += 1;
+            let place = || format!("in {}", self.describe(cut.step));
+            let recovery = self
+                .try_cut(&id, recording, cut)
+                .map_err(|why| self.report(&id, &format!("{}, {why}", place())))?;
+            if index % effort.recovery_every == first_deep {
+                tally.in_recovery += self.cut_recovery(&id, &recovery, effort)?;
             }
         }
         Ok(tally)
     }
 
-    /// A torn block does no harm, unless it is the superblock, or was being written in place for a
-    /// file. Then only file content, which has no checksum, may be wrong without an error.
-    fn judge_torn(&self, mut disk: SparseDisk, block: BlockNumber, window: Window<'_>) -> Verdict {
-        let mut garbage = vec![0; disk.block_size().bytes()];
-        disk.read(block, &mut garbage).unwrap();
-        let sector = block.0 * garbage.len() as u64 / self.config.sector as u64;
-        let last_sector = disk.block_count() * garbage.len() as u64 / self.config.sector as u64 - 1;
-        let (mut memory, mut device) = (self.config.memory(), device(disk.clone()));
-        let mut volume = memory.volume(&mut device);
-        if sector == 0 {
-            return match volume.remount() {
-                Err(error)
-                    if error.kind() == ErrorKind::NotFsz && !self.config.dialect.has_backup() =>
-                {
-                    Ok(())
-                }
-                Err(error) => Err(format!("mounting from the backup: {error}")),
-                Ok(()) => match volume.info().map_err(during("reading the backup"))? {
-                    info if info.from_backup && info.read_only == Some(ReadOnly::StaleBackup) => {
-                        Ok(())
-                    }
-                    info => Err(format!("the damage went unnoticed: {info:?}")),
-                },
-            };
+    fn try_cut(&self, id: &str, recording: &Recording, cut: Cut) -> Verdict<Session> {
+        let recovery = judge_cut(id, &self.config, recording, cut, self.window_at(cut.step))?;
+        if !is_unflushed(recording, cut.step) && !self.script.preallocates() {
+            let (disk, files) = (recovery.recording.end(), &recovery.moments[1].state);
+            attempt(|| require_no_surplus(&self.config, disk, files))
+                .map_err(during(&format!("cut {cut}")))?;
         }
-        if self.config.dialect.has_backup() && sector == last_sector {
-            let config = Config { excused: &[Problem::Backup], ..self.config };
-            return judge(&config, disk, window).map(drop);
-        }
-        if !window.is_exposed() {
-            return judge(&self.config, disk, window).map(drop);
-        }
-        volume.remount().map_err(during("mounting"))?;
-        match snapshot(&mut volume) {
-            Err(error)
-                if error.kind() == Structure::Inode.into()
-                    && error.sector().is_some_and(|at| at.0 == sector) =>
-            {
-                Ok(())
+        Ok(recovery)
+    }
+
+    /// Cuts the mount, the first write and the unmount that follow cut `id`. Returns how often.
+    fn cut_recovery(&self, id: &str, recovery: &Session, effort: Effort) -> Verdict<usize> {
+        let (Session { recording, moments }, mut count) = (recovery, 0);
+        let effort = Effort { samples: 0, ..effort };
+        for cut in cuts_and_tears(recording, moments, 1..=recording.steps(), effort) {
+            let id = format!("{id}/{cut}");
+            if is_selected(&id) {
+                let window = Window::at(&self.config, moments, cut.step);
+                judge_cut(&id, &self.config, recording, cut, window)
+                    .map_err(|why| self.report(&id, &format!("in a recovery, {why}")))?;
+                count += 1;
             }
-            _ => judge(&self.config, disk, Window { garbage: Some(&garbage), ..window }).map(drop),
         }
+        Ok(count)
     }
 }

@@ -1,4 +1,4 @@
-//! A device error at every call, and a future dropped at every await.
+//! A device error at every write and flush, and a future dropped at every await.
 
 use std::cell::Cell;
 use std::rc::Rc;
@@ -9,9 +9,10 @@ use fsz_blockdev::testing::{
 use fsz_core::{Error, ErrorKind};
 use fsz_tests::Operation;
 
-use crate::cuts::cuts;
-use crate::recover::{Verdict, during, judge};
-use crate::trial::{Trial, attempt, is_selected};
+use crate::cuts::{cuts, is_unflushed, judge_cut};
+use crate::recover::{Verdict, during};
+use crate::slot::Slot;
+use crate::trial::{Trial, attempt, is_selected, seed_of, selected_within};
 use crate::{asynch, blocking};
 
 /// A script that was stopped, and then mounted again and unmounted with the power on.
@@ -36,13 +37,12 @@ fn require_refusal<E>(outcome: Result<usize, Error<E>>) -> Verdict {
 
 impl Trial {
     /// Fails one call. `None` if the script makes no more than `after`.
-    fn fail_call(&self, after: usize) -> Verdict<Option<Interrupted>> {
-        let (faults, recorder) = (Rc::new(Faults::new()), Recorder::new(self.start.clone()));
-        let (progress, mut player) = (recorder.progress(), blocking::Player::default());
-        let (mut memory, mut device) =
-            (self.config.memory(), Faulty::new(recorder, faults.clone()));
+    fn fail_call(&self, calls: Calls, after: usize) -> Verdict<Option<Interrupted>> {
+        let (faults, slot) = (Rc::new(Faults::new()), Slot::new(self.start.clone()));
+        let (progress, mut player) = (slot.progress(), blocking::Player::default());
+        let (mut memory, mut device) = (self.config.memory(), Faulty::new(slot, faults.clone()));
         let mut volume = memory.subject(self.config.writer, &mut device);
-        faults.fail_once(Calls::All, after);
+        faults.fail_once(calls, after);
         let (mut outcome, mut done) = (volume.remount(), 0);
         for step in self.script.steps.iter().take_while(|_| faults.injected() == 0) {
             outcome = player.play(&mut volume, step).map(drop);
@@ -102,52 +102,68 @@ impl Trial {
     }
 
     /// The power may go at the fault, or later while the device still holds unflushed writes.
-    fn judge_interrupted(&self, run: &Interrupted, is_new: bool) -> Verdict {
+    fn judge_interrupted(&self, id: &str, run: &Interrupted, is_new: bool) -> Verdict {
         let Interrupted { recording, done, stopped_at } = run;
-        let is_unflushed =
-            |&step: &usize| recording.torn_block(Cut::new(step, Survivors::All).torn()).is_some();
-        let flushed_at = (*stopped_at..=recording.steps()).find(|step| !is_unflushed(step));
-        let risky = cuts(recording, *stopped_at..=flushed_at.unwrap_or(*stopped_at), 0, |_| false);
+        let flushed_at =
+            (*stopped_at..=recording.steps()).find(|&step| !is_unflushed(recording, step));
+        let last = flushed_at.unwrap_or(*stopped_at);
+        // The new mount must not trust, or write over the only copy of, what is still unflushed.
+        let tears = recording.tears_at(last.saturating_sub(1), 1).last();
+        let risky = cuts(recording, *stopped_at..=last, 0, |_| false)
+            .chain(tears.filter(|cut| cut.step >= *stopped_at));
         for cut in risky.filter(|_| is_new).chain([Cut::new(recording.steps(), Survivors::None)]) {
-            judge(&self.config, recording.crash(cut), self.window(*done, done + 1))
-                .map_err(during(&format!("cut {cut}")))?;
+            let window = self.window(*done, done + 1);
+            judge_cut(&format!("{id}/{cut}"), &self.config, recording, cut, window)?;
         }
         Ok(())
     }
 
     /// Fails one call in `every`, and drops the future at one await in `every`. Returns how often.
     pub fn interrupt_everywhere(&self, every: usize) -> [usize; 2] {
+        let fail = |kind, calls| self.interrupt(kind, |after| self.fail_call(calls, after), every);
+        let errors = fail("write-error", Calls::Writes) + fail("flush-error", Calls::Flushes);
         [
-            self.interrupt("error", Self::fail_call, every),
-            self.interrupt("drop", Self::drop_future, every),
+            errors + self.fail_reads(every),
+            self.interrupt("drop", |after| self.drop_future(after), every),
         ]
     }
 
     fn interrupt(
         &self,
         kind: &str,
-        run: fn(&Self, usize) -> Verdict<Option<Interrupted>>,
+        run: impl Fn(usize) -> Verdict<Option<Interrupted>>,
         every: usize,
     ) -> usize {
-        if !is_selected(&format!("{}/{kind}", self.name)) {
+        let mut last_stop = None;
+        self.at_each_call(kind, every, |id, after| {
+            let Some(run) = run(after)? else { return Ok(false) };
+            let is_new = last_stop.replace(run.stopped_at) != Some(run.stopped_at);
+            self.judge_interrupted(id, &run, is_new).map(|()| true)
+        })
+    }
+
+    /// Runs `test` with an id and a number of calls to let pass, until it says that the script
+    /// makes no more. Returns how often it ran.
+    pub fn at_each_call(
+        &self,
+        kind: &str,
+        every: usize,
+        mut test: impl FnMut(&str, usize) -> Verdict<bool>,
+    ) -> usize {
+        let name = format!("{}/{kind}", self.name);
+        let mut run = |after: usize| {
+            let id = format!("{name}/{after}");
+            attempt(|| test(&id, after)).unwrap_or_else(|why| panic!("{}", self.report(&id, &why)))
+        };
+        if !is_selected(&name) {
             return 0;
         }
-        let (mut last_stop, mut count) = (None, 0);
-        loop {
-            let id = format!("{}/{kind}/{}", self.name, count * every);
-            let test = || {
-                let Some(run) = run(self, count * every)? else { return Ok(false) };
-                let is_new = last_stop.replace(run.stopped_at) != Some(run.stopped_at);
-                if is_selected(&id) {
-                    self.judge_interrupted(&run, is_new)?;
-                }
-                Ok(true)
-            };
-            if !attempt(test).unwrap_or_else(|why| panic!("FSZ_CUT={id}:\n{why}")) {
-                assert!(count * every > self.recording.flushes(), "the script was hardly run");
-                return count;
-            }
-            count += 1;
+        if let Some(after) = selected_within(&name) {
+            return usize::from(run(after.parse().expect("a number of calls")));
         }
+        // Every step of a random script may be refused, so that it writes nothing.
+        assert!(run(0) || self.recording.steps() == 0, "{name}: the script makes no such call");
+        let first = 1 + seed_of(&name) % every;
+        1 + (first..).step_by(every).take_while(|&after| run(after)).count()
     }
 }

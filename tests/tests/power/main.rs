@@ -15,13 +15,19 @@ macro_rules! either {
 
 mod config;
 mod cuts;
+mod failed_reads;
 mod faults;
+mod foreign;
 mod judge;
 mod random;
 mod recover;
 mod script;
+mod session;
 mod situations;
+mod slot;
+mod spec_reader;
 mod steps;
+mod tears;
 mod trial;
 
 #[path = "."]

@@ -43,6 +43,11 @@ impl Player {
             }
             Step::Do(operation) | Step::Buffer(operation) => return subject.apply(operation).await,
             Step::Flush => {}
+            Step::FlushFile if self.flush_file(subject).await? => return Ok(0),
+            Step::FlushFile => {}
+            Step::Checkpoint => {
+                return either!(subject, |volume| volume.checkpoint().await).map(|()| 0);
+            }
             Step::Close => self.close(subject).await?,
         }
         either!(subject, |volume| volume.flush().await).map(|()| 0)
@@ -68,8 +73,22 @@ impl Player {
         Ok(true)
     }
 
+    /// Returns false if there is no handle to do it through.
+    async fn flush_file<D: WriteDevice>(
+        &mut self,
+        subject: &mut Subject<'_, D>,
+    ) -> Result<bool, D> {
+        let Some(handle) = self.open.last_mut() else { return Ok(false) };
+        match either!(subject, |volume| volume.file(handle).flush().await) {
+            Err(error) if error.kind() == ErrorKind::StaleHandle => Ok(false),
+            outcome => outcome.map(|()| true),
+        }
+    }
+
     async fn close<D: WriteDevice>(&mut self, subject: &mut Subject<'_, D>) -> Result<(), D> {
-        for handle in self.open.drain(..) {
+        // One at a time, so that a failure does not lose the other handles.
+        while !self.open.is_empty() {
+            let handle = self.open.remove(0);
             match either!(&mut *subject, |volume| volume.attach(handle).close().await) {
                 Err(error) if error.kind() == ErrorKind::StaleHandle => {}
                 outcome => outcome?,

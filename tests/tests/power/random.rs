@@ -8,7 +8,8 @@ use crate::cuts::{Effort, Tally};
 use crate::script::{Script, Step};
 use crate::trial::{Trial, is_selected};
 
-const EFFORT: Effort = Effort { samples: 5, tears: true, recovery_every: 16, interrupt_every: 61 };
+const EFFORT: Effort =
+    Effort { cut_every: 1, samples: 5, tears: true, recovery_every: 997, interrupt_every: 61 };
 
 /// The seed picks the configuration, the workload and how tight the space is.
 fn trial(name: String, seed: u64, configs: &[Config]) -> Trial {
@@ -21,9 +22,11 @@ fn trial(name: String, seed: u64, configs: &[Config]) -> Trial {
     let (mut workload, mut model) = (Workload::new(seed, profile, config.sector), Model::default());
     let space = if rng.u8(..3) == 0 { rng.usize(8..30) } else { 120 };
     let mut steps = std::iter::repeat_with(|| {
-        match rng.u8(..16) {
+        match rng.u8(..24) {
             0 => return Step::Flush,
             1 => return Step::Close,
+            2 => return Step::FlushFile,
+            3 => return Step::Checkpoint,
             _ => {}
         }
         let operation = match config.writer {
@@ -45,20 +48,22 @@ fn trial(name: String, seed: u64, configs: &[Config]) -> Trial {
     Trial::new(&Script { name, space, before, tweak: None, steps }, config)
 }
 
-/// `FSZ_CUTS` says how many cuts to make at least, and `FSZ_SEED` which script to start with.
+/// Runs a script for each configuration, or else until there have been `FSZ_CUTS` cuts.
+/// `FSZ_SEED` says which script to start with.
 fn cut_scripts(prefix: &str, configs: &[Config]) {
     let number = |name: &str| std::env::var(name).ok().map(|text| text.parse().expect("a number"));
     let replayed = std::env::var("FSZ_CUT")
         .ok()
         .and_then(|id| id.split('/').next()?.strip_prefix(prefix)?.parse().ok());
     let first: u64 = replayed.or(number("FSZ_SEED")).unwrap_or(0);
-    let (wanted, mut tally) = (number("FSZ_CUTS").unwrap_or(15_000), Tally::default());
+    let (wanted, mut tally) = (number("FSZ_CUTS"), Tally::default());
     for seed in (first..).take_while(|seed| is_selected(&format!("{prefix}{seed}"))) {
         let trial = trial(format!("{prefix}{seed}"), seed, configs);
         tally += trial.cut_everywhere(EFFORT);
         trial.interrupt_everywhere(EFFORT.interrupt_every);
         println!("seeds {first} to {seed}: {} cuts, {tally:?}", tally.total());
-        if tally.total() as u64 >= wanted {
+        let has_met_each = seed - first + 1 >= configs.len() as u64;
+        if wanted.map_or(has_met_each, |wanted| tally.total() as u64 >= wanted) {
             break;
         }
     }

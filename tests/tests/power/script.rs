@@ -4,14 +4,17 @@ use fsz_tests::{Operation, RawImage};
 
 #[derive(Clone, Debug)]
 pub enum Step {
-    /// Durable when it returns.
+    /// Durable when it returns, unless durability is deferred.
     Do(Operation),
     /// A write or an append through a handle that stays open, and is not flushed.
     Buffer(Operation),
     /// Removes a file and holds it. Or replaces content by way of a file with no name.
     ByNumber(Operation),
     Flush,
-    /// Closes the open handles, and releases the held files.
+    /// Flushes by way of the newest open handle, if there is one.
+    FlushFile,
+    Checkpoint,
+    /// Closes the open handles, releases the held files, and flushes.
     Close,
 }
 
@@ -21,7 +24,7 @@ impl Step {
             Self::Do(operation) | Self::Buffer(operation) | Self::ByNumber(operation) => {
                 Some(operation)
             }
-            Self::Flush | Self::Close => None,
+            Self::Flush | Self::FlushFile | Self::Checkpoint | Self::Close => None,
         }
     }
 }

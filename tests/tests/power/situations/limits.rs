@@ -1,5 +1,7 @@
 //! Volumes, journals and lists that are full.
 
+use fsz_core::ErrorKind;
+
 use super::*;
 use crate::steps::*;
 
@@ -17,7 +19,7 @@ fn a_full_volume() {
         set_len("/log", 10),
     ];
     for trial in cut(&script("full", 9, before, steps), &BOTH, THOROUGH) {
-        assert!(trial.moments[2].ran_out_of_space && trial.moments[4].ran_out_of_space);
+        assert!([2, 4].iter().all(|&step| trial.moments[step].outcome == Err(ErrorKind::NoSpace)));
     }
 }
 
@@ -35,7 +37,7 @@ fn a_fragmented_free_list_grows_tables_and_loses_them() {
     for trial in cut(
         &script("fragments", 170, interleaved(70), steps),
         &BOTH,
-        Effort { recovery_every: 7, interrupt_every: 101, ..LIGHT },
+        Effort { cut_every: 7, interrupt_every: 101, ..LIGHT },
     ) {
         assert!(matches!(sectors(&trial, None)[..], [0, tables, 0] if tables >= 3));
     }
@@ -47,7 +49,7 @@ fn a_truncation_larger_than_the_journal() {
     for trial in cut(
         &script("huge", 650, before, vec![set_len("/a", 10)]),
         &BOTH,
-        Effort { tears: false, recovery_every: 59, interrupt_every: 503, ..LIGHT },
+        Effort { cut_every: 43, interrupt_every: 503, ..LIGHT },
     ) {
         // Both leaves of one merge change, so this many tables cannot be in one transaction.
         assert!(

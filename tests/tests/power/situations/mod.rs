@@ -1,6 +1,9 @@
 //! Scripts for each kind of operation, and for each place where the format changes shape.
 
+mod deferred;
+mod harness;
 mod limits;
+mod log;
 mod operations;
 mod recovery;
 mod shapes;
@@ -16,9 +19,12 @@ use crate::cuts::Effort;
 use crate::script::{Script, Step};
 use crate::trial::{Trial, is_replaying, is_selected};
 
-const THOROUGH: Effort = Effort { samples: 5, tears: true, recovery_every: 3, interrupt_every: 1 };
+const THOROUGH: Effort =
+    Effort { cut_every: 1, samples: 5, tears: true, recovery_every: 499, interrupt_every: 1 };
+/// For further configurations of a script that has been run thoroughly.
+const AGAIN: Effort = Effort { samples: 2, recovery_every: 1499, interrupt_every: 7, ..THOROUGH };
 /// For volumes that take long to read.
-const LIGHT: Effort = Effort { samples: 0, tears: true, recovery_every: 3, interrupt_every: 1 };
+const LIGHT: Effort = Effort { samples: 0, recovery_every: 997, interrupt_every: 3, ..THOROUGH };
 const BOTH: [Config; 2] = [Config::SMALL, Config::OLD];
 
 fn script(name: &str, space: usize, before: Vec<Step>, steps: Vec<Step>) -> Script {

@@ -50,16 +50,15 @@ pub fn every_content_operation() -> Script {
 
 #[test]
 fn each_operation_on_names() {
-    cut(&every_name_operation(), &[Config::SMALL, Config::OLD, Config::BIG_BLOCKS], THOROUGH);
+    cut(&every_name_operation(), &[Config::SMALL], THOROUGH);
+    cut(&every_name_operation(), &[Config::OLD, Config::BIG_BLOCKS], AGAIN);
 }
 
 #[test]
 fn each_operation_on_content() {
-    cut(
-        &every_content_operation(),
-        &[Config::SMALL, Config::OLD, Config::DATA, Config::SUMMED, Config::BIG_BLOCKS],
-        THOROUGH,
-    );
+    cut(&every_content_operation(), &[Config::SMALL], THOROUGH);
+    let others = [Config::OLD, Config::DATA, Config::SUMMED, Config::BIG_BLOCKS];
+    cut(&every_content_operation(), &others, AGAIN);
 }
 
 #[test]

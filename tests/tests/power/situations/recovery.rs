@@ -2,11 +2,13 @@
 
 use std::rc::Rc;
 
-use fsz_blockdev::testing::{Calls, Faults, Faulty, Recorder};
+use fsz_blockdev::testing::{Calls, Faults, Faulty};
 use fsz_core::FormatOptions;
 use fsz_core::disk::{Run, SectorNumber};
 
 use super::*;
+use crate::cuts::is_unflushed;
+use crate::slot::Slot;
 use crate::steps::*;
 
 /// Moves four sectors into two transactions that wrap round the journal's end. fsz starts each at
@@ -49,7 +51,7 @@ fn recovery_takes_no_more_commands_on_a_fuller_and_larger_volume() {
             let disk = trial.recording.crash(Cut::new(step, Survivors::All));
             let (mut memory, faults) = (trial.config.memory(), Rc::new(Faults::new()));
             faults.fail_from(Calls::All, commands);
-            let mut device = Faulty::new(Recorder::new(disk), faults);
+            let mut device = Faulty::new(Slot::new(disk), faults);
             let mut volume = memory.volume(&mut device);
             volume.remount().is_ok() && volume.unmount().1.is_ok()
         })
@@ -60,24 +62,36 @@ fn recovery_takes_no_more_commands_on_a_fuller_and_larger_volume() {
 }
 
 #[test]
-fn leaving_out_a_flush_is_noticed() {
-    [Config::OLD, Config::TO_FULL].into_iter().for_each(assert_each_flush_is_needed);
+fn a_second_cut_in_the_mount_and_the_first_write() {
+    let steps = vec![append("/f", 70), rename("/f", "/g")];
+    let configs = [Config::SMALL, Config::OLD_SLACK, Config::TINY_SLACK, Config::TO_TINY];
+    let effort = Effort { recovery_every: 11, ..LIGHT };
+    cut(&script("twice", 10, vec![replace("/f", 2100)], steps), &configs, effort);
 }
 
-fn assert_each_flush_is_needed(config: Config) {
+#[test]
+fn leaving_out_a_flush_is_noticed() {
+    if is_selected("no-flush") {
+        [Config::OLD, Config::TO_FULL].into_iter().for_each(assert_each_step_needs_a_flush);
+    }
+}
+
+fn assert_each_step_needs_a_flush(config: Config) {
     let steps = vec![append("/f", 700), rename("/f", "/d/g"), mkdir("/e")];
     let trial =
         Trial::new(&script("no-flush", 10, vec![replace("/f", 2100), mkdir("/d")], steps), config);
-    let is_needed = |&index: &usize| {
-        let (faulty, effort) =
-            (trial.recording.ignoring_flush(index).unwrap(), Effort { tears: false, ..THOROUGH });
-        trial.try_cuts(&faulty, 0..=faulty.steps(), effort).is_err()
-    };
-    if is_selected("no-flush") {
-        // The first marks the volume as being changed, and the last two lead up to the opposite
-        // mark. Between them are two for the append, and four for each transaction.
-        let needed: Vec<_> = (0..trial.recording.flushes()).filter(is_needed).collect();
-        assert_eq!(needed, Vec::from_iter(1..trial.recording.flushes() - 2));
-        assert!(needed.len() >= 9);
+    let (recording, effort) = (&trial.recording, Effort { tears: false, ..THOROUGH });
+    trial.cut_everywhere(effort);
+    let flushes = (1..=recording.steps()).filter(|&step| !is_unflushed(recording, step));
+    let flushes: Vec<_> = flushes.enumerate().collect();
+    for (index, pair) in trial.moments.windows(2).enumerate() {
+        let mut own =
+            flushes.iter().filter(|(_, step)| (pair[0].at + 1..=pair[1].at).contains(step));
+        let is_needed = |&(flush, _): &(usize, usize)| {
+            let faulty = recording.ignoring_flush(flush).unwrap();
+            trial.try_cuts(&faulty, 0..=faulty.steps(), effort).is_err()
+        };
+        let is_unmount = index == trial.script.steps.len();
+        assert!(is_unmount || own.any(is_needed), "step {index} passes without any one flush");
     }
 }

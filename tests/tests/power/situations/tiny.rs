@@ -6,19 +6,21 @@ use super::shapes::{comb, entries};
 use super::*;
 use crate::steps::*;
 
-const SPARSE: Effort = Effort { recovery_every: 7, interrupt_every: 11, ..LIGHT };
+const SPARSE: Effort = Effort { cut_every: 3, interrupt_every: 23, ..LIGHT };
 
 #[test]
 fn each_operation_on_names() {
     let mut script = every_name_operation();
-    cut(&script, &[Config::TO_TINY], THOROUGH);
+    cut(&script, &[Config::TO_TINY], AGAIN);
     script.steps.retain(|step| !step.operation().is_some_and(|it| it.needs_full_driver()));
-    cut(&script, &[Config::TINY, Config::TO_FULL], THOROUGH);
+    cut(&script, &[Config::TINY], THOROUGH);
+    cut(&script, &[Config::TO_FULL], AGAIN);
 }
 
 #[test]
 fn each_operation_on_content() {
-    cut(&every_content_operation(), &[Config::TINY, Config::TO_FULL, Config::TO_TINY], THOROUGH);
+    cut(&every_content_operation(), &[Config::TINY], THOROUGH);
+    cut(&every_content_operation(), &[Config::TO_FULL, Config::TO_TINY], AGAIN);
 }
 
 #[test]
@@ -48,7 +50,8 @@ fn an_extent_list_becomes_a_tree_and_is_freed() {
 fn a_removal_that_takes_many_transactions() {
     let steps = vec![remove("/a"), replace("/c", 3 * SECTOR), remove("/b"), create("/d")];
     let script = script("tiny-fragments", 170, interleaved(70), steps);
-    for trial in cut(&script, &[Config::TINY, Config::TO_FULL], SPARSE) {
+    let effort = Effort { cut_every: 23, interrupt_every: 211, ..LIGHT };
+    for trial in cut(&script, &[Config::TINY, Config::TO_FULL], effort) {
         assert!(matches!(sectors(&trial, None)[..], [0, tables, ..] if tables >= 3));
     }
 }

@@ -1,11 +1,11 @@
 //! What a volume without a journal gets: it admits to being unclean, and a repair loses no bystander.
 
-use fsz_core::FileKind;
+use fsz_core::{ErrorKind, FileKind, Structure};
 use fsz_tests::blocking::snapshot;
 
 use super::operations::{every_content_operation, every_name_operation};
 use super::*;
-use crate::cuts::cuts;
+use crate::cuts::{cuts, judge_cut};
 use crate::recover::{Verdict, during};
 use crate::steps::*;
 use crate::trial::attempt;
@@ -66,5 +66,25 @@ fn a_repair_keeps_every_file_that_was_not_being_changed() {
             }
             println!("{}: {counts:?}", trial.name);
         }
+    }
+}
+
+/// With no journal there is no log, so this shows that the tests can fail.
+#[test]
+fn the_promises_of_a_journal_are_found_broken_by_a_torn_inode() {
+    let config = Config { name: "2023-bare", journal: 0, ..Config::SMALL };
+    let script = script("no-log", 10, vec![replace("/log", 2100)], vec![append("/log", 64)]);
+    let trial = Trial::new(&script, config);
+    let failure = |cut: Cut| {
+        judge_cut("no-log", &config, &trial.recording, cut, trial.window_at(cut.step)).err()
+    };
+    let (recording, lost_inode) =
+        (&trial.recording, format!("reading: {}", ErrorKind::from(Structure::Inode)));
+    let plain: Vec<_> = recording.cuts(0).filter_map(failure).collect();
+    let tears = (0..=recording.steps()).flat_map(|step| recording.tears_at(step, 0));
+    let torn: Vec<_> = tears.filter_map(failure).collect();
+    for harm in [&lost_inode[..], "against the durable state"] {
+        assert!(torn.iter().any(|why| why.contains(harm)), "no {harm:?} in {torn:#?}");
+        assert!(!plain.iter().any(|why| why.contains(harm)), "{harm:?} in {plain:#?}");
     }
 }
