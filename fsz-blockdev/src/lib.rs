@@ -90,7 +90,7 @@ pub mod blocking {
     mod traits;
     mod write_gpt;
 
-    pub use confirm::confirm_volume;
+    pub use confirm::{confirm_volume, file_system_after};
     pub use find::{find_volume, locate_area, locate_partition, locate_volume};
     pub use gpt::inspect_gpt;
     pub use traits::{ReadDevice, WriteDevice};
@@ -113,7 +113,7 @@ pub mod asynch {
     mod traits;
     mod write_gpt;
 
-    pub use confirm::confirm_volume;
+    pub use confirm::{confirm_volume, file_system_after};
     pub use find::{find_volume, locate_area, locate_partition, locate_volume};
     pub use gpt::inspect_gpt;
     pub use traits::{ReadDevice, WriteDevice};

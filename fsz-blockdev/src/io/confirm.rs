@@ -30,6 +30,28 @@ pub async fn confirm_volume<D: ReadDevice>(
     }
 }
 
+/// The first file system at one of the [`USUAL_STARTS`] of `volume` that lie past the size which
+/// its superblock states. `scratch` is as for [`find_volume`](super::find_volume).
+///
+/// It may be what a small image was copied over, or a newer partition whose table was lost. Nothing
+/// tells which, so ask before growing a volume that no table lists.
+#[bisync]
+pub async fn file_system_after<D: ReadDevice>(
+    device: &mut D,
+    scratch: &mut [u8],
+    volume: Location,
+) -> Result<Option<Rival>, FindError<D::Error>> {
+    let probe = &mut Probe::new(device, scratch)?;
+    let volume = volume.clipped(probe.device.block_count());
+    let end = probe.record(&volume, SUPERBLOCK_OFFSET).await?.and_then(signature::volume_bytes);
+    for start in USUAL_STARTS.into_iter().filter(|&start| start >= end.unwrap_or(0)) {
+        if let Some((rival, _)) = file_system_at(probe, &volume, start).await? {
+            return Ok(Some(rival));
+        }
+    }
+    Ok(None)
+}
+
 #[bisync]
 async fn rival_of<D: ReadDevice>(
     probe: &mut Probe<'_, D>,

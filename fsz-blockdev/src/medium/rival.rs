@@ -27,6 +27,16 @@ pub enum Rival {
     UnknownData,
 }
 
+impl Rival {
+    /// The first byte on the medium, if it is a file system.
+    pub fn offset(&self) -> Option<u64> {
+        match *self {
+            Self::FileSystem { offset, .. } | Self::Volume { offset } => Some(offset),
+            Self::PartitionTable | Self::UnknownData => None,
+        }
+    }
+}
+
 impl fmt::Display for Rival {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

@@ -15,7 +15,7 @@ pub const USUAL_STARTS: [u64; 7] = [63 * 512, MIB, 2 * MIB, 4 * MIB, 8 * MIB, 16
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct WipeMark {
-    /// The size of the volume when it was formatted.
+    /// The size of the volume when it was formatted, or resized by a program that wipes too.
     pub bytes: u64,
 }
 

@@ -1,6 +1,6 @@
 //! Media with a past, whose signs disagree.
 
-use fsz_blockdev::blocking::{WriteDevice, confirm_volume, locate_area};
+use fsz_blockdev::blocking::{WriteDevice, confirm_volume, file_system_after, locate_area};
 use fsz_blockdev::testing::SparseDisk;
 use fsz_blockdev::{
     BlockNumber, FileSystem, FindError, Location, Rival, Select, USUAL_STARTS, WipeMark,
@@ -139,6 +139,17 @@ fn an_image_that_ends_among_the_used_sectors_is_no_rival() {
     for (sectors, expected) in [(16384u16, None), (16385, Some(fat_at(MIB)))] {
         patch(&mut disk, MIB + 19, &sectors.to_le_bytes());
         assert_eq!(inner_rival(&disk), expected);
+    }
+}
+
+#[test]
+fn only_a_file_system_past_the_volume_is_in_the_way_of_its_growth() {
+    let mut disk = bare(8192);
+    put_fat(&mut disk, 4 * MIB);
+    for (size, expected) in [(4 * MIB, Some(fat_at(4 * MIB))), (4 * MIB + 4096, None)] {
+        patch(&mut disk, 528, &(size / 4096).to_le_bytes());
+        let whole = Location::whole(&disk);
+        assert_eq!(file_system_after(&mut disk, &mut [0; 512], whole).unwrap(), expected);
     }
 }
 

@@ -7,6 +7,9 @@ use crate::error::{Cause, Context, Result};
 use crate::image::{Frame, Image, Writer};
 use crate::terminal::Bar;
 
+const UNLISTED_DATA: &str =
+    "there is data after the volume, and no partition table says whose it is";
+
 /// Grow or shrink a volume
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
@@ -24,6 +27,9 @@ pub struct Args {
     /// Bytes, or with K, M, G or T (powers of 1024). `min` leaves nothing free, and `max` fills IMAGE
     #[arg(value_parser = parse)]
     size: Size,
+    /// Destroy what lies after a volume that is in no partition, if it is in the way
+    #[arg(long)]
+    force: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -37,6 +43,8 @@ enum Size {
 struct Plan {
     size: u64,
     sectors: u64,
+    /// What the volume has now.
+    old_sectors: u64,
     sizes: SectorSize,
 }
 
@@ -48,14 +56,16 @@ impl Args {
         // A volume shrinks before its frame does, and grows after it.
         let (plan, mut medium) = image.change_medium(medium, &mut password, |volume| {
             let plan = self.plan(volume, &frame)?;
-            if plan.sizes.bytes_in(plan.sectors) <= frame.room {
+            if plan.sectors <= plan.old_sectors {
                 self.resize(volume, &plan)?;
             }
             Ok(plan)
         })?;
         let room = plan.sizes.bytes_in(plan.sectors);
         frame.resize(&mut medium.medium, plan.size, room).on(&image.path)?;
-        if room > frame.room {
+        let old = plan.sizes.bytes_in(plan.old_sectors);
+        frame.move_mark(&mut medium.medium, old, room).on(&image.path)?;
+        if room > old {
             image.change_medium(medium, &mut password, |volume| self.resize(volume, &plan))?;
         }
         Ok(())
@@ -81,9 +91,14 @@ impl Args {
         let total = volume.space().on(path)?.total;
         let end = total + u64::from(volume.layout().dialect.has_backup());
         let growth = sizes.bytes_in(end)..sizes.bytes_in(sectors);
-        if !frame.can_spare(&volume.device().get_ref().medium, growth).on(path)? {
-            let cause = "there is data after the volume, and no partition table says whose it is";
-            return Err(cause.on(path).into());
+        let obstacle = match frame.casualty(size) {
+            _ if self.force => None,
+            Some(rival) => Some(format!("{rival} lies after the volume, and may be the newer")),
+            None if frame.can_spare(&volume.device().get_ref().medium, growth).on(path)? => None,
+            None => Some(UNLISTED_DATA.to_owned()),
+        };
+        if let Some(cause) = obstacle {
+            return Err(format!("{cause}: pass --force to destroy it").on(path).into());
         }
         if sectors <= total
             && let least = self.least(volume, frame)?
@@ -92,7 +107,8 @@ impl Args {
             let cause = ErrorKind::TooFullToShrink;
             return Err(format!("{cause}; the minimum is {least} bytes").on(path).into());
         }
-        Ok(Plan { size, sectors, sizes })
+        // A volume that lacks its backup may end with its room.
+        Ok(Plan { size, sectors, old_sectors: end.min(sizes.whole_sectors(frame.room)), sizes })
     }
 
     fn least(&self, volume: &mut Writer<'_>, frame: &Frame) -> Result<u64> {

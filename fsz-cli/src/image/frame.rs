@@ -3,10 +3,11 @@
 use std::io;
 use std::ops::Range;
 
-use fsz_blockdev::{Device, FileDevice};
+use fsz_blockdev::blocking::file_system_after;
+use fsz_blockdev::{Device, FileDevice, Rival, WipeMark};
 
-use super::target::is_blank;
-use super::{Gpt, Image, Purpose};
+use super::target::{is_blank, wipe_usual_starts};
+use super::{Gpt, Image, Purpose, buffer_for, bytes};
 use crate::error::{Context, Result};
 
 /// The most that is left after the partition, which is what `mkfs --gpt` leaves.
@@ -21,6 +22,8 @@ pub struct Frame {
     start: u64,
     /// No table says that the room is the volume's.
     is_unlisted: bool,
+    /// What lies after a volume that is in no partition.
+    neighbour: Option<Rival>,
     kind: Kind,
 }
 
@@ -56,7 +59,12 @@ impl Frame {
             }
         };
         let is_unlisted = image.place.offset.is_some() && location.number.is_none();
-        Ok(Self { size, overhead, room, start, is_unlisted, kind })
+        let scratch = &mut buffer_for(medium);
+        let neighbour = match location.number {
+            None => file_system_after(medium, scratch, location).on(path)?,
+            Some(_) => None,
+        };
+        Ok(Self { size, overhead, room, start, is_unlisted, neighbour, kind })
     }
 
     pub fn is_fixed(&self) -> bool {
@@ -67,6 +75,27 @@ impl Frame {
     pub fn can_spare(&self, medium: &FileDevice, bytes: Range<u64>) -> io::Result<bool> {
         Ok(!self.is_unlisted
             || is_blank(medium.file(), self.start + bytes.start..self.start + bytes.end)?)
+    }
+
+    /// The file system that a frame of `size` bytes would give to the volume, or cut short.
+    pub fn casualty(&self, size: u64) -> Option<Rival> {
+        let is_cut = !self.is_fixed() && size < self.size;
+        self.neighbour.filter(|it| is_cut || it.offset() < Some(self.start + size))
+    }
+
+    /// Keeps the [`WipeMark`] true for a volume that goes from `old` bytes to `new`, so that a file
+    /// system inside it is still known to be newer, and one outside it is not taken to be.
+    pub fn move_mark(&self, medium: &mut FileDevice, old: u64, new: u64) -> io::Result<()> {
+        wipe_usual_starts(medium.file(), self.start, self.start + old..self.start + new)?;
+        medium.sync()?;
+        let at = self.start + WipeMark::OFFSET;
+        match WipeMark::parse(&bytes::read(medium, at, WipeMark { bytes: 0 }.to_bytes().len())?) {
+            Some(mark) if mark.bytes >= old.min(new) && mark.bytes != new => {
+                bytes::write(medium, at, &WipeMark { bytes: new }.to_bytes())?;
+                medium.sync()
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Gives an image file `size` bytes, of which `room` are for the volume.

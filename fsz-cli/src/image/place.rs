@@ -5,7 +5,7 @@ use std::io;
 use std::path::Path;
 
 use fsz_blockdev::blocking::{confirm_volume, locate_area, locate_partition, locate_volume};
-use fsz_blockdev::{BlockNumber, FindError, Location, Select};
+use fsz_blockdev::{BlockNumber, FindError, Location, Rival, Select};
 use fsz_core::ErrorKind;
 use fsz_tree::Escaped;
 
@@ -167,7 +167,14 @@ impl Place {
 
 fn explain(path: &Path, medium: &mut impl Medium, error: FindError<io::Error>) -> Failure {
     match error {
-        FindError::Conflict { volume, .. } => with_choice(path, medium, volume, error),
+        FindError::Conflict { volume, rival } => {
+            let other = match rival {
+                Rival::PartitionTable => "; for a partition, pass --partition".to_owned(),
+                Rival::Volume { offset } => format!("; for the other, pass --offset {offset}"),
+                _ => String::new(),
+            };
+            format!("{error}: {}{other}", choice_of(medium, volume)).on(path).into()
+        }
         FindError::Blank | FindError::NoVolume | FindError::NoTable | FindError::DamagedTable => {
             with_hint(path, error, &sighting::search(medium))
         }
@@ -190,7 +197,7 @@ pub fn explain_unproven(
     error: VolumeError,
 ) -> Failure {
     match error.kind() {
-        ErrorKind::Disputed => with_choice(path, medium, volume, error),
+        ErrorKind::Disputed => format!("{error}: {}", choice_of(medium, volume)).on(path).into(),
         ErrorKind::NotFsz => {
             let (start, mut others) =
                 (volume.start.0 << medium.block_size().shift(), sighting::search(medium));
@@ -201,16 +208,9 @@ pub fn explain_unproven(
     }
 }
 
-fn with_choice(
-    path: &Path,
-    medium: &impl Medium,
-    volume: Location,
-    cause: impl Display,
-) -> Failure {
+fn choice_of(medium: &impl Medium, volume: Location) -> String {
     let start = volume.start.0 << medium.block_size().shift();
-    let choice =
-        format!("to write to the volume at byte {start} all the same, pass --offset {start}");
-    format!("{cause}: {choice}").on(path).into()
+    format!("to write to the volume at byte {start} all the same, pass --offset {start}")
 }
 
 fn with_hint(path: &Path, cause: impl Display, sightings: &[Sighting]) -> Failure {

@@ -72,16 +72,11 @@ impl Target {
         self.sync()
     }
 
-    /// Wipes the places in `spare` at which an earlier partition may have started, counted from the
-    /// start of the medium and from that of the new volume.
+    /// Wipes the places in `spare` at which an earlier partition may have started.
     pub fn wipe_usual_starts(&self, volume_start: u64, spare: Range<u64>) -> io::Result<()> {
-        // A program that flashes an image may skip zeros.
-        let erased = [0xFF; WipeMark::WIPED_BYTES];
-        let in_medium = USUAL_STARTS.into_iter().filter_map(|at| at.checked_sub(self.area.start));
-        in_medium
-            .chain(USUAL_STARTS.map(|at| volume_start + at))
-            .filter(|&at| at >= spare.start && at + erased.len() as u64 <= spare.end)
-            .try_for_each(|at| self.write_at(at, &erased))
+        let start = self.area.start;
+        let spare = start + spare.start..start + spare.end;
+        wipe_usual_starts(self.medium.file(), start + volume_start, spare)
     }
 
     /// Sets the size of a whole image file. Anything else keeps its own.
@@ -118,6 +113,18 @@ impl Target {
     pub fn barrier(&self) -> io::Result<()> {
         if self.is_resizable { Ok(()) } else { self.sync() }
     }
+}
+
+/// Wipes the usual starts of a partition that lie in `spare`, counted from the start of the medium
+/// and from that of the volume.
+pub fn wipe_usual_starts(file: &File, volume_start: u64, spare: Range<u64>) -> io::Result<()> {
+    // A program that flashes an image may skip zeros.
+    let erased = [0xFF; WipeMark::WIPED_BYTES];
+    USUAL_STARTS
+        .into_iter()
+        .chain(USUAL_STARTS.map(|at| volume_start + at))
+        .filter(|&at| at >= spare.start && at + erased.len() as u64 <= spare.end)
+        .try_for_each(|at| file.write_all_at(&erased, at))
 }
 
 /// Whether those bytes are all zeros.

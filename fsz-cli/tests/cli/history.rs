@@ -40,6 +40,8 @@ struct Era {
     system: System,
     /// The size of an image that is copied over the card, unless the card itself is formatted.
     image: Option<u64>,
+    /// Whether a volume in that image is then grown over the card.
+    is_grown: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -62,7 +64,11 @@ impl Era {
         let options = ["", "", "--sector-size 2K", "--sector-size 8K", "--dialect 2021"];
         let fsz = System::Fsz(rng.choice(options).unwrap());
         let system = rng.choice([fsz, fsz, System::Fat, System::Ext4]).unwrap();
-        Self { table: rng.choice(tables).unwrap(), system, image }
+        let table = rng.choice(tables).unwrap();
+        // A bare volume may end before a later partition starts.
+        let is_bare_volume = (table, system) == (Table::Bare, fsz);
+        let image = if is_bare_volume && rng.bool() { Some(4 * MIB) } else { image };
+        Self { table, system, image, is_grown: is_bare_volume && image.is_some() && rng.bool() }
     }
 
     fn begin(&self, scratch: &Scratch, card: &Card<'_>, tree: &str) -> Range<u64> {
@@ -70,6 +76,10 @@ impl Era {
         let image = Card::blank(scratch, "small", size);
         let area = image.format(self.table, self.system, tree);
         card.flash(&image);
+        if self.is_grown {
+            scratch.ok("resize img max --force");
+            return 0..CARD;
+        }
         area
     }
 

@@ -58,6 +58,18 @@ fn a_partition_that_replaced_a_bare_volume_is_formatted_and_used() {
 }
 
 #[test]
+fn a_conflict_says_how_to_choose_the_newer_volume_too() {
+    let Some(scratch) = workshop() else { return };
+    let card = Card::blank(&scratch, "img", 16 * MIB);
+    card.format(Table::Bare, FSZ, "old");
+    card.partition(Table::Mbr(4 * MIB));
+    scratch.refuses("put img big /", &["pass --offset 0", "pass --partition"]);
+    card.format(Table::Mbr(4 * MIB), FSZ, "new");
+    card.zero(0..512);
+    scratch.refuses("put img big /", &["pass --offset 0", "pass --offset 4194304"]);
+}
+
+#[test]
 fn a_volume_that_lost_its_table_is_pointed_out_and_not_overwritten() {
     let Some(scratch) = workshop() else { return };
     (0..763).for_each(|index| scratch.write(&format!("new/many/{index}"), index.to_string()));
@@ -167,6 +179,43 @@ fn an_offset_bounds_a_new_volume_and_its_growth() {
         (b"boot code".into(), b"someone".into())
     );
     assert_eq!(scratch.size("img"), 16 * MIB);
+    scratch.ok("resize img --offset 2M max --force");
+}
+
+#[test]
+fn a_volume_that_was_grown_still_yields_to_a_newer_partition() {
+    let Some(scratch) = workshop() else { return };
+    scratch.write("key", "secret");
+    for options in ["", "--dialect 2021", "--password-file key"] {
+        let card = Card::blank(&scratch, "img", 16 * MIB);
+        scratch.ok(&format!("mkfs img --from old {options}"));
+        let key = if options.contains("key") { options } else { "" };
+        scratch.ok(&format!("resize img 16M {key}"));
+        card.format(Table::Mbr(4 * MIB), System::Fat, "new");
+        card.zero(0..512);
+        scratch.refuses(&format!("put img big / {key}"), &["FAT at byte 4194304"]);
+    }
+}
+
+#[test]
+fn a_file_system_after_a_small_image_is_destroyed_only_by_force() {
+    let Some(scratch) = workshop() else { return };
+    for first_size in [3 * MIB, 16 * MIB] {
+        let card = Card::blank(&scratch, "img", 16 * MIB);
+        card.format(Table::Mbr(4 * MIB), System::Fat, "old");
+        scratch.ok(&format!("mkfs small --force --from new --size {first_size}"));
+        scratch.ok("resize small 3M");
+        card.write(0, &scratch.read("small"));
+        scratch.shell("$FSZ mkdir img /made; $FSZ rm -r img /made");
+        for size in ["max", "max --offset 0", "8M", "min"] {
+            scratch.refuses(&format!("resize img {size}"), &["FAT at byte 4194304", "--force"]);
+        }
+        scratch.ok("resize img max --force");
+        // Nothing is left that could dispute the volume, even when it has no superblock.
+        card.zero(512..1024);
+        assert_eq!(scratch.run("check --repair img").0, 1);
+        assert_holds_new(&scratch, "");
+    }
 }
 
 #[test]
