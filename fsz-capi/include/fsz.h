@@ -362,7 +362,8 @@ int fsz_format(const struct fsz_device *device,
 //
 // `partition` counts from 1. With 0, the volume is the whole disk or the first FS/Z partition of
 // its MBR or GPT. A disk that also shows something else in the volume's place, which may be newer,
-// gives `FSZ_ENOTUNIQ`. `FSZ_WHOLE_DISK` or a partition's number then chooses.
+// gives `FSZ_ENOTUNIQ`. `FSZ_WHOLE_DISK` or a partition's number then chooses. A disk that can be
+// written is also searched for a partition whose table was lost, which takes a few dozen reads.
 //
 // `memory` may have any address, and belongs to the volume until `fsz_unmount`. `FSZ_STATE_SIZE`
 // says how much it takes.

@@ -3,7 +3,7 @@
 use core::ffi::{c_int, c_void};
 use core::mem::MaybeUninit;
 
-use fsz_blockdev::blocking::find_volume;
+use fsz_blockdev::blocking::{confirm_volume, locate_volume};
 use fsz_blockdev::{BlockNumber, Device, Location, Partition, Select};
 use fsz_core::blocking::{Volume, format};
 use fsz_core::{Clock, FormatOptions, MountOptions};
@@ -80,7 +80,8 @@ pub unsafe extern "C" fn fsz_format(
 ///
 /// `partition` counts from 1. With 0, the volume is the whole disk or the first FS/Z partition of
 /// its MBR or GPT. A disk that also shows something else in the volume's place, which may be newer,
-/// gives `FSZ_ENOTUNIQ`. `FSZ_WHOLE_DISK` or a partition's number then chooses.
+/// gives `FSZ_ENOTUNIQ`. `FSZ_WHOLE_DISK` or a partition's number then chooses. A disk that can be
+/// written is also searched for a partition whose table was lost, which takes a few dozen reads.
 ///
 /// `memory` may have any address, and belongs to the volume until `fsz_unmount`. `FSZ_STATE_SIZE`
 /// says how much it takes.
@@ -94,7 +95,7 @@ pub unsafe extern "C" fn fsz_mount(
 ) -> c_int {
     status(|| {
         let volume = required(volume)?.write(core::ptr::null_mut());
-        let device = Callbacks::new(device)?;
+        let mut device = Callbacks::new(device)?;
         let mut memory = unsafe { items_mut(memory.cast(), memory_len) }?;
         let clock = carve(&mut memory)?.write(device);
         let state = carve(&mut memory)?.write(fsz_volume(None));
@@ -105,7 +106,11 @@ pub unsafe extern "C" fn fsz_mount(
             FSZ_WHOLE_DISK => Select::At(BlockNumber(0)),
             number => Select::Number(number),
         };
-        let partition = place.write(find_volume(device, memory, select)?);
+        let location = locate_volume(&mut device, memory, select)?;
+        if partition == 0 && device.is_writable() {
+            confirm_volume(&mut device, memory, location)?;
+        }
+        let partition = place.write(Partition::new(device, location));
         let options = MountOptions::new();
         let options = if device.has_clock() { options.clock(clock) } else { options };
         let mounted = state.0.insert(Volume::new(partition, memory, options));

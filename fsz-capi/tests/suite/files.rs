@@ -132,6 +132,18 @@ fn a_volume_under_a_partition_table_is_mounted_only_when_it_is_chosen() {
 }
 
 #[test]
+fn a_volume_under_a_partition_that_lost_its_table_is_written_only_when_it_is_chosen() {
+    let mut bytes = Disk::formatted().bytes.take();
+    // FAT with 1,024 sectors, from block 63.
+    let boot = b"\xEB\x3C\x90any name\x00\x02\x04\x01\x00\x02\x00\x02\x00\x04\xF8";
+    bytes[63 * 512..][..boot.len()].copy_from_slice(boot);
+    let disk = Disk::holding(bytes);
+    assert_eq!(Volume::mount(disk.device()), Err(FSZ_ENOTUNIQ));
+    assert!(Volume::mount(fsz_device { write: None, ..disk.device() }).is_ok());
+    assert!(Volume::mount_in(disk.device(), FSZ_WHOLE_DISK, 8192).is_ok());
+}
+
+#[test]
 fn initrd_files_are_borrowed() {
     let ((disk, volume, root), data) = (fresh(), noise(20_000));
     volume.create(root, c"empty").unwrap();
