@@ -1,5 +1,6 @@
 //! The one place that opens an IMAGE: locks, gzip, partitions, passwords and mounting.
 
+mod advice;
 mod aside;
 mod bytes;
 mod frame;
@@ -17,13 +18,15 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 use std::{fs, io};
 
+use advice::explain_mount;
+pub use advice::explain_unproven;
 pub use aside::Aside;
 pub use frame::Frame;
 use fsz_blockdev::blocking::ReadDevice;
 use fsz_blockdev::{Device, FileDevice, FileOptions, Location, Partition};
 use fsz_core::MountOptions;
 pub use gpt::Gpt;
-pub use place::{Place, Purpose, explain_unproven};
+pub use place::{Place, Purpose};
 pub use state::concerns;
 pub use target::Target;
 pub use undo::{UndoFile, Undoable};
@@ -74,7 +77,7 @@ impl Image {
         let mut medium = self.open_to_read()?;
         let location = self.locate(&mut medium, Purpose::Read)?;
         let mounted = |volume: &mut Reader<'_>| {
-            volume.remount_read_only().on(&self.path)?;
+            volume.remount_read_only().map_err(|error| explain_mount(&self.path, error))?;
             work(volume)
         };
         self.lend(medium, location, Purpose::Read, &mut None, mounted)?.0
@@ -97,7 +100,7 @@ impl Image {
         let (mut buffer, mut cipher_buffer) = (buffer_for(&medium), Vec::new());
         let device = self.unlock(Partition::new(medium, location), &mut cipher_buffer, password)?;
         let mut volume = Writer::new(device, &mut buffer, MountOptions::new().clock(&clock));
-        volume.remount().on(&self.path)?;
+        volume.remount().map_err(|error| explain_mount(&self.path, error))?;
         self.warn_of_state(&mut volume)?;
         let outcome = work(&mut volume);
         let (device, unmounted) = volume.unmount();

@@ -1,18 +1,14 @@
-//! Deciding where in an IMAGE the volume lies, and saying what to do when that is in doubt.
+//! Deciding where in an IMAGE the volume lies.
 
-use std::fmt::Display;
-use std::io;
 use std::path::Path;
 
 use fsz_blockdev::blocking::{confirm_volume, locate_area, locate_partition, locate_volume};
-use fsz_blockdev::{BlockNumber, FindError, Location, Rival, Select};
-use fsz_core::ErrorKind;
-use fsz_tree::Escaped;
+use fsz_blockdev::{BlockNumber, FindError, Location, Select};
 
-use super::sighting::{self, Sighting};
-use super::{Medium, buffer_for, bytes};
+use super::advice::{explain, explain_foreign, with_hint};
+use super::{Medium, buffer_for, bytes, sighting};
 use crate::build::parse_size;
-use crate::error::{Cause, Context, Failure, Result, VolumeError};
+use crate::error::{Cause, Context, Failure, Result};
 use crate::terminal::warn;
 
 const UNKNOWN_PARTITION: &str =
@@ -74,6 +70,9 @@ impl Place {
             Err(error @ FindError::Conflict { volume, .. }) if !to.writes() => {
                 warn(error.on(path));
                 Ok(volume)
+            }
+            Err(error @ FindError::Foreign { partition: Some(number), .. }) if self.is_open() => {
+                Err(explain_foreign(path, medium, error, number))
             }
             found => found.map_err(|error| explain(path, medium, error)),
         }
@@ -163,62 +162,4 @@ impl Place {
         };
         Err(cause.on(path).into())
     }
-}
-
-fn explain(path: &Path, medium: &mut impl Medium, error: FindError<io::Error>) -> Failure {
-    match error {
-        FindError::Conflict { volume, rival } => {
-            let other = match rival {
-                Rival::PartitionTable => "; for a partition, pass --partition".to_owned(),
-                Rival::Volume { offset } => format!("; for the other, pass --offset {offset}"),
-                _ => String::new(),
-            };
-            format!("{error}: {}{other}", choice_of(medium, volume)).on(path).into()
-        }
-        FindError::Blank | FindError::NoVolume | FindError::NoTable | FindError::DamagedTable => {
-            with_hint(path, error, &sighting::search(medium))
-        }
-        // Most volumes beside another file system are what it has left of an older one. But an
-        // image that was copied over a card, and then lost its superblock, shows the card's old GPT.
-        FindError::Foreign { partition: Some(_), .. } => {
-            let mut sightings = sighting::search(medium);
-            sightings.retain(|it| it.start == 0 && it.backup_end.is_some());
-            with_hint(path, error, &sightings)
-        }
-        error => error.on(path).into(),
-    }
-}
-
-/// The failure of a check or a repair of the volume at `volume`.
-pub fn explain_unproven(
-    path: &Path,
-    medium: &mut impl Medium,
-    volume: Location,
-    error: VolumeError,
-) -> Failure {
-    match error.kind() {
-        ErrorKind::Disputed => format!("{error}: {}", choice_of(medium, volume)).on(path).into(),
-        ErrorKind::NotFsz => {
-            let (start, mut others) =
-                (volume.start.0 << medium.block_size().shift(), sighting::search(medium));
-            others.retain(|it| it.start != start);
-            with_hint(path, error, &others)
-        }
-        _ => error.on(path).into(),
-    }
-}
-
-fn choice_of(medium: &impl Medium, volume: Location) -> String {
-    let start = volume.start.0 << medium.block_size().shift();
-    format!("to write to the volume at byte {start} all the same, pass --offset {start}")
-}
-
-fn with_hint(path: &Path, cause: impl Display, sightings: &[Sighting]) -> Failure {
-    let Some((Sighting { start, .. }, others)) = sightings.split_first() else {
-        return cause.to_string().on(path).into();
-    };
-    let others: String = others.iter().take(3).map(|it| format!(" or {}", it.start)).collect();
-    let image = Escaped(path.as_os_str().as_encoded_bytes());
-    let advice = format!("run fsz check --offset {start} {image}");
-    format!("{cause}; a volume seems to lie at byte {start}{others}: {advice}").on(path).into()
 }

@@ -80,11 +80,48 @@ fn a_volume_that_lost_its_table_is_pointed_out_and_not_overwritten() {
         let advice = format!("lie at byte {start}: run fsz check --offset {start} img");
         only_says(&scratch, "check --repair img", 8, &[&advice]);
         scratch.refuses("put img big /", &[&advice]);
+        assert!(!scratch.run("ls img").1.contains("it is blank"));
         scratch.refuses("mkfs img", &[&advice]);
         scratch.fails("get img / out", &[&advice]);
         only_says(&scratch, &format!("check --repair --offset {start} img"), 0, &["files: 768"]);
         assert_holds_new(&scratch, &format!("--offset {start}"));
     }
+}
+
+#[test]
+fn a_volume_beside_a_boot_partition_is_pointed_out() {
+    let Some(scratch) = workshop() else { return };
+    let card = Card::blank(&scratch, "img", 16 * MIB);
+    let partition = |lines| scratch.shell(&format!("printf '{lines}' | sfdisk -q -w never img"));
+    let (boot, both) = ("2048,8192,c\\n", "2048,8192,c\\n10240,,83\\n");
+    partition(both);
+    scratch.shell("mkfs.vfat --offset 2048 img 4096; $FSZ mkfs img --partition 2 --from new");
+    partition(boot);
+    scratch.refuses("put img big /", &["holds FAT", "run fsz check --offset 5242880 img"]);
+
+    partition(both);
+    card.zero(5 * MIB + 512..5 * MIB + 1024);
+    card.zero(16 * MIB - 4096..16 * MIB);
+    let advice = ["holds FAT", "run fsz check --partition 2 img"];
+    scratch.refuses("put img big /", &advice);
+    only_says(&scratch, "check --repair img", 8, &advice);
+    assert_eq!(scratch.run("check --repair --partition 2 img").0, 1);
+    assert_holds_new(&scratch, "");
+}
+
+#[test]
+fn a_volume_that_does_not_mount_says_what_to_run() {
+    let Some(scratch) = workshop() else { return };
+    let card = Card::blank(&scratch, "img", 16 * MIB);
+    scratch.ok("mkfs small --size 8M --from new");
+    card.write(0, &scratch.read("small"));
+    // The superblock no longer says where its backup is.
+    card.write(530, b"X");
+    for line in ["ls img", "put img big /"] {
+        scratch.refuses(line, &["corrupt: superblock", "run fsz check --repair"]);
+    }
+    assert_eq!(scratch.run("check --repair img").0, 1);
+    assert_holds_new(&scratch, "");
 }
 
 #[test]
