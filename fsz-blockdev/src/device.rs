@@ -53,6 +53,12 @@ pub trait Device {
     fn alignment(&self) -> usize {
         1
     }
+
+    /// Whether writing a block rewrites those after it too, as a cipher that chains a sector does.
+    /// A power cut can then damage them. A device that wraps another must pass this on.
+    fn chains_blocks(&self) -> bool {
+        false
+    }
 }
 
 impl<D: Device + ?Sized> Device for &mut D {
@@ -68,5 +74,9 @@ impl<D: Device + ?Sized> Device for &mut D {
 
     fn alignment(&self) -> usize {
         D::alignment(self)
+    }
+
+    fn chains_blocks(&self) -> bool {
+        D::chains_blocks(self)
     }
 }

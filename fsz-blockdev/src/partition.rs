@@ -100,4 +100,8 @@ impl<D: Device> Device for Partition<D> {
     fn alignment(&self) -> usize {
         self.device.alignment()
     }
+
+    fn chains_blocks(&self) -> bool {
+        self.device.chains_blocks()
+    }
 }

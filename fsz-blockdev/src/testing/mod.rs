@@ -38,6 +38,10 @@ macro_rules! wrapper {
                 self.device.block_count()
             }
 
+            fn chains_blocks(&self) -> bool {
+                self.device.chains_blocks()
+            }
+
             wrapper!(@alignment $($alignment)?);
         }
     };

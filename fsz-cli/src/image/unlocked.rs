@@ -95,6 +95,10 @@ impl<M: Medium> Device for Unlocked<'_, M> {
     fn block_count(&self) -> u64 {
         self.partition().block_count()
     }
+
+    fn chains_blocks(&self) -> bool {
+        matches!(self, Self::Encrypted(device) if device.chains_blocks())
+    }
 }
 
 impl<M: Medium> ReadDevice for Unlocked<'_, M> {

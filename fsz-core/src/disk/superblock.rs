@@ -266,6 +266,11 @@ impl Superblock {
         }
     }
 
+    /// Whether a plain volume journals data. Each dialect leaves the other's field zero.
+    pub(crate) fn journals_data(&self) -> bool {
+        (u32::from(self.flag_byte) | self.flag_word.get()) & Features::JOURNAL_DATA.bits() != 0
+    }
+
     /// Stores `features` where `dialect` keeps them.
     pub fn set_features(&mut self, dialect: Dialect, features: Features) {
         let [low, ..] = features.bits().to_le_bytes();

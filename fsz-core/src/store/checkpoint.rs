@@ -1,7 +1,8 @@
 //! Checkpoints: moving the changed sectors home, through one transaction of the specification.
 //!
 //! Each sector is staged in a journal slot, and the superblock is pointed at them. Then the changed
-//! blocks go home, and a new anchor and superblock empty the log and the journal.
+//! blocks go home, and a new anchor and superblock empty the log and the journal. A sector that
+//! other drivers cannot reach yet needs no slot.
 
 use fsz_blockdev::Device;
 
@@ -14,7 +15,9 @@ use super::{Edit, Store};
 use crate::bytes::{head, wide};
 use crate::disk::{ByteOffset, SectorNumber, Superblock};
 use crate::error::{Fault, Outcome};
-use crate::state::store::{Allocation, Geometry, MAX_SECTORS, Status, SuperblockCopy, Withheld};
+use crate::state::store::{
+    Allocation, Entry, Geometry, MAX_SECTORS, Status, SuperblockCopy, Withheld,
+};
 
 /// What a new superblock is written for, which decides what becomes of its copies.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -22,7 +25,7 @@ pub(super) enum Occasion {
     /// The backup is written first. So one that says that it is clean is never stale, and another
     /// driver finds a sound volume through it if the superblock is torn.
     Checkpoint,
-    /// The same, even without a journal.
+    /// The same, even without an anchor.
     Mount,
     /// The backup is written last, and then the anchor is closed.
     Unmount,
@@ -131,13 +134,13 @@ impl<D: WriteDevice> Store<'_, D> {
     pub(super) async fn enlist(&mut self, sector: SectorNumber) -> Outcome<usize> {
         let listed = self.changes.sectors().len();
         if listed >= self.journal.capacity(self.geometry()) && self.changes.find(sector).is_none() {
-            let next = self.journal.with(listed);
             if !self.flags.in_transaction {
                 self.checkpoint().await?;
-            } else if self.flags.bypasses_log && next.capacity(self.geometry()) != 0 {
-                self.write_transaction().await?;
+            } else if self.flags.bypasses_log
+                && self.journal.with(listed).capacity(self.geometry()) != 0
+            {
+                self.journal = self.write_transaction().await?;
                 self.changes.clear();
-                self.journal = next;
             }
         }
         self.changes
@@ -163,15 +166,13 @@ impl<D: WriteDevice> Store<'_, D> {
         edit: Option<Edit<'_>>,
     ) -> Outcome {
         self.prepare().await?;
-        let (journal, geometry) =
-            (self.journal.with(self.changes.sectors().len()), *self.geometry());
-        if journal.is_empty() {
+        if !self.has_backlog() {
             self.checkpoint_in_place(allocation, edit).await?;
             self.end_transaction(allocation);
             self.forget_changes();
             return Ok(());
         }
-        self.write_transaction().await?;
+        let (journal, geometry) = (self.write_transaction().await?, *self.geometry());
         self.log.mark(&mut self.medium, &mut self.changes).await?;
         let commit = |superblock: &mut Superblock| {
             allocation.store(superblock);
@@ -204,8 +205,9 @@ impl<D: WriteDevice> Store<'_, D> {
         self.medium.flush().await
     }
 
-    /// Stages every changed sector, and writes the header that lists them.
-    async fn write_transaction(&mut self) -> Outcome {
+    /// Stages the changed sectors, and writes the header that lists them. Returns the journal as it
+    /// is with that transaction.
+    async fn write_transaction(&mut self) -> Outcome<Journal> {
         self.flags.is_log_full = true;
         self.write_back(Status::DIRECT).await?;
         let (mut checksums, mut done) = ([0; MAX_SECTORS], 0u32);
@@ -214,15 +216,52 @@ impl<D: WriteDevice> Store<'_, D> {
         while let Some(index) =
             self.dirty_sector().or((0..count).find(|index| done >> (index & 31) & 1 == 0))
         {
+            done |= 1 << (index & 31);
+            if self.can_go_straight_home(index) {
+                self.send_home(index).await?;
+                continue;
+            }
             let checksum = match self.stage(index).await? {
                 Some(checksum) => checksum,
                 None => self.slot_checksum(index).await?,
             };
-            checksums.get_mut(index).into_iter().for_each(|place| *place = checksum);
-            done |= 1 << (index & 31);
+            let slot = self.changes.sectors().get(index).and_then(Entry::slot);
+            slot.and_then(|slot| checksums.get_mut(slot)).into_iter().for_each(|it| *it = checksum);
         }
-        let (sectors, date) = (self.changes.sectors(), self.now().unwrap_or_default());
-        self.journal.write_header(&mut self.medium, sectors, head(&checksums, count), date).await
+        let (staged, date) = (self.changes.staged(), self.now().unwrap_or_default());
+        let checksums = head(&checksums, staged);
+        self.journal.write_header(&mut self.medium, &self.changes, checksums, date).await?;
+        Ok(self.journal.with(staged))
+    }
+
+    /// Whether no other driver can reach a changed sector yet, and the log can restore every block
+    /// that writing its changes may tear.
+    fn can_go_straight_home(&self, index: usize) -> bool {
+        // Encryption turns data journaling on where it chains blocks, which a wrapper may not say.
+        let tears_neighbours = self.superblocks.journals_data || self.device().chains_blocks();
+        let is_new =
+            |entry: &Entry| entry.slot().is_none() && self.withheld.is_unseen(entry.home());
+        // The first is always staged, so that there is a transaction to carry the allocation.
+        index != 0
+            && !tears_neighbours
+            && self.dirty_sector().is_none()
+            && self.changes.sectors().get(index).is_some_and(is_new)
+            && self.changes.is_logged_before(index, self.log.committed())
+    }
+
+    /// Writes the blocks that the log has of a changed sector in place, and no others.
+    async fn send_home(&mut self, index: usize) -> Outcome {
+        let (home, block) = (self.home_offset(index), wide(self.block_bytes()));
+        let (mut start, mut at) = (home, home);
+        while start - home < wide(self.medium.sizes().bytes()) {
+            let is_inside = at - home < wide(self.medium.sizes().bytes());
+            if !is_inside || self.logged_at(index, at).is_none() {
+                self.transfer(start, start, at - start, None).await?;
+                start = at + block;
+            }
+            at += block;
+        }
+        Ok(())
     }
 
     fn home_offset(&self, index: usize) -> ByteOffset {
@@ -237,11 +276,12 @@ impl<D: WriteDevice> Store<'_, D> {
     /// Brings the journal slot of a changed sector up to date. No block may be direct. Returns the
     /// sector's checksum if all of it had to be written.
     pub(super) async fn stage(&mut self, index: usize) -> Outcome<Option<u32>> {
-        let (home, slot) = (self.home_offset(index), self.slot_offset(index));
-        let (length, mut checksum) = (wide(self.medium.sizes().bytes()), None);
-        if self.changes.sectors().get(index).is_some_and(|entry| !entry.is_staged) {
+        let (home, length) = (self.home_offset(index), wide(self.medium.sizes().bytes()));
+        let own = self.changes.sectors().get(index).and_then(Entry::slot);
+        let (slot, mut checksum) = (self.slot_offset(own.unwrap_or(self.changes.staged())), None);
+        if own.is_none() {
             self.transfer(home, slot, length, Some(checksum.insert(0))).await?;
-            self.changes.sector_mut(index).into_iter().for_each(|entry| entry.is_staged = true);
+            self.changes.mark_staged(index);
         }
         while let Some(block) =
             self.medium.cache.next_with(Status::LOGGED, home).filter(|&it| it - home < length)
@@ -265,9 +305,12 @@ impl<D: WriteDevice> Store<'_, D> {
             self.transfer(from, to, wide(sizes.bytes()), None).await?;
         }
         let mut index = 0;
-        while let Some((skip, length)) = self.changes.sectors().get(index).map(|it| it.changed()) {
-            let at = self.home_offset(index) + wide(skip);
-            self.transfer(at, at, wide(length), None).await?;
+        while let Some(&entry) = self.changes.sectors().get(index) {
+            if entry.slot().is_some() {
+                let (skip, length) = entry.changed();
+                let at = sizes.offset_of(entry.home()) + wide(skip);
+                self.transfer(at, at, wide(length), None).await?;
+            }
             index = index.wrapping_add(1);
         }
         Ok(())
@@ -303,9 +346,8 @@ impl<D: WriteDevice> Store<'_, D> {
             self.log = Log::new(start, medium.cache.block_shift(), checksum);
         }
         let backup = backup_offset(geometry.sector_size, geometry.end);
-        // Without a journal the superblock is written for most changes, and nothing is promised.
-        let has_backup =
-            superblocks.has_backup && (geometry.has_journal() || occasion != Occasion::Checkpoint);
+        // Without an anchor, nothing would say that a backup which a cut tears was there.
+        let has_backup = superblocks.has_backup && (has_anchor || occasion != Occasion::Checkpoint);
         for (at, is_due) in [
             (backup, has_backup && occasion != Occasion::Unmount),
             (SuperblockCopy::PRIMARY, true),

@@ -10,7 +10,7 @@ use super::journal::TRANSACTION_SECTORS;
 use super::{Edit, Store};
 use crate::disk::{RecordHeader, RecordKind, Run, SectorNumber};
 use crate::error::Outcome;
-use crate::state::store::{Allocation, Status};
+use crate::state::store::{Allocation, Entry, Status};
 
 impl<D: Device> Store<'_, D> {
     pub fn in_transaction(&self) -> bool {
@@ -57,6 +57,24 @@ impl<D: Device> Store<'_, D> {
         !self.flags.in_transaction
     }
 
+    /// Whether `sector` was allocated by a transaction that is not durable yet.
+    pub(super) fn is_unborn(&self, sector: SectorNumber) -> bool {
+        self.defers && self.withheld.is_unseen(sector)
+    }
+
+    /// Changes to such sectors wait in the cache only while they might be undone. After that they
+    /// can go in place, and take no room in the log.
+    fn unlist_unborn(&mut self) {
+        for index in (0..self.changes.sectors().len()).rev() {
+            let home = self.changes.sectors().get(index).map(Entry::home).unwrap_or_default();
+            if index != 0 && self.is_unborn(home) && self.changes.remove_unwritten(index) {
+                let sizes = self.medium.sizes();
+                let sector = sizes.offset_of(home)..sizes.offset_of(home + 1);
+                self.medium.cache.reroute(sector, Status::LOGGED, Status::DIRECT);
+            }
+        }
+    }
+
     pub(super) fn end_transaction(&mut self, allocation: Allocation) {
         (self.flags.in_transaction, self.flags.has_spilled) = (false, false);
         self.allocation = allocation;
@@ -99,7 +117,7 @@ impl<D: WriteDevice> Store<'_, D> {
     pub async fn reuse(&mut self, sector: SectorNumber) -> Outcome {
         if self.geometry().has_journal() {
             let index = self.enlist(sector).await?;
-            self.changes.sector_mut(index).into_iter().for_each(|entry| entry.is_reused = true);
+            self.changes.mark_reused(index);
         }
         Ok(())
     }
@@ -114,6 +132,7 @@ impl<D: WriteDevice> Store<'_, D> {
             return self.commit_by_checkpoint(allocation, None).await;
         }
         self.end_transaction(allocation);
+        self.unlist_unborn();
         self.flags.has_deferred = true;
         Ok(())
     }

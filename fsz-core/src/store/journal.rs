@@ -8,7 +8,7 @@ use crate::Structure;
 use crate::bytes::{head, items_mut, narrow, size, tail, view, wide};
 use crate::disk::{Extent, Run, SectorNumber, Superblock, Timestamp, TransactionHeader};
 use crate::error::{Fault, Outcome};
-use crate::state::store::{Entry, Geometry, MAX_SECTORS};
+use crate::state::store::{Changes, Geometry, MAX_SECTORS};
 
 /// The sectors that any one transaction of a driver may change.
 pub(super) const TRANSACTION_SECTORS: usize = 15;
@@ -91,7 +91,7 @@ impl Journal {
         narrow(geometry.journal.count.saturating_sub(header).saturating_sub(1)).min(MAX_SECTORS)
     }
 
-    /// Where the next transaction has its sector number `index`.
+    /// Where the next transaction has its slot number `index`.
     pub fn slot(&self, geometry: &Geometry, index: usize) -> SectorNumber {
         self.sector(geometry, self.length.wrapping_add(1).wrapping_add(wide(index)))
     }
@@ -215,27 +215,25 @@ impl Journal {
         Ok(head(medium.bytes_at(at + wide(sizes.within(offset)), 1).await?, size_of::<Extent>()))
     }
 
-    /// Writes the header of the next transaction, whose slots hold `sectors` with these checksums.
+    /// Writes the header of the next transaction, whose slots have these checksums.
     pub async fn write_header<D: WriteDevice>(
         &self,
         medium: &mut Medium<'_, D>,
-        sectors: &[Entry],
+        changes: &Changes,
         checksums: &[u32],
         date: Timestamp,
     ) -> Outcome {
         let at = medium.sizes().offset_of(self.sector(&medium.geometry, self.length));
-        let length = sectors.len().wrapping_add(1).wrapping_mul(size_of::<Extent>());
+        let length = checksums.len().wrapping_add(1).wrapping_mul(size_of::<Extent>());
         let (row, crc) = (medium.blank(at, length)?, medium.crc);
         let (header, rest) = TransactionHeader::mut_from_prefix(medium.cache.bytes(row.clone()))
             .map_err(|_| Fault::BufferTooSmall)?;
         header.magic = TransactionHeader::MAGIC;
-        header.extents.set(wide(sectors.len()));
+        header.extents.set(wide(checksums.len()));
         header.date.set(date.0);
         let mut checksum = crc.of(tail(header.as_bytes(), TransactionHeader::CHECKED_FROM));
-        for (extent, (sector, &sum)) in
-            items_mut(rest).iter_mut().zip(sectors.iter().zip(checksums))
-        {
-            *extent = Extent::new(Run::new(sector.home(), 1), sum);
+        for (slot, (extent, &sum)) in items_mut(rest).iter_mut().zip(checksums).enumerate() {
+            *extent = Extent::new(Run::new(changes.home_of(slot).unwrap_or_default(), 1), sum);
             checksum = crc.update(checksum, extent.as_bytes());
         }
         header.checksum.set(checksum);

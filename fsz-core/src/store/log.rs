@@ -74,6 +74,11 @@ impl Log {
         usize::from(self.tail.position).wrapping_add(blocks).wrapping_add(2) <= self.limit.into()
     }
 
+    /// Where the last commit ends.
+    pub fn committed(&self) -> u16 {
+        self.committed
+    }
+
     pub fn has_uncommitted(&self) -> bool {
         self.committed != self.tail.position
     }

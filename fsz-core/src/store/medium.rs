@@ -186,6 +186,9 @@ impl<D: ReadDevice> Medium<'_, D> {
         ahead: usize,
     ) -> Outcome<usize> {
         let share = self.cache.bytes_in(self.cache.share()).wrapping_sub(self.cache.within(at));
+        if ahead > share / 2 {
+            self.cache.retire_before(at);
+        }
         let mut row = self.fetch(at, source, ahead.min(share), NOTHING).await?;
         row.next().ok_or(Fault::BufferTooSmall)
     }

@@ -113,7 +113,7 @@ impl<D: ReadDevice> Store<'_, D> {
         let geometry = Geometry::of(superblock, source.sector_size, device_end)?;
         let pending = Journal::pending(superblock, &geometry);
         let checksum = tag.map_or(superblock.checksum, |tag| tag.superblock);
-        self.superblocks = Superblocks::new(source, checksum.get());
+        self.superblocks = Superblocks::new(source, superblock, checksum.get());
         self.allocation = Allocation::of(superblock);
         self.mounted = Timestamp(superblock.mounted.get());
         self.flags.was_clean = superblock.unmounted != 0;

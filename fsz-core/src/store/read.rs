@@ -24,9 +24,8 @@ impl<D: Device> Store<'_, D> {
         Some(self.log.offset(position) + wide(skip))
     }
 
-    /// Where the journal slot of the changed sector number `index` starts.
-    pub(super) fn slot_offset(&self, index: usize) -> ByteOffset {
-        self.medium.sizes().offset_of(self.journal.slot(self.geometry(), index))
+    pub(super) fn slot_offset(&self, slot: usize) -> ByteOffset {
+        self.medium.sizes().offset_of(self.journal.slot(self.geometry(), slot))
     }
 }
 
@@ -111,7 +110,11 @@ impl<D: ReadDevice> Store<'_, D> {
     /// Caches the sector that starts at `at`, if that leaves the cache room for more.
     pub async fn prefetch(&mut self, at: ByteOffset) -> Outcome {
         let length = self.medium.sizes().bytes();
-        if length <= self.read_ahead() / 2 { self.load_run(at, length).await } else { Ok(()) }
+        if length <= self.read_ahead() / 2 {
+            self.load_run(at, length, false).await
+        } else {
+            Ok(())
+        }
     }
 
     /// Where the device holds the content at `at` once it is flushed, and how many of `length`
@@ -146,14 +149,18 @@ impl<D: ReadDevice> Store<'_, D> {
         self.medium.load_from(at, source, length).await
     }
 
-    /// Caches as much of `length` bytes from the block at `at` as fits at once.
-    async fn load_run(&mut self, at: ByteOffset, length: usize) -> Outcome {
+    /// Caches as much of `length` bytes from the block at `at` as fits at once. If they are only
+    /// `passing` through, they are the next to make way.
+    async fn load_run(&mut self, at: ByteOffset, length: usize, passing: bool) -> Outcome {
         let (mut block, end) = (at, at + wide(length));
         while block < end {
-            if self.medium.cache.find(block).is_none() {
+            if self.medium.cache.status_at(block).is_none() {
                 let (source, length) = self.locate(block, narrow(end - block)).await?;
-                if self.medium.fetch(block, source, length, at..end).await?.is_empty() {
+                let row = self.medium.fetch(block, source, length, at..end).await?;
+                if row.is_empty() {
                     break;
+                } else if passing {
+                    self.medium.cache.retire(row);
                 }
             }
             block += wide(self.block_bytes());
@@ -164,8 +171,10 @@ impl<D: ReadDevice> Store<'_, D> {
     /// Caches some of `length` bytes from the block at `at` in a row, which one command can write.
     pub(super) async fn load_row(&mut self, at: ByteOffset, length: usize) -> Outcome<Slots> {
         let blocks = self.medium.cache.blocks_for(at, length).min(self.medium.cache.longest_row());
-        self.load_run(at, self.medium.cache.bytes_in(blocks)).await?;
-        self.load(at, 1).await?;
+        self.load_run(at, self.medium.cache.bytes_in(blocks), true).await?;
+        if self.medium.cache.status_at(at).is_none() {
+            self.load_missing(at, 1).await?;
+        }
         let cached = self.medium.cache.count_while(at, blocks, &|status| status.is_some());
         Ok(self.medium.cache.line_up_run(at, cached))
     }
@@ -177,8 +186,8 @@ impl<D: ReadDevice> Store<'_, D> {
         let (sector, within) = (sizes.sector_of(at), wide(sizes.within(at.0)));
         let mut reach = self.unchanged(at, length);
         if let Some((index, entry)) = self.changes.find(sector) {
-            if entry.is_staged {
-                return Ok((self.slot_offset(index) + within, rest));
+            if let Some(slot) = entry.slot() {
+                return Ok((self.slot_offset(slot) + within, rest));
             }
             let first = self.logged_at(index, at);
             reach = self.medium.cache.block_rest(at);

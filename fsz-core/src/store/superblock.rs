@@ -21,6 +21,9 @@ const PRIMARY: ByteOffset = SuperblockCopy::PRIMARY;
 /// The boot code before the superblock is as long as the superblock.
 const RECORD: usize = size_of::<Superblock>();
 
+/// So few blocks keep nothing from the mount until the first change.
+const SMALL_CACHE: usize = 8;
+
 /// Where formatting puts the journal's i-node.
 pub(crate) const USUAL_JOURNAL: SectorNumber = SectorNumber(2);
 
@@ -35,6 +38,7 @@ pub(super) struct Superblocks {
     /// The copy that counts. It is the primary once that has been written.
     pub source: SuperblockCopy,
     pub has_backup: bool,
+    pub journals_data: bool,
     /// The checksum of the source, and of the one before it.
     checksum: u32,
     previous: u32,
@@ -55,9 +59,9 @@ fn turn(block: &mut [u8]) -> Outcome<&mut Superblock> {
 }
 
 impl Superblocks {
-    /// `checksum` is that of the superblock that `source` is, or is a copy of.
-    pub fn new(source: SuperblockCopy, checksum: u32) -> Self {
-        Self { source, checksum, ..Self::default() }
+    /// `superblock` lies at `source`, and has this checksum, or is a copy of one that has.
+    pub fn new(source: SuperblockCopy, superblock: &Superblock, checksum: u32) -> Self {
+        Self { source, journals_data: superblock.journals_data(), checksum, ..Self::default() }
     }
 
     pub fn checksum(&self) -> u32 {
@@ -77,6 +81,10 @@ impl Superblocks {
     pub async fn locate<D: ReadDevice>(medium: &mut Medium<'_, D>) -> Outcome<SuperblockCopy> {
         if medium.end() <= PRIMARY {
             return Err(Fault::NotFsz);
+        }
+        if medium.cache.slots() > SMALL_CACHE {
+            // The first change needs the boot code, which costs no command now.
+            medium.load(ByteOffset(0), 2 * RECORD).await?;
         }
         let (crc, superblock) = (medium.crc, medium.superblock_at(PRIMARY).await?);
         let (fault, remains) = match superblock.check(crc) {
@@ -148,6 +156,7 @@ impl Superblocks {
         let superblock: &mut Superblock = view_mut(medium.bytes_at(PRIMARY, 1).await?)?;
         edit(superblock);
         superblock.seal(crc);
+        self.journals_data = superblock.journals_data();
         (self.previous, self.checksum) = (self.checksum, superblock.checksum.get());
         self.source = SuperblockCopy::primary(medium.sizes());
         Ok(())

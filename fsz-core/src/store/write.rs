@@ -23,10 +23,12 @@ enum Cover {
 }
 
 impl<D: Device> Store<'_, D> {
-    /// Whether the open transaction allocated `sector`, so that nothing durable points at it.
+    /// Whether nothing durable points at `sector`, and no rollback needs what it holds.
     fn is_fresh(&self, sector: SectorNumber) -> bool {
-        self.flags.in_transaction
-            && (sector >= self.allocation.first_free || self.fresh.contains(sector))
+        match self.flags.in_transaction {
+            true => sector >= self.allocation.first_free || self.fresh.contains(sector),
+            false => self.defers() && self.is_unborn(sector),
+        }
     }
 
     /// How a change to the block at `at` must reach the device.
@@ -46,7 +48,9 @@ impl<D: Device> Store<'_, D> {
             // either way.
             Some((index, entry)) => {
                 (is_free || (change == Change::Content && cover == Cover::Whole))
-                    && !(entry.is_staged || entry.is_reused || self.logged_at(index, at).is_some())
+                    && !(entry.slot().is_some()
+                        || entry.is_reused
+                        || self.logged_at(index, at).is_some())
             }
         };
         if is_direct { Status::DIRECT } else { Status::LOGGED }

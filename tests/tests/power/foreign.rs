@@ -24,7 +24,7 @@ pub fn view(config: &Config, disk: &SparseDisk) -> Verdict<Option<Snapshot>> {
         };
     };
     // Such a driver has no need of the backup while the superblock is whole.
-    let expected = [&UNCLEAN[..], &[Problem::Backup]].concat();
+    let expected = [&UNCLEAN[..], &[Problem::Backup, Problem::NoBackup]].concat();
     let found = reader.replay().and_then(|disk| inspect(config, disk, &expected));
     found.map(Some).map_err(during("to another driver"))
 }

@@ -209,6 +209,10 @@ impl<D: Device> Device for Encrypted<'_, D> {
     fn alignment(&self) -> usize {
         self.device.alignment()
     }
+
+    fn chains_blocks(&self) -> bool {
+        self.cipher().tears(self.sector_size, self.block_size()) || self.device.chains_blocks()
+    }
 }
 
 impl<D: Device> core::fmt::Debug for Encrypted<'_, D> {

@@ -189,8 +189,10 @@ impl<D: WriteDevice> Driver<'_, D> {
         cleared: usize,
     ) -> Outcome {
         let (at, dialect, now) = (self.inode_offset(inode), self.layout.dialect, self.now());
-        let blank = Source::Zeros(self.layout.inode_size().wrapping_add(cleared));
-        self.write(at, blank, Change::Atomic, true).await?;
+        // The i-node goes last, so that a small cache still holds it when it is filled in.
+        let inline = self.layout.inline_offset(inode);
+        self.write(inline, Source::Zeros(cleared), Change::Atomic, true).await?;
+        self.write(at, Source::Zeros(self.layout.inode_size()), Change::Atomic, true).await?;
         let head: &mut InodeHead = view_mut(self.edit_metadata(at).await?)?;
         head.init(mime, now.unwrap_or_default());
         Mapping::inline(scheme, inode).store(&mut head.current, dialect, inode);

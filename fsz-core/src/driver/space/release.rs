@@ -120,8 +120,9 @@ impl<D: WriteDevice> Driver<'_, D> {
         Ok(true)
     }
 
-    /// Frees an i-node that no committed name refers to, and all that it holds.
-    pub(crate) async fn destroy(&mut self, inode: InodeNumber) -> Outcome {
+    /// Frees an i-node that no committed name refers to, and all that it holds. Its `wipe` may be
+    /// direct if no other driver can see a name for it either.
+    pub(crate) async fn destroy(&mut self, inode: InodeNumber, wipe: Change) -> Outcome {
         if !self.store.geometry().may_change(Run::new(inode.sector(), 1)) {
             return Err(self.corrupt(Structure::Inode, inode.sector()));
         }
@@ -139,7 +140,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             self.empty_inode(inode).await?;
         }
         if is_inode {
-            self.wipe_inode(inode, Change::Atomic).await?;
+            self.wipe_inode(inode, wipe).await?;
         }
         self.reprieve(inode).await?;
         self.free(Run::new(inode.sector(), 1)).await
@@ -166,7 +167,11 @@ impl<D: WriteDevice> Driver<'_, D> {
     /// Commits, and then deals with the orphans whose fate is `last` or comes before it.
     pub(crate) async fn drain(&mut self, last: OrphanFate) -> Outcome {
         self.commit().await?;
+        // For a batch, one checkpoint costs less than a journal slot for each i-node.
+        let mut wipe = Change::Atomic;
         if self.ledger.doomed > 2 {
+            self.store.checkpoint().await?;
+            wipe = Change::Direct;
             self.sort_orphans().await?;
         }
         // Each turn takes one off the list, and a failure may put the others back. It takes more
@@ -180,7 +185,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             turns = left;
             let mut outcome = match fate {
                 OrphanFate::Trim => self.trim_orphan(inode).await,
-                OrphanFate::Doomed | OrphanFate::Held => self.destroy(inode).await,
+                OrphanFate::Doomed | OrphanFate::Held => self.destroy(inode, wipe).await,
             };
             if outcome.is_ok() {
                 let is_last = self.next_orphan(last).await?.is_none();

@@ -17,15 +17,17 @@ const MAX_BLOCKS: usize = 64;
 /// Places within a sector count the smallest block.
 const UNIT_SHIFT: u32 = 9;
 
-/// A changed sector. Its place in the list is that of its slot in the journal.
+const NO_SLOT: u8 = u8::MAX;
+
+/// A changed sector.
 #[derive(Clone, Copy)]
 pub(crate) struct Entry {
     home: U64,
     /// The first and the last unit that changed. The first is the greater while none has.
     first: u8,
     last: u8,
-    /// Its journal slot holds all of it, and takes every further change.
-    pub is_staged: bool,
+    /// The journal slot that holds all of it, and takes every further change, or [`NO_SLOT`].
+    slot: u8,
     /// It was freed and allocated again, so not even whole blocks may go in place.
     pub is_reused: bool,
 }
@@ -33,6 +35,10 @@ pub(crate) struct Entry {
 impl Entry {
     pub fn home(&self) -> SectorNumber {
         SectorNumber(self.home.get())
+    }
+
+    pub fn slot(&self) -> Option<usize> {
+        (self.slot != NO_SLOT).then_some(self.slot.into())
     }
 
     /// Where the changes start in the sector, and their length.
@@ -73,8 +79,41 @@ impl Changes {
         &self.sectors
     }
 
-    pub fn sector_mut(&mut self, index: usize) -> Option<&mut Entry> {
-        self.sectors.get_mut(index)
+    /// Takes a sector off the list if the log and the journal have nothing of it, and returns
+    /// whether it did. No transaction may be open, and the last sector takes its index.
+    pub fn remove_unwritten(&mut self, index: usize) -> bool {
+        let is_unwritten = self.is_logged_before(index, 0)
+            && self.sectors.get(index).is_some_and(|entry| entry.slot == NO_SLOT);
+        if is_unwritten && let Some(last) = self.sectors.pop() {
+            self.sectors.get_mut(index).into_iter().for_each(|entry| *entry = last);
+            let moved = self.blocks.iter_mut().filter(|it| it.key[0] == byte(self.sectors.len()));
+            moved.for_each(|block| block.key[0] = byte(index));
+        }
+        is_unwritten
+    }
+
+    pub fn mark_reused(&mut self, index: usize) {
+        self.sectors.get_mut(index).into_iter().for_each(|entry| entry.is_reused = true);
+    }
+
+    /// How many journal slots are in use. The next sector to be staged takes the one after them.
+    pub fn staged(&self) -> usize {
+        self.sectors.iter().filter_map(Entry::slot).count()
+    }
+
+    pub fn mark_staged(&mut self, index: usize) {
+        let slot = byte(self.staged());
+        self.sectors.get_mut(index).into_iter().for_each(|entry| entry.slot = slot);
+    }
+
+    /// The sector in a journal slot.
+    pub fn home_of(&self, slot: usize) -> Option<SectorNumber> {
+        self.sectors.iter().find(|entry| entry.slot() == Some(slot)).map(Entry::home)
+    }
+
+    /// Whether the log has every block of a sector before `position`.
+    pub fn is_logged_before(&self, index: usize, position: u16) -> bool {
+        self.blocks.iter().all(|block| block.key[0] != byte(index) || block.position < position)
     }
 
     #[inline]
@@ -93,7 +132,7 @@ impl Changes {
             return Some(index);
         }
         let (index, home) = (self.sectors.len(), U64::new(sector.0));
-        let entry = Entry { home, first: u8::MAX, last: 0, is_staged: false, is_reused: false };
+        let entry = Entry { home, first: u8::MAX, last: 0, slot: NO_SLOT, is_reused: false };
         (index < limit && self.sectors.push(entry).is_ok()).then_some(index)
     }
 
@@ -149,7 +188,7 @@ impl Changes {
         let (sectors, blocks) = core::mem::take(&mut self.saved);
         self.sectors.truncate(sectors.into());
         self.blocks.truncate(blocks.into());
-        self.sectors.iter_mut().for_each(|entry| entry.is_staged = false);
+        self.sectors.iter_mut().for_each(|entry| entry.slot = NO_SLOT);
     }
 
     pub fn clear(&mut self) {
@@ -192,6 +231,16 @@ mod tests {
         changes.roll_back();
         assert_eq!(positions(&changes), [Some(1), Some(2), Some(3), None]);
         assert!(changes.find(SectorNumber(9)).is_none());
+    }
+
+    #[test]
+    fn only_a_sector_that_the_log_lacks_can_be_removed() {
+        let mut changes = Changes::default();
+        [5, 6, 7].into_iter().for_each(|sector| _ = changes.add(SectorNumber(sector), MAX_SECTORS));
+        assert!(changes.log(2, 512, 9) && !changes.remove_unwritten(2));
+        assert!(changes.remove_unwritten(0));
+        let (index, _) = changes.find(SectorNumber(7)).unwrap();
+        assert_eq!((changes.sectors().len(), changes.position(index, 512)), (2, Some(9)));
     }
 
     #[test]

@@ -26,6 +26,11 @@ impl Withheld {
         self.top = self.top.max(top);
     }
 
+    /// Whether no state that a cut can leave to another driver uses `sector`.
+    pub fn is_unseen(&self, sector: SectorNumber) -> bool {
+        sector >= self.top
+    }
+
     pub fn insert(&mut self, run: Run) {
         let run = Run::between(run.start, run.end().min(self.top));
         let joined = |old: Run| match old.count {

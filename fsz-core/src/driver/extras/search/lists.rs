@@ -8,7 +8,7 @@ use super::super::super::{Driver, WriteDevice, bisync};
 use crate::bytes::{head, head_mut, narrow, tail};
 use crate::disk::{DirectoryEntry, InodeNumber, MimeType, Name, Wide};
 use crate::error::Outcome;
-use crate::state::{Node, PathBuffer};
+use crate::state::{Change, Node, PathBuffer};
 use crate::{Attributes, DirCursor, NewNode};
 
 /// Which records to take out.
@@ -133,7 +133,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.doom(list.inode, list.sectors).await?;
         let slot = self.replace_found(&mut directory, InodeNumber(0)).await?;
         self.commit().await?;
-        self.destroy(list.inode).await?;
+        self.destroy(list.inode, Change::Atomic).await?;
         self.shrink(&mut directory, slot).await
     }
 }

@@ -10,7 +10,7 @@ use super::{Directory, SLOT};
 use crate::bytes::{tail, view};
 use crate::disk::{Crc32c, DirectoryEntry, DirectoryHeader, Name, Wide};
 use crate::error::Outcome;
-use crate::state::Node;
+use crate::state::{Change, Node};
 use crate::{Attributes, NewNode};
 
 #[bisync]
@@ -60,6 +60,6 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.commit().await?;
         (directory.checksum, directory.exact) = (header.checksum.get(), true);
         self.verified.insert(directory.node.inode, true);
-        self.destroy(copy.inode).await
+        self.destroy(copy.inode, Change::Atomic).await
     }
 }

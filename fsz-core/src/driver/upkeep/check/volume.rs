@@ -36,7 +36,7 @@ impl<D: ReadDevice> Driver<'_, D> {
             }
         } else if self.store.keeps_backup() && !self.header.active {
             // The log says that there is one, so a cut has torn it. Recovery writes it again.
-            audit.found(Problem::NoBackup, Run::new(end, 1));
+            audit.found(Problem::PendingJournal, Run::new(end, 1));
         } else if self.layout.dialect.has_backup() {
             // The specification lets a volume do without one.
             let is_damaged = self.had_backup().await?

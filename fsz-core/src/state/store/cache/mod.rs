@@ -27,6 +27,9 @@ const MAX_DIRTY: usize = 32;
 /// Blocks that several calls have used outlive those that one call swept through, by this many uses.
 const REUSE_BONUS: u32 = 32;
 
+/// The call of a block that was read ahead, until one uses it.
+const UNUSED: u8 = 0;
+
 /// Neighbouring slots, which one command can transfer.
 pub(crate) type Slots = Range<usize>;
 
@@ -64,7 +67,19 @@ impl<'a> Cache<'a> {
             buffer.split_at_mut_checked(slots.wrapping_shl(shift)).unwrap_or_default();
         let (tags, rest) = carve(rest, if slots > FREE_TAGS { slots } else { 0 });
         let (tags, dirty) = (Tags::new(tags, slots), heapless::Vec::new());
-        (Self { blocks, block_size, latest: 0, hand: 0, clock: 0, call: 0, tags, dirty }, rest)
+        (
+            Self {
+                blocks,
+                block_size,
+                latest: 0,
+                hand: 0,
+                clock: 0,
+                call: UNUSED + 1,
+                tags,
+                dirty,
+            },
+            rest,
+        )
     }
 
     #[inline]
@@ -186,6 +201,9 @@ impl Cache<'_> {
         let slot = self.tags.position(block)?;
         (self.latest, self.clock) = (slot, self.clock.wrapping_add(1));
         let tag = self.tags.get_mut(slot)?;
+        if tag.call == UNUSED {
+            tag.call = self.call;
+        }
         let bonus = if tag.call == self.call { 0 } else { REUSE_BONUS };
         tag.used.set(self.clock.wrapping_add(bonus));
         Some(slot)
@@ -193,7 +211,7 @@ impl Cache<'_> {
 
     /// Notes that another call to the volume starts.
     pub fn next_call(&mut self) {
-        self.call = self.call.wrapping_add(1);
+        self.call = self.call.wrapping_add(1).max(UNUSED + 1);
     }
 }
 
@@ -266,7 +284,25 @@ impl Cache<'_> {
         (like.used, like.call) = (self.clock.into(), self.call);
         for slot in slots {
             self.tags.insert(slot, block, like);
+            like.call = UNUSED;
             block += wide(self.block_bytes());
+        }
+    }
+
+    /// Has these slots make way before any other that is not empty.
+    pub fn retire(&mut self, slots: Slots) {
+        let used = self.clock.wrapping_sub(u32::MAX / 2);
+        slots.for_each(|slot| {
+            self.tags.get_mut(slot).into_iter().for_each(|tag| tag.used.set(used))
+        });
+    }
+
+    /// Retires the blocks that lead up to `at`, so that a sweep uses its own slots again.
+    pub fn retire_before(&mut self, mut at: ByteOffset) {
+        for _ in 0..self.share() {
+            at = self.block_start(at) - 1;
+            let Some(slot) = self.tags.position(self.block_start(at)) else { break };
+            self.retire(slot..slot.wrapping_add(1));
         }
     }
 
@@ -344,6 +380,16 @@ impl Cache<'_> {
         let row = self.line_up_run(first, self.count_while(first, limit, &|it| it == status));
         self.set_status(row.clone(), Status::CLEAN);
         row
+    }
+
+    /// Gives the blocks in `range` that have the status `old` another, which is not clean either.
+    pub fn reroute(&mut self, range: Range<ByteOffset>, old: Status, new: Status) {
+        for &slot in &self.dirty {
+            let tag = self.tags.get_mut(slot.into());
+            if let Some(tag) = tag.filter(|tag| tag.status == old && range.contains(&tag.block())) {
+                tag.status = new;
+            }
+        }
     }
 
     /// Has two slots trade what they hold.

@@ -56,7 +56,7 @@ pub(super) struct Tag {
     /// The first slot of the chain with this slot's number. It stays when blocks move.
     chain: Link,
     pub status: Status,
-    /// The call that loaded it, modulo 256.
+    /// The call that used it first. Their numbers wrap.
     pub call: u8,
 }
 
