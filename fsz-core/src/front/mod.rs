@@ -63,9 +63,9 @@ pub(super) type Result<T, D> = core::result::Result<T, Error<<D as Device>::Erro
 /// only if the device can be written.
 ///
 /// A change to names, sizes or attributes is durable when its call returns. Written content is
-/// durable after [`flush`](Self::flush). A call that fails changes nothing, except that one whose
-/// read fails may have happened entirely. After a failed write
-/// or a dropped future, calls fail with [`NeedsRemount`](crate::ErrorKind::NeedsRemount) instead
+/// durable after [`flush`](Self::flush). A call that fails changes nothing, unless a read of the device
+/// fails: then it may have happened entirely, or for a write of content, in part. After a failed
+/// write to the device or a dropped future, calls fail with [`NeedsRemount`](crate::ErrorKind::NeedsRemount) instead
 /// of writing anything more, and the volume is as after a power cut.
 ///
 /// Paths start at the root, with or without a leading `/`. They may hold `.` and `..`, and are at

@@ -22,12 +22,10 @@ use crate::state::store::{
 /// What a new superblock is written for, which decides what becomes of its copies.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Occasion {
-    /// The backup is written first. So one that says that it is clean is never stale, and another
-    /// driver finds a sound volume through it if the superblock is torn.
     Checkpoint,
-    /// The same, even without an anchor.
+    /// The backup is written even without an anchor.
     Mount,
-    /// The backup is written last, and then the anchor is closed.
+    /// The same, and then the anchor is closed.
     Unmount,
 }
 
@@ -345,18 +343,12 @@ impl<D: WriteDevice> Store<'_, D> {
             let checksum = superblocks.write_anchor(medium, start, nonce, true).await?;
             self.log = Log::new(start, medium.cache.block_shift(), checksum);
         }
-        let backup = backup_offset(geometry.sector_size, geometry.end);
-        // Without an anchor, nothing would say that a backup which a cut tears was there.
-        let has_backup = superblocks.has_backup && (has_anchor || occasion != Occasion::Checkpoint);
-        for (at, is_due) in [
-            (backup, has_backup && occasion != Occasion::Unmount),
-            (SuperblockCopy::PRIMARY, true),
-            (backup, has_backup && occasion == Occasion::Unmount),
-        ] {
-            if is_due {
-                Superblocks::write(medium, at).await?;
-            }
+        // The backup goes first, so that another driver finds a sound volume through it if the
+        // superblock is torn. Without an anchor, nothing would say that a torn backup was there.
+        if superblocks.has_backup && (has_anchor || occasion != Occasion::Checkpoint) {
+            Superblocks::write(medium, backup_offset(geometry.sector_size, geometry.end)).await?;
         }
+        Superblocks::write(medium, SuperblockCopy::PRIMARY).await?;
         if is_open {
             self.log.open(&geometry);
         } else if has_anchor {

@@ -178,6 +178,11 @@ impl<D: WriteDevice> Store<'_, D> {
         if self.source().is_anchor() {
             self.superblocks.restore(&mut self.medium).await?;
         }
+        if self.keeps_backup() && !self.has_backup().await? {
+            // Only the anchor says that it was there, and the next write may tear that.
+            let end = self.end();
+            self.superblocks.write_backup_at(&mut self.medium, end).await?;
+        }
         if self.has_backlog() {
             info!("replaying the journal");
             self.flags.is_pending = !self.journal.is_empty();

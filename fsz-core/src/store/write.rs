@@ -23,6 +23,12 @@ enum Cover {
 }
 
 impl<D: Device> Store<'_, D> {
+    /// Whether the block in which a write ends, at byte `end` of a file, holds nothing of a file of
+    /// `size` bytes. Such a write is `at_end`.
+    pub fn is_past_end(&self, end: u64, size: u64) -> bool {
+        self.medium.cache.block_start(ByteOffset(end)).0 >= size
+    }
+
     /// Whether nothing durable points at `sector`, and no rollback needs what it holds.
     fn is_fresh(&self, sector: SectorNumber) -> bool {
         match self.flags.in_transaction {
@@ -59,8 +65,8 @@ impl<D: Device> Store<'_, D> {
 
 #[bisync]
 impl<D: WriteDevice> Store<'_, D> {
-    /// Writes `source` at `at`. With `at_end`, what follows it in its last block means nothing,
-    /// so that block need not be read first.
+    /// Writes `source` at `at`. With `at_end`, what its last block holds means nothing, so that
+    /// block need not be read first.
     pub async fn write(
         &mut self,
         mut at: ByteOffset,

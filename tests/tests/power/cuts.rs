@@ -11,6 +11,7 @@ use crate::foreign::ask_second_checker;
 use crate::judge::{Moment, Window};
 use crate::recover::{Verdict, during, judge, require_no_surplus};
 use crate::session::Session;
+use crate::spec_reader::SpecReader;
 use crate::trial::{Trial, attempt, is_selected, seed_of};
 
 /// The second checker sees one cut in this many. It takes as long as a few hundred do.
@@ -86,7 +87,16 @@ fn cuts_and_tears(
         let tears = recording.tears_at(step, 1 + effort.samples / 4).filter(move |_| effort.tears);
         cuts(recording, step..=step, effort.samples, has_news).chain(tears)
     };
-    steps.flat_map(at_step).step_by(effort.cut_every)
+    let is_promised = |cut: &Cut| !tears_foreign_retirement(recording, *cut);
+    steps.flat_map(at_step).filter(is_promised).step_by(effort.cut_every)
+}
+
+/// The one tear that needs a repair: of the superblock that retires another driver's transaction,
+/// if that lies where the log's anchor would.
+pub fn tears_foreign_retirement(recording: &Recording, cut: Cut) -> bool {
+    let tears_superblock = recording.torn_blocks(cut).any(|block| block.0 <= 1);
+    let before = || SpecReader::open(&recording.crash(Cut::new(cut.step, Survivors::None)));
+    tears_superblock && before().is_some_and(|reader| reader.has_first_sector_pending())
 }
 
 /// Whether some block is unflushed after this many steps.

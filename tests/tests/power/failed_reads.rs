@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use fsz_blockdev::testing::{Calls, Cut, Faults, Faulty, SparseDisk, Survivors};
 use fsz_core::{Error, ErrorKind};
-use fsz_tests::{Model, Snapshot, pattern};
+use fsz_tests::{Model, Operation, Snapshot, pattern};
 
 use crate::blocking::{Player, Subject};
 use crate::config::Device;
@@ -87,13 +87,19 @@ impl Trial {
         Ok(true)
     }
 
-    /// What the volume may hold after the step in which a read failed: all of it, or nothing.
+    /// What the volume may hold after the step in which a read failed: all of it or nothing, or the
+    /// start of a write that no journal makes atomic.
     fn models_after(&self, index: usize, outcome: Outcome) -> Verdict<Vec<Model>> {
-        let mut model = Model::from(&self.moments[index].state);
+        let (before, after) = (&self.moments[index], &self.moments[index + 1]);
+        let (mut model, step) = (Model::from(&before.state), &self.script.steps[index]);
         if outcome == Err(ErrorKind::Device) {
-            return Ok(vec![model, Model::from(&self.moments[index + 1].state)]);
+            let lengths = stops_of(step, &before.state, &after.state);
+            let started = lengths.into_iter().filter(|_| after.is_divisible).filter_map(|length| {
+                let mut model = model.clone();
+                follow(&mut model, self.config.writer, step, Ok(length)).ok().map(|_| model)
+            });
+            return Ok(started.chain([model.clone(), Model::from(&after.state)]).collect());
         }
-        let step = &self.script.steps[index];
         follow(&mut model, self.config.writer, step, outcome).map_err(during("a read failed"))?;
         Ok(vec![model])
     }
@@ -167,6 +173,18 @@ impl Trial {
         cards.retain(|card| card.to_vec().unwrap()[..1024] != own[..1024]);
         cards.iter_mut().map(SparseDisk::fork).collect()
     }
+}
+
+/// How much of a write may be done when it stops: up to the end of a block, or of the file.
+fn stops_of(step: &Step, before: &Snapshot, after: &Snapshot) -> Vec<usize> {
+    let mut pairs = before.0.values().zip(after.0.values());
+    let size = pairs.find(|(old, new)| old != new).map_or(0, |(old, _)| old.content.len());
+    let (start, length) = match step.operation() {
+        Some(Operation::Write { offset, data, .. }) => (*offset as usize, data.len()),
+        Some(Operation::Append { data, .. }) => (size, data.len()),
+        _ => return Vec::new(),
+    };
+    (1..length).filter(|done| (start + done) % 512 == 0 || start + done == size).collect()
 }
 
 /// Returns whether the call failed. It may have done without the read, or made it again.

@@ -9,7 +9,7 @@ use fsz_blockdev::testing::{
 use fsz_core::{Error, ErrorKind};
 use fsz_tests::Operation;
 
-use crate::cuts::{cuts, is_unflushed, judge_cut};
+use crate::cuts::{cuts, is_unflushed, judge_cut, tears_foreign_retirement};
 use crate::recover::{Verdict, during};
 use crate::slot::Slot;
 use crate::trial::{Trial, attempt, is_selected, seed_of, selected_within};
@@ -109,6 +109,7 @@ impl Trial {
         let last = flushed_at.unwrap_or(*stopped_at);
         // The new mount must not trust, or write over the only copy of, what is still unflushed.
         let tears = recording.tears_at(last.saturating_sub(1), 1).last();
+        let tears = tears.filter(|&cut| !tears_foreign_retirement(recording, cut));
         let risky = cuts(recording, *stopped_at..=last, 0, |_| false)
             .chain(tears.filter(|cut| cut.step >= *stopped_at));
         for cut in risky.filter(|_| is_new).chain([Cut::new(recording.steps(), Survivors::None)]) {

@@ -59,6 +59,11 @@ impl SpecReader {
         &self.disk
     }
 
+    pub fn has_first_sector_pending(&self) -> bool {
+        let [head, tail] = [JOURNAL_HEAD, JOURNAL_TAIL].map(|at| number(&self.superblock, at));
+        tail != 0 && (head == 0 || tail < head)
+    }
+
     /// Applies the pending transactions. Then wipes the journal, so that no log is left in it.
     pub fn replay(mut self) -> Verdict<SparseDisk> {
         let [journal, mut head, tail, length] =

@@ -91,8 +91,10 @@ impl<D: WriteDevice> Driver<'_, D> {
             NewNode::Directory | NewNode::Symlink(_) | NewNode::File | NewNode::Pipe => &[],
         };
         let posix = attributes.for_new(new.kind());
-        // Clearing this much now costs less than reading and clearing it when a table moves in.
+        // Clearing it now costs less than when a table moves in, as far as one command writes it.
+        let at_once = self.store.read_ahead().saturating_sub(self.layout.inode_size());
         let cleared = self.layout.inline_capacity().min(Layout::DEFAULT.inline_capacity());
+        let cleared = cleared.min(at_once.max(self.store.block_bytes()));
         self.write_inode(inode, mime, posix, Scheme::Data, cleared).await?;
         self.write_metadata(self.layout.inline_offset(inode), content).await?;
         let size = match new {

@@ -163,7 +163,7 @@ impl<D: WriteDevice> Driver<'_, D> {
             return Err(self.corrupt(Structure::Mapping, node.inode.sector()));
         }
         self.verify_run(node).await?;
-        let at_end = offset.wrapping_add(wide(source.len())) >= node.size;
+        let at_end = self.store.is_past_end(offset.wrapping_add(wide(source.len())), node.size);
         self.write(at, source, self.content_change(node), at_end).await?;
         self.seal_run(node).await?;
         Ok(source.len())

@@ -186,7 +186,8 @@ impl<D: WriteDevice> Driver<'_, D> {
                 self.require_allocated(self.node.place.span, Structure::Mapping)?;
                 change = Change::Content;
             }
-            let at_end = offset.wrapping_add(wide(source.len())) >= self.node.size;
+            let end = offset.wrapping_add(wide(source.len()));
+            let at_end = self.store.is_past_end(end, self.node.size);
             self.write(piece.at, source, change, at_end).await?;
         }
         Ok(source.len())

@@ -58,10 +58,11 @@ impl<D: ReadDevice> Driver<'_, D> {
     }
 
     async fn backup_agrees(&mut self) -> Outcome<bool> {
+        let is_torn = self.store.is_torn();
         let own = *self.store.superblock().await?;
         let backup = self.store.superblock_at(self.store.backup_offset()).await?;
         // While the volume is being changed, the backup lags, even in its UUID.
-        let may_lag = backup.unmounted.get() == 0 || own.unmounted.get() == 0;
+        let may_lag = is_torn || backup.unmounted.get() == 0 || own.unmounted.get() == 0;
         Ok(own == *backup || (may_lag && own.created == backup.created))
     }
 
