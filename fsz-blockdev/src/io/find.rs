@@ -10,7 +10,7 @@ use crate::{BlockNumber, FindError, Location, Partition, Rival, Select};
 /// Finds the FS/Z volume on a medium, and confines the device to it. It writes nothing.
 ///
 /// A volume is known by the magic at its byte 512, whatever its partition's type; a bare one costs
-/// two reads. When there is no such magic, a volume that has only its backup superblock is
+/// two reads. When there is no such magic, a volume that has only a copy of its superblock is
 /// chosen, unless another file system has been put over it. Checking the superblock is left to
 /// mount.
 ///
@@ -165,7 +165,7 @@ async fn in_table<D: ReadDevice>(
     }
 }
 
-/// The first partition with a superblock, or else the first with only a backup.
+/// The first partition with a superblock, or else the first with only a copy.
 #[bisync]
 async fn search<D: ReadDevice>(probe: &mut Probe<'_, D>, table: Table) -> Found<Location, D> {
     let mut partitions = table;
@@ -181,7 +181,7 @@ async fn search<D: ReadDevice>(probe: &mut Probe<'_, D>, table: Table) -> Found<
     while let Some(partition) = partitions.next(probe).await? {
         if let Some(file_system) = probe.foreign(&partition).await? {
             foreign.get_or_insert(FindError::Foreign { file_system, partition: partition.number });
-        } else if probe.backup(&partition).await?.is_some() {
+        } else if probe.has_superblock_copy(&partition).await? {
             return Ok(partition);
         }
     }
@@ -210,7 +210,7 @@ async fn without_superblock<D: ReadDevice>(
 ) -> Found<Location, D> {
     if let Some(file_system) = probe.foreign(&area).await? {
         Err(FindError::Foreign { file_system, partition: area.number })
-    } else if probe.backup(&area).await?.is_some() {
+    } else if probe.has_superblock_copy(&area).await? {
         Ok(area)
     } else if probe.is_blank(&area, 0..BLANK_BYTES).await? {
         Err(FindError::Blank)

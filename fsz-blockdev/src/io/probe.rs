@@ -4,7 +4,9 @@ use core::ops::Range;
 
 use super::{ReadDevice, bisync};
 use crate::medium::mbr::BootRecord;
-use crate::medium::signature::{self, EXT_SUPERBLOCK_OFFSET, SECTOR_SHIFTS, SUPERBLOCK_OFFSET};
+use crate::medium::signature::{
+    self, ANCHOR_SECTOR, EXT_SUPERBLOCK_OFFSET, SECTOR_SHIFTS, SUPERBLOCK_OFFSET,
+};
 use crate::medium::{RECORD_BYTES, Record};
 use crate::transfer::aligned_block;
 use crate::{BlockNumber, FileSystem, FindError, Location};
@@ -72,6 +74,17 @@ impl<'a, D: ReadDevice> Probe<'a, D> {
             }
         }
         Ok(None)
+    }
+
+    /// Whether `area` has a copy of a lost superblock: the backup, or the anchor of an open log.
+    pub async fn has_superblock_copy(&mut self, area: &Location) -> Found<bool, D> {
+        for shift in SECTOR_SHIFTS {
+            let record = self.record(area, ANCHOR_SECTOR.wrapping_shl(shift)).await?;
+            if record.is_some_and(|record| signature::is_open_anchor(record, shift)) {
+                return Ok(true);
+            }
+        }
+        Ok(self.backup(area).await?.is_some())
     }
 
     pub async fn boot_sector_owner(&mut self, area: &Location) -> Found<Option<FileSystem>, D> {

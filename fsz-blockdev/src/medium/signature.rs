@@ -39,6 +39,8 @@ impl fmt::Display for FileSystem {
 
 pub(crate) const SUPERBLOCK_OFFSET: u64 = 512;
 pub(crate) const EXT_SUPERBLOCK_OFFSET: u64 = 1024;
+/// Where formatting puts the journal, which starts with the log's anchor.
+pub(crate) const ANCHOR_SECTOR: u64 = 3;
 /// Logical sectors of 2 KiB to 64 KiB, as powers of two.
 pub(crate) const SECTOR_SHIFTS: Range<u32> = 11..17;
 /// Reaches past the late superblocks of ISO 9660 (32 KiB) and Btrfs (64 KiB).
@@ -101,6 +103,14 @@ pub(crate) fn is_backup(record: &Record, sector_shift: u32, sector: u64) -> bool
     is_superblock(record)
         && u32::from(record[6]) == sector_shift.wrapping_sub(SECTOR_SHIFTS.start)
         && record[16..24] == sector.to_le_bytes()
+}
+
+/// Whether this is the copy of the superblock that a volume keeps while it is being changed.
+pub(crate) fn is_open_anchor(record: &Record, sector_shift: u32) -> bool {
+    const IS_OPEN: usize = 184;
+    record.starts_with(b"FSLA")
+        && u32::from(record[6]) == sector_shift.wrapping_sub(SECTOR_SHIFTS.start)
+        && record[IS_OPEN] != 0
 }
 
 pub(crate) fn boot_sector_owner(record: &Record) -> Option<FileSystem> {

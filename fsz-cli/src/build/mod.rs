@@ -19,7 +19,7 @@ use std::fs;
 use fsz_blockdev::{BlockSize, GptIds, Guid, WipeMark, gpt_overhead};
 use fsz_core::disk::zerocopy::{FromZeros, IntoBytes};
 use fsz_core::disk::{Crc32c, SectorNumber, Superblock, Wide};
-use fsz_core::{Clock as _, Timestamp};
+use fsz_core::{Clock as _, FormatOptions, Timestamp};
 use fsz_tree::Tree;
 pub use options::{Options, parse_size};
 use output::Output;
@@ -54,11 +54,12 @@ pub fn make(
         return stream::make(image, options, tree, origin);
     }
     let cipher = options.cipher(image);
-    let plan = Plan::new(tree, origin, options, cipher)?;
+    let mut plan = Plan::new(tree, origin, options, cipher)?;
     let exists = image.path.symlink_metadata().is_ok() || !image.place.is_open();
     let open = || Target::open(image, options.force, options.size);
     let existing = exists.then(open).transpose()?;
     let space = Space::new(options, existing.as_ref(), sizing).on(&image.path)?;
+    space.lengthen_journal(&mut plan);
     // A rehearsal counts the sectors of zeros, and finds a file that cannot be read while what
     // the target holds is still there.
     if existing.is_some() || space.check(&plan, plan.most_sectors()).is_err() {
@@ -113,6 +114,16 @@ impl Space {
     fn needed(&self, plan: &Plan<'_>, used: u64) -> u64 {
         let sectors = used.saturating_add(plan.layout.dialect.has_backup().into());
         plan.layout.sector_size.bytes_in(sectors).saturating_add(self.table)
+    }
+
+    /// Gives a large volume the journal that formatting would, if the tree is sure to leave room.
+    fn lengthen_journal(&self, plan: &mut Plan<'_>) {
+        let sectors = plan.layout.sector_size.whole_sectors(self.size.unwrap_or(0));
+        let longer = FormatOptions::default_journal_sectors(sectors);
+        let used = plan.most_sectors().saturating_add(longer.saturating_sub(plan.journal_sectors));
+        if plan.journal_sectors != 0 && self.check(plan, used).is_ok() {
+            plan.journal_sectors = longer;
+        }
     }
 
     fn check(&self, plan: &Plan<'_>, used: u64) -> Result<(), String> {

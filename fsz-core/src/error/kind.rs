@@ -170,11 +170,11 @@ numbered! {
         SearchIndex,
         /// an operation that does not fit the volume's journal
         JournalTooSmall,
-        /// for the tiny driver, a device whose blocks are not 512 bytes
+        /// blocks larger than those of an unfinished log, or for the tiny driver, than 512 bytes
         BlockSize,
         /// for the tiny driver, a volume or file of 2 TiB or more, or an extent tree this deep
         TooLarge,
-        /// for the tiny driver, more than 32 sectors pending in the journal
+        /// more sectors pending in the journal than a driver can read, which no longer happens
         LongJournal,
         /// for the tiny driver, changing what has content checksums or sector directories
         Mapping,

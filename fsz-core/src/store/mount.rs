@@ -146,7 +146,9 @@ impl<D: ReadDevice> Store<'_, D> {
             return Ok(());
         }
         // The superblock may say that it is clean while one of its copies is being written.
-        (self.flags.was_clean, self.superblocks.has_backup) = (false, tag.has_backup != 0);
+        self.flags.was_clean = false;
+        self.superblocks.has_backup =
+            tag.has_backup != 0 && self.backup_offset() < self.device_end();
         if source.is_anchor() && shift < self.medium.cache.block_shift() {
             return Err(Unsupported::BlockSize.into());
         }

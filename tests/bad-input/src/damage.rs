@@ -1,5 +1,6 @@
 //! Reading a fuzzer's bytes as damage to a sample.
 
+use std::ops::Range;
 use std::sync::LazyLock;
 
 use crate::fence::BLOCK;
@@ -42,6 +43,12 @@ impl Sample {
         };
         let spots = (0..words.len()).filter(is_spot).map(|index| index * WORD).collect();
         Self { bytes, spots }
+    }
+
+    /// Aims damage only at these bytes.
+    pub fn within(mut self, range: Range<usize>) -> Self {
+        self.spots.retain(|spot| range.contains(spot));
+        self
     }
 
     pub fn damaged<'r>(&self, edits: impl IntoIterator<Item = &'r Record>) -> Vec<u8> {

@@ -69,7 +69,14 @@ fn volume_sectors(bytes: &[u8], crc: Crc32c) -> Option<Range<usize>> {
     let (size, last) = (superblock.verify(crc).ok()?, SectorNumber(superblock.end.low.get()));
     let end = usize::try_from(size.bytes_in(last.0)).unwrap().min(bytes.len());
     let has_backup = superblock_at(bytes, end).is_some_and(|it| it.is_backup_at(last, size, crc));
+    let anchor = size.bytes_in(superblock.journal.low.get().saturating_add(1));
+    let has_backup = has_backup || bytes.get(anchor as usize..).is_some_and(says_it_has_a_backup);
     Some(size.bytes()..if has_backup { end + SUPERBLOCK.end } else { end })
+}
+
+/// An open log knows of a backup even if a cut has torn that.
+fn says_it_has_a_backup(anchor: &[u8]) -> bool {
+    anchor.starts_with(b"FSLA") && anchor.get(184..186).is_some_and(|flags| !flags.contains(&0))
 }
 
 impl Device for Fenced {

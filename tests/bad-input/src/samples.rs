@@ -30,6 +30,9 @@ static SAMPLES: LazyLock<Vec<Sample>> = LazyLock::new(|| {
     kinds.into_iter().flat_map(build).filter(|it| !it.is_empty()).map(Sample::new).collect()
 });
 
+static LOGS: LazyLock<Vec<Sample>> =
+    LazyLock::new(|| [Dialect::V2023, Dialect::V2021].into_iter().flat_map(build_log).collect());
+
 /// A damaged volume, and a buffer to mount it with.
 pub struct Subject {
     pub device: Fenced,
@@ -38,8 +41,21 @@ pub struct Subject {
 
 impl Subject {
     pub fn new<'r>(settings: Record, edits: impl IntoIterator<Item = &'r Record>) -> Self {
+        Self::among(&SAMPLES, settings, edits)
+    }
+
+    /// One whose log is live, and is what the damage aims at.
+    pub fn with_log<'r>(settings: Record, edits: impl IntoIterator<Item = &'r Record>) -> Self {
+        Self::among(&LOGS, settings, edits)
+    }
+
+    fn among<'r>(
+        samples: &[Sample],
+        settings: Record,
+        edits: impl IntoIterator<Item = &'r Record>,
+    ) -> Self {
         let [sample, buffer, medium, ..] = settings.map(usize::from);
-        let mut bytes = SAMPLES[sample % SAMPLES.len()].damaged(edits);
+        let mut bytes = samples[sample % samples.len()].damaged(edits);
         match medium % 8 {
             0 => bytes.truncate(bytes.len() * medium / 256),
             1 | 2 => {}
@@ -67,16 +83,7 @@ impl Subject {
 
 /// The volume after an unmount, and as a power cut left it: with a transaction and orphans.
 fn build((sector, options): (usize, FormatOptions)) -> [Vec<u8>; 2] {
-    let mut device = Fenced::blank(SECTORS * sector);
-    format(
-        &mut &mut device,
-        &mut [0; 2048],
-        &options.sector_size(SectorSize::new(sector).unwrap()),
-    )
-    .unwrap();
-    clear_checksums(&mut device.bytes);
-    let mut subject = Subject { device, buffer: vec![0; 8192] };
-
+    let mut subject = formatted(sector, options);
     let mut volume = subject.volume();
     volume.remount().unwrap();
     fill(&mut volume, sector).unwrap();
@@ -86,6 +93,37 @@ fn build((sector, options): (usize, FormatOptions)) -> [Vec<u8>; 2] {
     subject.device.last_commit = Some(Vec::new());
     interrupt(&mut subject.volume(), sector).unwrap();
     [clean, subject.device.last_commit.unwrap()]
+}
+
+/// A volume whose log has several records, and one whose superblock is torn.
+fn build_log(dialect: Dialect) -> [Sample; 2] {
+    const SECTOR: usize = 2048;
+    let mut subject = formatted(SECTOR, FormatOptions::new().dialect(dialect).journal_sectors(64));
+    let mut volume = subject.volume();
+    volume.remount().unwrap();
+    volume.create_dir("/d").unwrap();
+    volume.write("/d/large", &CONTENT[..3 * SECTOR]).unwrap();
+    volume.write("/small", &CONTENT[..100]).unwrap();
+    volume.rename("/small", "/d/large").unwrap();
+    let log = new_file(&mut volume, "log").unwrap();
+    for offset in [0, 900, 1800] {
+        volume.write_at(log, offset, &CONTENT[..900]).and_then(|_| volume.flush()).unwrap();
+    }
+    let live = subject.device.bytes.clone();
+
+    subject.device.last_commit = Some(Vec::new());
+    subject.volume().remount().unwrap();
+    let mut torn = subject.device.last_commit.unwrap();
+    torn[SUPERBLOCK].fill(FILLER);
+    [live, torn].map(|bytes| Sample::new(bytes).within(3 * SECTOR..36 * SECTOR))
+}
+
+fn formatted(sector: usize, options: FormatOptions) -> Subject {
+    let mut device = Fenced::blank(SECTORS * sector);
+    let options = options.sector_size(SectorSize::new(sector).unwrap());
+    format(&mut &mut device, &mut [0; 2048], &options).unwrap();
+    clear_checksums(&mut device.bytes);
+    Subject { device, buffer: vec![0; 8192] }
 }
 
 /// Formatting takes no checksum function.

@@ -75,7 +75,7 @@ pub fn reachable(
     found
 }
 
-fn read(volume: &mut Volume<'_>, &Named { ref path, inode }: &Named) {
+pub fn read(volume: &mut Volume<'_>, &Named { ref path, inode }: &Named) {
     let Some(metadata) = seen(volume.stat(inode)) else { return };
     let mut buffer = [0; 5000];
     for offset in [0, metadata.len / 2, metadata.len.saturating_sub(100), u64::MAX] {

@@ -57,8 +57,12 @@ pub fn medium(card: &Card) -> SparseDisk {
 
 /// Mounts with the smallest buffer, at an odd address.
 pub fn mount(card: Card) -> Volume {
-    let buffer = &mut vec![0; 2049].leak()[1..];
-    let mut volume = Volume::new(card, buffer, MountOptions::new());
+    mount_with(card, 2048, MountOptions::new())
+}
+
+pub fn mount_with(card: Card, buffer: usize, options: MountOptions<'static>) -> Volume {
+    let buffer = &mut vec![0; buffer + 1].leak()[1..];
+    let mut volume = Volume::new(card, buffer, options);
     volume.remount().unwrap();
     volume
 }

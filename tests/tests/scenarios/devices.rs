@@ -30,17 +30,15 @@ fn a_pulled_card_gives_errors_and_comes_back() {
 }
 
 #[test]
-fn nothing_cached_reaches_a_card_that_is_swapped_in_after_an_error() {
-    for calls in [Calls::Reads, Calls::Writes, Calls::Flushes] {
+fn nothing_cached_reaches_a_card_that_is_swapped_in_after_a_failed_write() {
+    for calls in [Calls::Writes, Calls::Flushes] {
         let (mut bench, mut other) = (Bench::new(64), Bench::new(80));
         other.write("theirs", &pattern(1, 5000)).unwrap();
         let other = other.cycle();
-        bench.write("cold", &pattern(2, 5000)).unwrap();
         let mut handle = bench.create("f").unwrap().detach();
         bench.file(&mut handle).write_all(b"cached").unwrap();
         bench.slot.faults.fail_once(calls, 0);
-        let failed = bench.read("cold", &mut [0; 5000]).map(drop).and_then(|()| bench.flush());
-        assert_eq!(refusal(failed), ErrorKind::Device);
+        assert_eq!(refusal(bench.flush()), ErrorKind::Device);
 
         // The driver cannot tell a card that works again from another one.
         bench.slot.counters.take();

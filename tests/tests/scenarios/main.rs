@@ -9,5 +9,7 @@ mod devices;
 mod foreign;
 mod handles;
 mod listing;
+mod log;
 mod paths;
 mod space;
+mod traffic;

@@ -92,16 +92,12 @@ fn a_file_of_2_tib() {
 }
 
 #[test]
-fn a_journal_with_more_than_32_sectors_pending() {
-    for (sectors, refusal) in [(31, None), (32, Some(Unsupported::LongJournal.into()))] {
-        let mut card = Card::new(small().journal_sectors(64), 200 * SECTOR);
-        let write = (Run::new(SectorNumber(100), sectors), vec![9; sectors as usize * SECTOR]);
-        card.tweak(|image| image.set_pending(50, &[vec![write]]));
-        let before = card.image.clone();
-        assert_eq!(card.unmounted(|mut volume| kind(volume.remount())), refusal);
-        assert_eq!(card.image == before, refusal.is_some());
-        assert_eq!(card.image[100 * SECTOR..131 * SECTOR] == [9; 31 * SECTOR], refusal.is_none());
-    }
+fn a_journal_with_many_sectors_pending_is_replayed() {
+    let mut card = Card::new(small().journal_sectors(64), 200 * SECTOR);
+    let write = (Run::new(SectorNumber(100), 60), vec![9; 60 * SECTOR]);
+    card.tweak(|image| image.set_pending(50, &[vec![write]]));
+    assert_eq!(card.unmounted(|mut volume| kind(volume.remount())), None);
+    assert!(card.image[100 * SECTOR..160 * SECTOR] == [9; 60 * SECTOR]);
 }
 
 #[test]

@@ -33,19 +33,17 @@ fn a_power_cut_leaves_only_notes() {
 #[test]
 fn a_torn_superblock_costs_nothing() {
     let recording = busy_volume();
-    let cuts = recording.cuts(0).filter(|cut| cut.step % 8 == 0);
+    let cuts = recording.cuts(0).filter(|cut| cut.step % 2 == 0);
     let torn = cuts.filter(|cut| recording.torn_block(cut.torn()).is_some_and(|at| at.0 == 1));
     let mut count = 0;
     for cut in torn.filter(|cut| cut.survivors == Survivors::All) {
         named(format!("cut {cut}"), || {
             let (repaired, summary) = repair(&recording.crash(cut.torn()), AMPLE);
-            // A new file whose commit was torn looks like one that has lost its name.
-            assert!(summary.found.damage == 1 && summary.recovered <= 1);
-            let mut found = contents(&repaired.end());
-            found.0.retain(|path, _| !path.starts_with("/lost+found"));
-            let before = Cut::new(cut.step - 1, cut.survivors);
-            let expected = contents(&recording.crash(before));
-            assert_eq!(found.difference(&expected), None);
+            assert!(summary.found.is_clean() && summary.recovered == 0);
+            let found = contents(&repaired.end());
+            let is_as_at =
+                |step| found == contents(&recording.crash(Cut::new(step, cut.survivors)));
+            assert!(is_as_at(cut.step - 1) || is_as_at(cut.step));
         });
         count += 1;
     }

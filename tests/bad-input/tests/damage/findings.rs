@@ -3,11 +3,14 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use fsz_bad_input::{Fenced, Volume, assert_clean};
+use fsz_core::blocking::format;
 use fsz_core::disk::zerocopy::FromBytes;
 use fsz_core::disk::{
-    Crc32c, Extent, Mapping, MimeType, OrphanFate, Run, Scheme, SectorNumber, Wide,
+    Crc32c, Extent, Mapping, MimeType, OrphanFate, Run, Scheme, SectorNumber, SectorSize, Wide,
 };
-use fsz_core::{Dialect, FileKind, InodeNumber, MountOptions, Structure, Timestamp};
+use fsz_core::{
+    Dialect, ErrorKind, FileKind, FormatOptions, InodeNumber, MountOptions, Structure, Timestamp,
+};
 
 use crate::support::{SECTOR, Victim};
 
@@ -141,11 +144,24 @@ fn damaged_flags_and_a_stray_version() {
     assert!(fsz_bad_input::repair(input));
 }
 
-/// The repair leaves a sound volume with no journal and one sector in its free list.
+/// The write took the free list's own sector, and its rollback brought the overwritten list back.
 #[test]
 fn a_write_to_a_nearly_full_volume_without_a_journal() {
-    let input = b"\x0b\x3d\x20\xff\x75\x75\x75\xce\xce\xce\xce\xce\x0b\x23\xff\x75\x75\x75\x0b\x01\x00\x00\x01\x75\x75\x0b\x23\x2e";
-    assert!(fsz_bad_input::repair(input));
+    for freed in 1..5 {
+        let (mut device, mut buffer) = (Fenced::blank(32 * SECTOR), [0; 2048]);
+        let sector_size = SectorSize::new(SECTOR).unwrap();
+        let options = FormatOptions::new().sector_size(sector_size).journal_sectors(0);
+        format(&mut &mut device, &mut buffer, &options).unwrap();
+        let mut volume = Volume::mount(&mut device, &mut buffer).unwrap();
+        let files = (0..).take_while(|name| volume.write(format!("/{name}"), b"small").is_ok());
+        assert!(files.count() > 2 * freed);
+        (0..freed).for_each(|name| volume.remove_file(format!("/{}", 2 * name)).unwrap());
+        let outcome = volume.write("/new", &[1; 5 * SECTOR]).map_err(|error| error.kind());
+        assert_eq!(outcome, Err(ErrorKind::NoSpace));
+        volume.remove_file("/1").unwrap();
+        volume.unmount().1.unwrap();
+        assert_clean(&mut Volume::mount(&mut device, &mut buffer).unwrap(), "after the write");
+    }
 }
 
 /// A damaged free list named an orphan's sector as its content. Freeing that made the orphan the new

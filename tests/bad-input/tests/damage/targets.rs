@@ -32,6 +32,11 @@ fn changes() {
 }
 
 #[test]
+fn log() {
+    run(fsz_bad_input::log);
+}
+
+#[test]
 fn composefs() {
     run(fsz_bad_input::composefs);
 }
