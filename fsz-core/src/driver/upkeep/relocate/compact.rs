@@ -7,20 +7,23 @@ use crate::state::{Node, Place};
 
 #[bisync]
 impl<D: WriteDevice> Driver<'_, D> {
-    /// Joins extents that touch, and fills each leaf from the next. Reading a checksummed extent
-    /// verifies all of it, so those are joined only with `joins_all`, and to save a table.
-    pub(super) async fn compact_extents(&mut self, node: &mut Node, joins_all: bool) -> Outcome {
+    /// Joins extents that touch. With `is_tight` it saves every table that it can, at a price: a full
+    /// leaf needs a free sector for the next split, and reading a checksummed extent verifies all
+    /// of it.
+    pub(super) async fn compact_extents(&mut self, node: &mut Node, is_tight: bool) -> Outcome {
         if node.mapping.scheme != Scheme::Extents {
             return Ok(());
         }
         let mut index = 0;
         while self.seek(node, index).await?.is_some() {
             let place = node.place;
-            let joins = !node.mapping.checksums || (joins_all && !node.has_inline_root());
-            let source = self.pull_next_extent(node, joins).await?;
+            let joins = !node.mapping.checksums || (is_tight && !node.has_inline_root());
+            let source = self.pull_next_extent(node, joins, is_tight).await?;
             let leaf = source.unwrap_or(place.leaf);
-            while let Some(table) = self.prune_to(node, leaf, self.layout.inline_capacity()).await?
-            {
+            while let Some(table) = match is_tight {
+                true => self.prune_to(node, leaf, self.layout.inline_capacity()).await?,
+                false => self.prune(node, leaf).await?,
+            } {
                 self.free(Run::new(table, 1)).await?;
                 self.commit().await?;
             }
@@ -32,9 +35,14 @@ impl<D: WriteDevice> Driver<'_, D> {
         Ok(())
     }
 
-    /// Joins the next extent to the one at the node's place, or brings it into the same leaf.
-    /// Returns the leaf that it came from, if it did either.
-    async fn pull_next_extent(&mut self, node: &mut Node, joins: bool) -> Outcome<Option<u64>> {
+    /// Joins the next extent to the one at the node's place, or if it `fills`, brings it into the same
+    /// leaf. Returns the leaf that it came from, if it did either.
+    async fn pull_next_extent(
+        &mut self,
+        node: &mut Node,
+        joins: bool,
+        fills: bool,
+    ) -> Outcome<Option<u64>> {
         let own = node.place;
         if !self.next_extent(node).await? {
             return Ok(None);
@@ -42,7 +50,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let Place { leaf, run: next, .. } = node.place;
         let joined = own.run.joined(next).filter(|_| joins);
         let has_room = own.table.is_some_and(|it| own.entry.wrapping_add(1) < self.capacity(it));
-        if joined.is_none() && (leaf == own.leaf || !has_room) {
+        if joined.is_none() && (leaf == own.leaf || !(fills && has_room)) {
             return Ok(None);
         }
         // Within a leaf, any edit joins the extents around it, unless they have checksums.
