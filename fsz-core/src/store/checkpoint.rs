@@ -23,9 +23,10 @@ use crate::state::store::{
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Occasion {
     Checkpoint,
-    /// The backup is written even without an anchor.
+    /// A mount starts to change the volume, or leaves it in need of a check. The backup is written
+    /// even if there is no anchor.
     Mount,
-    /// The same, and then the anchor is closed.
+    /// The backup is written too, and then the anchor is closed.
     Unmount,
 }
 
@@ -44,6 +45,12 @@ impl<D: Device> Store<'_, D> {
             (true, false) => self.empty_journal(),
             (false, _) => {}
         }
+    }
+
+    /// Has a checkpoint take zeros for a block that cannot be read, where it would otherwise fail
+    /// for good. That lasts across mounts, until it is switched off.
+    pub fn salvage(&mut self, salvages: bool) {
+        self.salvages = salvages;
     }
 
     pub fn bypasses_log(&self) -> bool {
@@ -110,8 +117,8 @@ impl<D: WriteDevice> Store<'_, D> {
         if self.flags.is_active { Ok(()) } else { Err(Fault::NeedsRemount) }
     }
 
-    #[inline(never)]
-    async fn catch_up(&mut self) -> Outcome {
+    /// After a failed read, makes sure that the card is the same.
+    pub(super) async fn confirm(&mut self) -> Outcome {
         if self.medium.condition == Condition::Suspect {
             self.medium.cache.discard_clean();
             let is_same = self.medium.has_same_size()
@@ -119,9 +126,12 @@ impl<D: WriteDevice> Store<'_, D> {
                 && self.log.is_unchanged(&mut self.medium).await?;
             self.medium.condition = if is_same { Condition::Sound } else { Condition::Lost };
         }
-        if self.is_lost() {
-            return Err(Fault::NeedsRemount);
-        }
+        if self.is_lost() { Err(Fault::NeedsRemount) } else { Ok(()) }
+    }
+
+    #[inline(never)]
+    async fn catch_up(&mut self) -> Outcome {
+        self.confirm().await?;
         if self.flags.is_pending {
             self.publish(self.allocation, &|_| {}, Occasion::Checkpoint).await?;
         }
@@ -171,7 +181,10 @@ impl<D: WriteDevice> Store<'_, D> {
             return Ok(());
         }
         let (journal, geometry) = (self.write_transaction().await?, *self.geometry());
-        self.log.mark(&mut self.medium, &mut self.changes).await?;
+        // Where the transaction leaves no room for that, the log is empty, which says the same.
+        if !self.log.is_followed_by(journal.header_offset(&geometry)) {
+            self.log.announce_checkpoint(&mut self.medium, &mut self.changes).await?;
+        }
         let commit = |superblock: &mut Superblock| {
             allocation.store(superblock);
             journal.store(superblock, &geometry);
@@ -278,7 +291,13 @@ impl<D: WriteDevice> Store<'_, D> {
         let own = self.changes.sectors().get(index).and_then(Entry::slot);
         let (slot, mut checksum) = (self.slot_offset(own.unwrap_or(self.changes.staged())), None);
         if own.is_none() {
-            self.transfer(home, slot, length, Some(checksum.insert(0))).await?;
+            let state = checksum.insert(0);
+            match self.transfer(home, slot, length, Some(state)).await {
+                Err(Fault::Device) if self.salvages => {
+                    *state = self.stage_readable(home, slot).await?
+                }
+                outcome => outcome?,
+            }
             self.changes.mark_staged(index);
         }
         while let Some(block) =
@@ -289,6 +308,24 @@ impl<D: WriteDevice> Store<'_, D> {
             if checksum.is_none() {
                 self.medium.write_row(row, slot + (block - home)).await?;
             }
+        }
+        Ok(checksum)
+    }
+
+    /// Copies a sector to a slot, with zeros for each block that cannot be read. Returns the checksum.
+    async fn stage_readable(&mut self, home: ByteOffset, slot: ByteOffset) -> Outcome<u32> {
+        let (block, mut checksum) = (self.block_bytes(), 0);
+        for done in (0..self.medium.sizes().bytes()).step_by(block).map(wide) {
+            self.confirm().await?;
+            let row = match self.load_row(home + done, block).await {
+                Err(Fault::Device) => {
+                    self.confirm().await?;
+                    self.medium.blank(slot + done, block)?
+                }
+                row => row?,
+            };
+            checksum = self.medium.crc.update(checksum, self.medium.cache.bytes(row.clone()));
+            self.medium.write_row(row, slot + done).await?;
         }
         Ok(checksum)
     }

@@ -47,7 +47,7 @@ impl<D: Device> Store<'_, D> {
 
     /// Undoes the open transaction, if there is one. Returns false if it is too late for that.
     pub fn roll_back(&mut self) -> bool {
-        if self.flags.in_transaction && !self.flags.has_spilled {
+        if self.flags.in_transaction && !self.flags.wrote_in_place {
             self.medium.cache.clear();
             self.changes.roll_back();
             self.log.roll_back();
@@ -76,7 +76,7 @@ impl<D: Device> Store<'_, D> {
     }
 
     pub(super) fn end_transaction(&mut self, allocation: Allocation) {
-        (self.flags.in_transaction, self.flags.has_spilled) = (false, false);
+        (self.flags.in_transaction, self.flags.wrote_in_place) = (false, false);
         self.allocation = allocation;
         self.changes.commit();
     }

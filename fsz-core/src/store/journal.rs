@@ -6,7 +6,9 @@ use super::super::{ReadDevice, WriteDevice, bisync};
 use super::medium::Medium;
 use crate::Structure;
 use crate::bytes::{head, items_mut, narrow, size, tail, view, wide};
-use crate::disk::{Extent, Run, SectorNumber, Superblock, Timestamp, TransactionHeader};
+use crate::disk::{
+    ByteOffset, Extent, Run, SectorNumber, Superblock, Timestamp, TransactionHeader,
+};
 use crate::error::{Fault, Outcome};
 use crate::state::store::{Changes, Geometry, MAX_SECTORS};
 
@@ -89,6 +91,11 @@ impl Journal {
     pub fn capacity(&self, geometry: &Geometry) -> usize {
         let header = self.head.saturating_add(self.length);
         narrow(geometry.journal.count.saturating_sub(header).saturating_sub(1)).min(MAX_SECTORS)
+    }
+
+    /// Where the first transaction starts.
+    pub fn header_offset(&self, geometry: &Geometry) -> ByteOffset {
+        geometry.sector_size.offset_of(self.sector(geometry, 0))
     }
 
     /// Where the next transaction has its slot number `index`.

@@ -11,7 +11,7 @@ use super::medium::Medium;
 use crate::bytes::{head, items_mut, low_bits, narrow, size, tail, tail_mut, view, view_mut, wide};
 use crate::disk::{ByteOffset, InodeNumber, RecordHeader, RecordKind, Run, SectorNumber};
 use crate::error::{Fault, Outcome};
-use crate::state::store::{Allocation, Changes, Geometry, MAX_SECTORS, Status};
+use crate::state::store::{Allocation, Changes, Geometry, Status};
 use crate::{Structure, Unsupported};
 
 /// The most blocks in a log, which bounds the time that a mount takes after a cut.
@@ -67,6 +67,11 @@ impl Log {
     /// Where the block at `position` lies.
     pub fn offset(&self, position: u16) -> ByteOffset {
         self.start + u64::from(u32::from(position).wrapping_shl(self.shift))
+    }
+
+    /// Whether the next record would start at `at`.
+    pub fn is_followed_by(&self, at: ByteOffset) -> bool {
+        self.offset(self.tail.position) == at
     }
 
     /// Whether a record of `blocks` blocks fits, and the mark of a checkpoint after it.
@@ -172,7 +177,8 @@ impl Log {
         position: u16,
     ) -> bool {
         let (sector, within) = (medium.sizes().sector_of(home), medium.sizes().within(home.0));
-        changes.add(sector, MAX_SECTORS).is_some_and(|index| {
+        let slots = Journal::behind_log(&medium.geometry).capacity(&medium.geometry);
+        changes.add(sector, slots).is_some_and(|index| {
             changes.mark_changed(index, within, self.shift);
             changes.log(index, within, position)
         })
@@ -241,7 +247,7 @@ impl Log {
     }
 
     /// Marks an open log as about to be ended by a write to the superblock. No block may be dirty.
-    pub async fn mark<D: WriteDevice>(
+    pub async fn announce_checkpoint<D: WriteDevice>(
         &self,
         medium: &mut Medium<'_, D>,
         changes: &mut Changes,

@@ -43,6 +43,7 @@ pub(super) struct Store<'a, D: Device> {
     epoch: u32,
     /// Changes wait for a flush.
     defers: bool,
+    salvages: bool,
     clock: Option<&'a dyn Clock>,
     /// As of the last transaction that ended.
     allocation: Allocation,
@@ -67,7 +68,7 @@ struct Flags {
     is_active: bool,
     in_transaction: bool,
     /// The open transaction has written metadata in place, so it cannot be undone.
-    has_spilled: bool,
+    wrote_in_place: bool,
     /// Blocks were written in place that the next commit may point at.
     has_unflushed_content: bool,
     /// A transaction has ended that is not durable yet.
@@ -96,6 +97,7 @@ impl<'a, D: Device> Store<'a, D> {
             flags: Flags::default(),
             epoch: 0,
             defers: options.deferred_durability,
+            salvages: false,
             clock: options.clock,
             allocation: Allocation::default(),
             fresh: Run::default(),

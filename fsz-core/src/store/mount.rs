@@ -10,7 +10,7 @@ use super::superblock::{Superblocks, backup_offset};
 use super::{Edit, Flags, Store};
 use crate::Unsupported;
 use crate::disk::{ByteOffset, SectorNumber, SectorSize, Superblock, Timestamp};
-use crate::error::Outcome;
+use crate::error::{Fault, Outcome};
 use crate::state::store::{Allocation, Geometry, SuperblockCopy, Withheld};
 
 impl<D: Device> Store<'_, D> {
@@ -138,7 +138,13 @@ impl<D: ReadDevice> Store<'_, D> {
         {
             return Ok(());
         }
-        let (crc, anchor) = (self.medium.crc, self.medium.superblock_at(start).await?);
+        let crc = self.medium.crc;
+        let anchor = match self.medium.superblock_at(start).await {
+            // A volume that was unmounted needs nothing from its log.
+            Err(Fault::Device) if self.flags.was_clean => return Ok(()),
+            anchor => anchor?,
+        };
+        let anchor_end = anchor.end.low.get();
         let Some(tag) = anchor.anchor_tag(crc) else { return Ok(()) };
         let (shift, own) = (u32::from(tag.block_shift), self.superblocks.checksum());
         self.log = Log::new(start, shift, anchor.checksum.get());
@@ -147,8 +153,9 @@ impl<D: ReadDevice> Store<'_, D> {
         }
         // The superblock may say that it is clean while one of its copies is being written.
         self.flags.was_clean = false;
-        self.superblocks.has_backup =
-            tag.has_backup != 0 && self.backup_offset() < self.device_end();
+        self.superblocks.has_backup = tag.has_backup != 0
+            && anchor_end == self.end().0
+            && self.backup_offset() < self.device_end();
         if source.is_anchor() && shift < self.medium.cache.block_shift() {
             return Err(Unsupported::BlockSize.into());
         }
@@ -195,7 +202,7 @@ impl<D: WriteDevice> Store<'_, D> {
 
     /// Lets the volume be changed as part of the mount that a cut ended, whose time stays.
     pub async fn resume(&mut self) -> Outcome {
-        self.mark(&|_| {}, Occasion::Checkpoint).await
+        self.checkpoint_with(&|_| {}, Occasion::Checkpoint).await
     }
 
     /// Marks the volume as being changed by a new mount.
@@ -203,7 +210,7 @@ impl<D: WriteDevice> Store<'_, D> {
         // The orphan list relies on every mount having a time of its own.
         let later = Timestamp(self.mounted.0.wrapping_add(1));
         let mounted = self.now().map_or(later, |now| now.max(later));
-        self.mark(&|superblock| superblock.note_mount(mounted), Occasion::Mount).await?;
+        self.checkpoint_with(&|superblock| superblock.note_mount(mounted), Occasion::Mount).await?;
         self.mounted = mounted;
         Ok(())
     }
@@ -213,11 +220,11 @@ impl<D: WriteDevice> Store<'_, D> {
     pub async fn mark_unmounted(&mut self, is_clean: bool) -> Outcome {
         let now = if is_clean { self.now().unwrap_or(self.mounted).0.max(1) } else { 0 };
         let occasion = if is_clean { Occasion::Unmount } else { Occasion::Mount };
-        self.mark(&|superblock| superblock.unmounted.set(now), occasion).await
+        self.checkpoint_with(&|superblock| superblock.unmounted.set(now), occasion).await
     }
 
     /// A checkpoint whose last superblock gets `edit`.
-    async fn mark(&mut self, edit: Edit<'_>, occasion: Occasion) -> Outcome {
+    async fn checkpoint_with(&mut self, edit: Edit<'_>, occasion: Occasion) -> Outcome {
         self.start_checkpoint(self.allocation, None).await?;
         self.publish(self.allocation, edit, occasion).await
     }

@@ -94,17 +94,22 @@ impl Superblocks {
             verdict => return verdict.map(SuperblockCopy::primary),
         };
         let backup = find_backup(medium, remains).await?;
+        let (mut journal, mut last_mount) = (SectorNumber(0), None);
+        if let Some(backup) = backup {
+            let copy = medium.superblock_at(backup.at).await?;
+            journal = SectorNumber(copy.journal.low.get());
+            last_mount = Some((copy.created.get(), copy.mounted.get()));
+        }
         // Against the volume's own backup, what lies at a usual place may be a file's content.
-        for size in SectorSize::all().filter(|_| !backup.is_some_and(|it| it.is_own)) {
-            if let Some(anchor) = find_anchor(medium, size, USUAL_JOURNAL).await? {
+        let usual = SectorSize::all().filter(|_| !backup.is_some_and(|it| it.is_own));
+        let named = backup.map(|backup| (backup.sector_size, journal));
+        warn!("the superblock is damaged");
+        for (size, journal) in usual.map(|size| (size, USUAL_JOURNAL)).chain(named) {
+            if let Some(anchor) = find_anchor(medium, size, journal, last_mount).await? {
                 return Ok(anchor);
             }
         }
-        let backup = backup.ok_or(fault)?;
-        let journal = SectorNumber(medium.superblock_at(backup.at).await?.journal.low.get());
-        let anchor = find_anchor(medium, backup.sector_size, journal).await?;
-        warn!("the superblock is damaged");
-        Ok(anchor.unwrap_or(backup))
+        backup.ok_or(fault)
     }
 
     /// Whether the sector after the usable ones holds a copy of this volume's superblock.
@@ -251,12 +256,14 @@ async fn find_backup<D: ReadDevice>(
 }
 
 /// The open anchor of the journal whose i-node is in `journal`, unless something else may have
-/// been formatted over the volume since.
+/// been formatted over the volume since. A backup may have given the times of the format and of
+/// the `last_mount`.
 #[bisync]
 async fn find_anchor<D: ReadDevice>(
     medium: &mut Medium<'_, D>,
     sector_size: SectorSize,
     journal: SectorNumber,
+    last_mount: Option<(u64, u64)>,
 ) -> Outcome<Option<SuperblockCopy>> {
     let at = sector_size.offset_of(journal + 1);
     // A journal without a link has been replaced, and its anchor left behind.
@@ -266,8 +273,12 @@ async fn find_anchor<D: ReadDevice>(
     }
     let (crc, anchor) = (medium.crc, medium.superblock_at(at).await?);
     let is_placed = anchor.journal.low == journal.0 && anchor.sector_size() == Some(sector_size);
+    // The anchor is written before the backup, so it can lag only if it was left behind.
+    let lags = last_mount
+        .is_some_and(|(created, mounted)| anchor.created == created && anchor.mounted < mounted);
     let root = SectorNumber(anchor.root.low.get());
-    let Some(tag) = anchor.anchor_tag(crc).filter(|tag| is_placed && tag.is_open != 0) else {
+    let Some(tag) = anchor.anchor_tag(crc).filter(|tag| is_placed && !lags && tag.is_open != 0)
+    else {
         return Ok(None);
     };
     let boot = head(medium.bytes_at(ByteOffset(0), 1).await?, RECORD);

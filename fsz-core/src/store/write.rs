@@ -262,7 +262,7 @@ impl<D: WriteDevice> Store<'_, D> {
         self.write_back(Status::DIRECT).await?;
         if self.medium.cache.count(Status::ORDERED) != 0 {
             self.medium.flush().await?;
-            self.flags.has_spilled = self.flags.in_transaction;
+            self.flags.wrote_in_place = self.flags.in_transaction;
             self.write_back(Status::ORDERED).await?;
         }
         Ok(())

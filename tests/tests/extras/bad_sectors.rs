@@ -17,6 +17,8 @@ struct Worn {
     disk: SparseDisk,
     sector: u64,
     unreadable: &'static [u64],
+    /// The sector can be written after all.
+    takes_writes: bool,
 }
 
 impl Device for Worn {
@@ -43,7 +45,8 @@ impl ReadDevice for Worn {
 
 impl WriteDevice for Worn {
     fn write(&mut self, first: BlockNumber, data: &[u8]) -> Result<(), ()> {
-        if (first.0..first.0 + data.len() as u64 / 512).any(|block| block / 8 == self.sector) {
+        let mut blocks = first.0..first.0 + data.len() as u64 / 512;
+        if !self.takes_writes && blocks.any(|block| block / 8 == self.sector) {
             return Err(());
         }
         self.disk.write(first, data).map_err(drop)
@@ -59,7 +62,8 @@ fn mark_worn(
     sector: u64,
     unreadable: &'static [u64],
 ) -> Result<Salvage, Error<()>> {
-    let (worn, mut buffer) = (Worn { disk: disk.fork(), sector, unreadable }, [0; 8192]);
+    let worn = Worn { disk: disk.fork(), sector, unreadable, takes_writes: false };
+    let mut buffer = [0; 8192];
     let mut volume = fsz_core::blocking::Volume::mount(worn, &mut buffer).unwrap();
     let outcome = volume.mark_bad(SectorNumber(sector), &mut [0; 2048]);
     *disk = volume.unmount().0.disk;
@@ -216,4 +220,43 @@ fn marking_survives_a_power_cut() {
             },
         );
     }
+}
+
+/// A clean volume whose `/log` is 5,000 bytes of ones, and the sector with its last 904.
+fn with_log() -> (SparseDisk, u64) {
+    let (mut disk, mut buffer) = (SparseDisk::new(BlockSize::MIN, 2048), [0; 8192]);
+    fsz_core::blocking::format(&mut disk, &mut buffer, &Default::default()).unwrap();
+    let worn = Worn { disk, sector: 0, unreadable: &[], takes_writes: true };
+    let mut volume = fsz_core::blocking::Volume::mount(worn, &mut buffer).unwrap();
+    volume.write("/log", &[1; 5000]).unwrap();
+    let inode = volume.metadata("/log").unwrap().inode;
+    let sector = volume.extent_at(inode, 4096).unwrap().unwrap().location.unwrap().0 / 4096;
+    (volume.unmount().0.disk, sector)
+}
+
+#[test]
+fn a_block_that_stops_every_checkpoint_gives_way_to_a_repair_or_a_mark() {
+    for repairs in [false, true] {
+        let ((disk, sector), mut buffer) = (with_log(), [0; 8192]);
+        let worn = Worn { disk, sector, unreadable: &[5], takes_writes: true };
+        let mut volume = fsz_core::blocking::Volume::mount(worn, &mut buffer).unwrap();
+        let inode = volume.metadata("/log").unwrap().inode;
+        volume.write_at(inode, 5000, &[1; 10]).and_then(|_| volume.flush()).unwrap();
+        assert_eq!(volume.checkpoint().unwrap_err().kind(), ErrorKind::Device);
+        if repairs {
+            assert_eq!(volume.remount().unwrap_err().kind(), ErrorKind::Device);
+            assert!(volume.repair(&mut [0; 4096], |_| {}).unwrap().remaining.is_clean());
+        }
+        assert_eq!(volume.mark_bad(SectorNumber(sector), &mut [0; 2048]).unwrap().lost_bytes, 512);
+        assert_eq!(volume.read("/log", &mut [0; 6000]).unwrap(), [1; 5010]);
+        volume.unmount().1.unwrap();
+    }
+}
+
+#[test]
+fn a_clean_volume_is_read_without_its_anchor() {
+    let worn = Worn { disk: with_log().0, sector: 3, unreadable: &[0], takes_writes: false };
+    let mut buffer = [0; 8192];
+    let mut volume = fsz_core::blocking::Volume::mount_read_only(worn, &mut buffer).unwrap();
+    assert_eq!(volume.read("/log", &mut [0; 6000]).unwrap(), [1; 5000]);
 }

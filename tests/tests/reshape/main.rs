@@ -6,5 +6,6 @@ mod least;
 mod resize;
 mod state;
 mod support;
+mod tears;
 mod tune;
 mod versions;

@@ -7,7 +7,7 @@ use fsz_core::blocking::format;
 use fsz_core::{Dialect, ErrorKind, MountOptions, ReadOnly, Unsupported};
 use fsz_tests::pattern;
 
-use crate::bench::{Bench, SECTOR, Slot, Volume, blank, medium, options, refusal};
+use crate::bench::{Bench, SECTOR, Slot, Volume, blank, medium, mount_with, options, refusal};
 
 const SUPERBLOCK: std::ops::Range<usize> = 512..1024;
 
@@ -159,4 +159,21 @@ fn a_repair_of_a_damaged_volume_keeps_what_the_log_holds() {
     let summary = volume.repair(&mut [0; 4096], |_| {}).unwrap();
     assert!(!summary.found.is_clean() && summary.remaining.is_clean());
     assert_eq!(volume.read("/new", &mut [0; 8]).unwrap(), b"new");
+}
+
+#[test]
+fn no_cut_brings_back_a_purged_version_whose_sector_was_written_since() {
+    let Bench { volume, slot } = fresh(Dialect::V2023);
+    let options = MountOptions::new().deferred_durability(true);
+    let mut bench = Bench { volume: mount_with(volume.into_device(), 2048, options), slot };
+    bench.write("/f", &pattern(1, 4 * SECTOR)).unwrap();
+    let file = bench.inode("/f");
+    bench.set_history(file, true).and_then(|()| bench.set_len(file, 2560)).unwrap();
+    bench.flush().and_then(|()| bench.set_history(file, false)).unwrap();
+    bench.write_at(file, 2560, &pattern(2, 2 * SECTOR)).unwrap();
+    let mut after_cut = Bench::load(&bytes(&bench));
+    for old in after_cut.versions(file).unwrap().into_iter().flatten() {
+        assert!(after_cut.content_of(old.inode) == pattern(1, 4 * SECTOR));
+    }
+    assert!(after_cut.content("/f").starts_with(&pattern(1, 4 * SECTOR)[..2560]));
 }

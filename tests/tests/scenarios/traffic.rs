@@ -98,3 +98,21 @@ fn no_block_is_written_for_each_change() {
     let hottest = writes.into_values().max().unwrap_or(0);
     assert!((1..=2 * ROUNDS / 50).contains(&hottest), "{hottest} writes to one block");
 }
+
+#[test]
+fn a_failed_read_leaves_a_volume_with_a_search_index_usable() {
+    for passed in 0.. {
+        let mut bench = Bench::new(120);
+        bench.write("/old", b"text").and_then(|()| bench.set_search_index(true)).unwrap();
+        let mut bench = bench.cycle();
+        bench.slot.faults.fail_once(Calls::Reads, passed);
+        bench.write("/new", b"text").ok();
+        if bench.slot.faults.injected() == 0 {
+            return assert!(passed > 10);
+        }
+        bench.create_dir("/later").unwrap();
+        let mut bench = bench.cycle();
+        let summary = bench.check(&mut [0; 4096], |finding| println!("{finding}")).unwrap();
+        assert!(summary.is_clean(), "after {passed} reads");
+    }
+}

@@ -77,6 +77,9 @@ impl<D: WriteDevice> Volume<'_, D> {
     ) -> Result<RepairSummary, Error<<D as Device>::Error>> {
         let driver = &mut self.driver;
         let mut audit = check::Audit::new(scratch, &mut report)?;
-        driver.repair(&mut audit).await.map_err(|kind| driver.explain(kind))
+        driver.store.salvage(true);
+        let outcome = driver.repair(&mut audit).await;
+        driver.store.salvage(false);
+        outcome.map_err(|kind| driver.explain(kind))
     }
 }

@@ -46,24 +46,32 @@ impl<D: WriteDevice> Driver<'_, D> {
         if let Some(fault) = failure {
             self.undo(fault).await?;
         }
-        #[cfg(feature = "search-index")]
-        self.update_index(failure.is_none()).await?;
-        let retries = failure == Some(Fault::NoSpace) && self.ledger.trims != 0;
-        if retries || self.ledger.strays.iter().any(|stray| stray.0 != 0) {
-            let last = if retries { OrphanFate::Trim } else { OrphanFate::Doomed };
-            match self.drain(last).await {
-                Ok(()) if retries => verdict = Ok(Next::Retry),
-                Ok(()) => {}
-                Err(Fault::Device) => {
-                    self.undo(Fault::Device).await?;
-                    verdict = Err(Fault::Device);
-                }
-                Err(fault) => return Err(fault),
+        match self.follow_up(failure).await {
+            Ok(Next::Return) => {}
+            Ok(Next::Retry) => verdict = Ok(Next::Retry),
+            Err(Fault::Device) => {
+                self.undo(Fault::Device).await?;
+                verdict = Err(Fault::Device);
             }
+            Err(fault) => return Err(fault),
         }
         self.store.use_log();
+        self.store.salvage(false);
         self.health = Health::Ready;
         verdict
+    }
+
+    /// What is left to do once a call is committed or undone.
+    async fn follow_up(&mut self, failure: Option<Fault>) -> Outcome<Next> {
+        #[cfg(feature = "search-index")]
+        self.update_index(failure.is_none()).await?;
+        if failure == Some(Fault::NoSpace) && self.ledger.trims != 0 {
+            return self.drain(OrphanFate::Trim).await.map(|()| Next::Retry);
+        }
+        if self.ledger.strays.iter().any(|stray| stray.0 != 0) {
+            self.drain(OrphanFate::Doomed).await?;
+        }
+        Ok(Next::Return)
     }
 
     /// Takes back what a failure has left half done. If it cannot, the volume must stay closed.

@@ -13,6 +13,10 @@ use crate::{Attributes, FileExtent, NewNode, OpenOptions, Unsupported};
 impl<D: ReadDevice> Volume<'_, D> {
     /// The longest stretch from `offset` that is in one piece or is a hole, or `None` at the end.
     /// Flush before reading the device there.
+    ///
+    /// What was written lately may lie in the log, and such a place is good until the next change.
+    /// For places that last, as a boot loader's list needs, [`checkpoint`](Self::checkpoint) first.
+    /// After this call, each flush of this mount is a checkpoint.
     pub async fn extent_at(
         &mut self,
         inode: InodeNumber,

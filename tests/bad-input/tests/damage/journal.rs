@@ -1,8 +1,10 @@
 //! Journal records that aim where they must not.
 
+use fsz_bad_input::{Fenced, Volume};
+use fsz_core::blocking::format;
 use fsz_core::disk::zerocopy::FromBytes;
-use fsz_core::disk::{Crc32c, Extent, Run, SectorNumber, TransactionHeader};
-use fsz_core::{ErrorKind, Structure};
+use fsz_core::disk::{Crc32c, Extent, Run, SectorNumber, SectorSize, TransactionHeader};
+use fsz_core::{ErrorKind, FormatOptions, Structure};
 
 use crate::support::{SECTOR, Victim};
 
@@ -60,4 +62,33 @@ fn a_record_that_is_longer_than_the_journal() {
         assert_refused(|_, header, _| header.extents.set(count));
     }
     assert_refused(|_, _, extent| extent.count_high.set(1));
+}
+
+/// A log may name no more sectors than the journal has slots for, or they would lie outside it.
+#[test]
+fn a_log_that_changes_more_sectors_than_the_journal_holds() {
+    let (mut device, mut buffer) = (Fenced::blank(256 * SECTOR), [0; 8192]);
+    let options = FormatOptions::new().sector_size(SectorSize::new(SECTOR).unwrap());
+    format(&mut &mut device, &mut buffer, &options.journal_sectors(32)).unwrap();
+    let mut volume = Volume::mount(&mut device, &mut buffer).unwrap();
+    volume.create_dir("/d").and_then(|()| volume.checkpoint()).unwrap();
+
+    let anchor = 3 * SECTOR;
+    let previous = u32::from_le_bytes(device.bytes[anchor + 508..][..4].try_into().unwrap());
+    for (sectors, is_accepted) in [(22u8, true), (23, false)] {
+        let first_free = &device.bytes[512 + 32..][..8];
+        let mut checked = [&[2, sectors, 0, 0, 0, 0, 0, 0], first_free, &[0; 8]].concat();
+        let homes = (0..u64::from(sectors)).map(|index| (100 + index) * SECTOR as u64);
+        checked.extend(homes.flat_map(u64::to_le_bytes));
+        let blocks = vec![0; usize::from(sectors) * 512];
+        let checksum = Crc32c::DEFAULT.update(previous, &[&checked[..], &blocks].concat());
+        let mut record = [&b"FSLR"[..], &checksum.to_le_bytes(), &checked].concat();
+        record.resize(512 + blocks.len(), 0);
+
+        let mut bytes = device.bytes.clone();
+        bytes[anchor + 512..][..record.len()].copy_from_slice(&record);
+        let mut device = Fenced::new(bytes, Crc32c::DEFAULT);
+        let refusal = Volume::mount(&mut device, &mut buffer).err().map(|error| error.kind());
+        assert_eq!(refusal, (!is_accepted).then_some(ErrorKind::Corrupt(Structure::Journal)));
+    }
 }

@@ -96,10 +96,12 @@ impl<D: WriteDevice> Driver<'_, D> {
         if !has_succeeded {
             self.indexing.changes.clear();
         }
-        if (rebuild || !self.indexing.changes.is_empty())
-            && let Some(index) = self.anchored(Anchor::SearchIndex).await?
-        {
-            self.refresh_index(index, rebuild).await?;
+        if rebuild || !self.indexing.changes.is_empty() {
+            // If the changes are dropped, the next one finds the index stale and rebuilds it.
+            let index = self.anchored(Anchor::SearchIndex).await;
+            if let Some(index) = index.inspect_err(|_| self.indexing.changes.clear())? {
+                self.refresh_index(index, rebuild).await?;
+            }
         }
         Ok(())
     }
@@ -122,7 +124,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         let mut buffer = [0; MAX_PATH_LEN + 1];
         let outcome = self.apply_changes(index, rebuild, &mut PathBuffer::new(&mut buffer)).await;
         self.indexing.changes.clear();
-        self.indexing.has_given_up = rebuild && outcome.is_err();
+        self.indexing.has_given_up = rebuild && outcome.is_err_and(|fault| fault != Fault::Device);
         match outcome {
             Ok(()) => {}
             // These stop the work between two of its steps.

@@ -111,7 +111,9 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.begin().await?;
         self.save_node(&node).await?;
         self.stamp(inode, field::CHANGED).await?;
-        self.discard_versions(&mut node, OLD_AGES).await
+        self.discard_versions(&mut node, OLD_AGES).await?;
+        // Sectors that were shared are now written in place, so no cut may bring a version back.
+        self.checkpoint().await
     }
 
     async fn restore_version(&mut self, inode: InodeNumber, age: u8) -> Outcome {

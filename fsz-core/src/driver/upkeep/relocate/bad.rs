@@ -29,6 +29,7 @@ impl<D: WriteDevice> Driver<'_, D> {
         if self.is_bad(sector).await? {
             return Ok(salvage);
         }
+        self.store.salvage(true);
         self.release_all().await?;
         if let Some(old) = self.journal_place().filter(|old| old.contains(sector)) {
             let place = self.find_whole(self.sectors_from(SectorNumber(0)), old.count).await?;
