@@ -96,7 +96,7 @@
 #define FSZ_NAME_SIZE 112
 
 // The most that a volume takes from its memory for itself. The rest is cache: at least 2 blocks
-// to read and 4 to write. More blocks mean fewer transfers, up to 66.
+// to read and 4 to write. More blocks mean fewer transfers.
 #define FSZ_STATE_SIZE 2560
 
 // For `fsz_mount`: the volume starts at block 0, whatever else the disk seems to hold.

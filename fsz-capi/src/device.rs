@@ -71,8 +71,8 @@ impl Callbacks {
         self.device.write.is_some()
     }
 
-    pub fn has_clock(&self) -> bool {
-        self.device.now.is_some()
+    pub fn clock(&self) -> Option<ClockCallback> {
+        self.device.now.map(|now| ClockCallback { context: self.device.context, now })
     }
 }
 
@@ -116,11 +116,16 @@ impl WriteDevice for Callbacks {
     }
 }
 
-impl Clock for Callbacks {
+pub(crate) struct ClockCallback {
+    context: *mut c_void,
+    now: unsafe extern "C" fn(context: *mut c_void) -> u64,
+}
+
+impl Clock for ClockCallback {
     fn now(&self) -> Timestamp {
-        Timestamp(self.device.now.map_or(0, |now| unsafe { now(self.device.context) }))
+        Timestamp(unsafe { (self.now)(self.context) })
     }
 }
 
 // SAFETY: one call at a time uses a volume, and so its clock.
-unsafe impl Sync for Callbacks {}
+unsafe impl Sync for ClockCallback {}

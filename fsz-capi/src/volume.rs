@@ -8,19 +8,19 @@ use fsz_blockdev::{BlockNumber, Device, Location, Partition, Select};
 use fsz_core::blocking::{Volume, format};
 use fsz_core::{Clock, FormatOptions, MountOptions};
 
-use crate::device::{Callbacks, fsz_device};
+use crate::device::{Callbacks, ClockCallback, fsz_device};
 use crate::errno::{Errno, FSZ_EBADF, FSZ_EROFS, Result, status};
 use crate::pointers::{carve, items_mut, required};
 
 /// The most that a volume takes from its memory for itself. The rest is cache: at least 2 blocks
-/// to read and 4 to write. More blocks mean fewer transfers, up to 66.
+/// to read and 4 to write. More blocks mean fewer transfers.
 pub const FSZ_STATE_SIZE: usize = 2560;
 
 /// For `fsz_mount`: the volume starts at block 0, whatever else the disk seems to hold.
 pub const FSZ_WHOLE_DISK: u32 = 0xFFFF_FFFF;
 
 const _: () = {
-    type State = (Callbacks, Partition<Callbacks>, fsz_volume);
+    type State = (Option<ClockCallback>, Partition<Callbacks>, fsz_volume);
     assert!(size_of::<State>() + 3 * align_of::<State>() <= FSZ_STATE_SIZE);
 };
 
@@ -70,7 +70,8 @@ pub unsafe extern "C" fn fsz_format(
         if !device.is_writable() {
             return Err(Errno(FSZ_EROFS));
         }
-        let options = FormatOptions::new().uuid(uuid).created(device.now());
+        let now = device.clock().map(|clock| clock.now()).unwrap_or_default();
+        let options = FormatOptions::new().uuid(uuid).created(now);
         let whole = Location::new(BlockNumber(0), device.block_count());
         Ok(format(&mut Partition::new(device, whole), memory, &options)?)
     })
@@ -97,7 +98,7 @@ pub unsafe extern "C" fn fsz_mount(
         let volume = required(volume)?.write(core::ptr::null_mut());
         let mut device = Callbacks::new(device)?;
         let mut memory = unsafe { items_mut(memory.cast(), memory_len) }?;
-        let clock = carve(&mut memory)?.write(device);
+        let clock = carve(&mut memory)?.write(device.clock());
         let state = carve(&mut memory)?.write(fsz_volume(None));
         let place = carve(&mut memory)?;
 
@@ -112,7 +113,7 @@ pub unsafe extern "C" fn fsz_mount(
         }
         let partition = place.write(Partition::new(device, location));
         let options = MountOptions::new();
-        let options = if device.has_clock() { options.clock(clock) } else { options };
+        let options = clock.as_ref().map_or(options, |clock| options.clock(clock));
         let mounted = state.0.insert(Volume::new(partition, memory, options));
         if device.is_writable() { mounted.remount() } else { mounted.remount_read_only() }?;
         *volume = state;

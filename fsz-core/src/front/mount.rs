@@ -13,9 +13,8 @@ impl<'a, D: Device> Volume<'a, D> {
     /// mount fails: call [`remount`](Self::remount) or [`remount_read_only`](Self::remount_read_only).
     ///
     /// Reading needs a buffer of two device blocks and writing four: 1 KiB and 2 KiB on an SD
-    /// card, at any address. More means fewer commands, up to 65,535 blocks. If the device asks for an
-    /// alignment of 32 at most, 1,664 bytes cache as many blocks of 512 as 2 KiB do. The tiny
-    /// driver needs two aligned blocks for either, and writes faster with four.
+    /// card, at any address. More means fewer commands, up to 65,535 blocks. Two aligned
+    /// blocks are enough for either, and four write much faster.
     pub fn new(device: D, buffer: &'a mut [u8], options: MountOptions<'a>) -> Self {
         Self { driver: Driver::new(device, buffer, options) }
     }

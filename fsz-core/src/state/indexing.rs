@@ -13,10 +13,10 @@ pub(crate) enum IndexChange {
 #[derive(Default)]
 pub(crate) struct Indexing {
     /// What the present call did to a current index. A rename over a file does three things.
-    pub changes: heapless::Vec<IndexChange, 3>,
+    pub changes: heapless::Vec<IndexChange, 3, u8>,
     pub wants_rebuild: bool,
     /// A rebuild failed. Trying again at every change would read the whole tree each time.
     pub has_given_up: bool,
-    /// The directory that was used last. Finding one that is not on this path takes a search.
-    pub last_path: heapless::Vec<u8, 256>,
+    /// The start of the path that was used last. Finding a directory elsewhere takes a search.
+    pub last_path: heapless::Vec<u8, 96, u8>,
 }

@@ -25,11 +25,11 @@ pub(crate) struct Verified<'a> {
 impl<'a> Verified<'a> {
     /// The least of a buffer of `length` bytes that is set aside for it.
     pub fn bytes_of(length: usize) -> usize {
-        (length / 8192).wrapping_mul(64).min(MAX_ENTRIES * size_of::<U64>())
+        (length / 8192).wrapping_mul(64).min(size_of::<[U64; MAX_ENTRIES]>())
     }
 
     pub fn new(bytes: &'a mut [u8]) -> Self {
-        let length = if bytes.len() > OWN_ENTRIES * size_of::<U64>() { MAX_ENTRIES } else { 0 };
+        let length = if bytes.len() > size_of::<[U64; OWN_ENTRIES]>() { MAX_ENTRIES } else { 0 };
         Self { lent: head_mut(items_mut(bytes), length), own: FromZeros::new_zeroed(), next: 0 }
     }
 

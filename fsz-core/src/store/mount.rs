@@ -193,9 +193,9 @@ impl<D: WriteDevice> Store<'_, D> {
             self.superblocks.write_backup_at(&mut self.medium, end).await?;
         }
         if self.has_backlog() {
-            info!("replaying the journal");
             self.flags.is_pending = !self.journal.is_empty();
             self.checkpoint().await?;
+            info!("replayed the journal");
         }
         Ok(())
     }

@@ -55,7 +55,7 @@ impl<D: Device> Store<'_, D> {
             Some((index, entry)) => {
                 (is_free || (change == Change::Content && cover == Cover::Whole))
                     && !(entry.slot().is_some()
-                        || entry.is_reused
+                        || entry.is_reused()
                         || self.logged_at(index, at).is_some())
             }
         };

@@ -17,7 +17,10 @@ const MAX_BLOCKS: usize = 64;
 /// Places within a sector count the smallest block.
 const UNIT_SHIFT: u32 = 9;
 
-const NO_SLOT: u8 = u8::MAX;
+const NO_SLOT: u8 = 0x7F;
+
+/// Beside the slot's number: the sector was freed and allocated again.
+const REUSED: u8 = 0x80;
 
 /// A changed sector.
 #[derive(Clone, Copy)]
@@ -28,8 +31,6 @@ pub(crate) struct Entry {
     last: u8,
     /// The journal slot that holds all of it, and takes every further change, or [`NO_SLOT`].
     slot: u8,
-    /// It was freed and allocated again, so not even whole blocks may go in place.
-    pub is_reused: bool,
 }
 
 impl Entry {
@@ -38,7 +39,12 @@ impl Entry {
     }
 
     pub fn slot(&self) -> Option<usize> {
-        (self.slot != NO_SLOT).then_some(self.slot.into())
+        Some(self.slot & NO_SLOT).filter(|&slot| slot != NO_SLOT).map(usize::from)
+    }
+
+    /// Whether not even whole blocks of it may go in place.
+    pub fn is_reused(&self) -> bool {
+        self.slot & REUSED != 0
     }
 
     /// Where the changes start in the sector, and their length.
@@ -83,7 +89,7 @@ impl Changes {
     /// whether it did. No transaction may be open, and the last sector takes its index.
     pub fn remove_unwritten(&mut self, index: usize) -> bool {
         let is_unwritten = self.is_logged_before(index, 0)
-            && self.sectors.get(index).is_some_and(|entry| entry.slot == NO_SLOT);
+            && self.sectors.get(index).is_some_and(|entry| entry.slot().is_none());
         if is_unwritten && let Some(last) = self.sectors.pop() {
             self.sectors.get_mut(index).into_iter().for_each(|entry| *entry = last);
             let moved = self.blocks.iter_mut().filter(|it| it.key[0] == byte(self.sectors.len()));
@@ -93,7 +99,7 @@ impl Changes {
     }
 
     pub fn mark_reused(&mut self, index: usize) {
-        self.sectors.get_mut(index).into_iter().for_each(|entry| entry.is_reused = true);
+        self.sectors.get_mut(index).into_iter().for_each(|entry| entry.slot |= REUSED);
     }
 
     /// How many journal slots are in use. The next sector to be staged takes the one after them.
@@ -103,7 +109,7 @@ impl Changes {
 
     pub fn mark_staged(&mut self, index: usize) {
         let slot = byte(self.staged());
-        self.sectors.get_mut(index).into_iter().for_each(|entry| entry.slot = slot);
+        self.sectors.get_mut(index).into_iter().for_each(|entry| entry.slot &= REUSED | slot);
     }
 
     /// The sector in a journal slot.
@@ -132,7 +138,7 @@ impl Changes {
             return Some(index);
         }
         let (index, home) = (self.sectors.len(), U64::new(sector.0));
-        let entry = Entry { home, first: u8::MAX, last: 0, slot: NO_SLOT, is_reused: false };
+        let entry = Entry { home, first: u8::MAX, last: 0, slot: NO_SLOT };
         (index < limit && self.sectors.push(entry).is_ok()).then_some(index)
     }
 
@@ -188,7 +194,7 @@ impl Changes {
         let (sectors, blocks) = core::mem::take(&mut self.saved);
         self.sectors.truncate(sectors.into());
         self.blocks.truncate(blocks.into());
-        self.sectors.iter_mut().for_each(|entry| entry.slot = NO_SLOT);
+        self.sectors.iter_mut().for_each(|entry| entry.slot |= NO_SLOT);
     }
 
     pub fn clear(&mut self) {
