@@ -59,7 +59,7 @@ impl Row {
     /// A line for each system.
     pub fn text(&self) -> String {
         let Workload { name, target_ms, .. } = self.workload;
-        let target = target_ms.map_or(String::new(), |ms| format!("   (target {ms} ms)"));
+        let target = format!("   (target {target_ms} ms)");
         let mut text = format!(
             "{name:<16}   reads   blocks   writes   blocks  modelled ms   host ms  checksummed{target}\n"
         );

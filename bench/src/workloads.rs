@@ -24,14 +24,22 @@ const CONFIG: usize = 1000;
 pub struct Workload {
     /// Its name in reports.
     pub name: &'static str,
-    /// The target in milliseconds, if it is held to one.
-    pub target_ms: Option<f64>,
+    /// The target in milliseconds, with a buffer of 12 KiB.
+    pub target_ms: f64,
+    /// The same for both drivers with 2 KiB, if they are held to one.
+    pub small_target_ms: Option<f64>,
     /// Runs it.
     pub run: fn(&dyn System) -> Cost,
 }
 
 const fn workload(name: &'static str, target_ms: f64, run: fn(&dyn System) -> Cost) -> Workload {
-    Workload { name, target_ms: Some(target_ms), run }
+    Workload { name, target_ms, small_target_ms: None, run }
+}
+
+impl Workload {
+    const fn with_2_kib(self, target_ms: f64) -> Self {
+        Self { small_target_ms: Some(target_ms), ..self }
+    }
 }
 
 /// All of them.
@@ -40,9 +48,9 @@ pub const WORKLOADS: [Workload; 14] = [
     workload("seq_write", 6400.0, seq_write),
     workload("seq_read", 5800.0, |system| read_large(system, CHUNK)),
     workload("small_reads", 7000.0, |system| read_large(system, RECORD)),
-    workload("logger", 2700.0, logger),
-    Workload { name: "config_rename", target_ms: None, run: config_rename },
-    Workload { name: "config_put", target_ms: None, run: config_put },
+    workload("logger", 1800.0, logger).with_2_kib(2100.0),
+    workload("config_rename", 1100.0, config_rename).with_2_kib(2600.0),
+    workload("config_put", 600.0, config_put).with_2_kib(1500.0),
     workload("create", 25_000.0, create),
     workload("open_read", 1300.0, open_read),
     workload("list", 90.0, list),

@@ -2,7 +2,7 @@
 
 use fsz_bench::disk::{modelled_ms, traffic};
 use fsz_bench::growth::{self, Order};
-use fsz_bench::systems::{BUDGETED, Fsz, VOLUME_BYTES};
+use fsz_bench::systems::{BUDGETED, VOLUME_BYTES};
 use fsz_bench::workloads::WORKLOADS;
 use fsz_blockdev::testing::Counts;
 
@@ -29,20 +29,13 @@ fn each_workload_meets_its_target_and_keeps_to_its_budget() {
                 system.name()
             );
             assert!(is_within(traffic, &budget), "{context}");
-            assert!(
-                system.name() != "fsz"
-                    || workload.target_ms.is_none_or(|target| modelled_ms(counts) <= target),
-                "{context}"
-            );
+            let target = match system.name() {
+                "fsz" => Some(workload.target_ms),
+                "fsz-lean" => None,
+                _ => workload.small_target_ms,
+            };
+            assert!(target.is_none_or(|target| modelled_ms(counts) <= target), "{context}");
         }
-    }
-}
-
-#[test]
-fn the_lean_buffer_costs_no_more_traffic_than_2_kib() {
-    for workload in &WORKLOADS {
-        let traffic = traffic((workload.run)(&Fsz::LEAN).counts);
-        assert!(is_within(traffic, &budget(workload.name, "fsz-2k")), "{}", workload.name);
     }
 }
 

@@ -80,7 +80,7 @@ pub trait OpenFile {
 }
 
 /// The settings of fsz whose traffic has a budget.
-pub const BUDGETED: [&dyn System; 3] = [&Fsz::LARGE, &Fsz::SMALL, &Tiny];
+pub const BUDGETED: [&dyn System; 4] = [&Fsz::LARGE, &Fsz::SMALL, &Tiny, &Fsz::LEAN];
 
 /// The full driver with its two buffer sizes, the tiny one, then the peers if they are built in.
 /// The settings of one peer are next to each other.

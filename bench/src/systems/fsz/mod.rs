@@ -48,9 +48,9 @@ pub struct Fsz {
 impl Fsz {
     /// The setting that the targets are for.
     pub const LARGE: Self = Self { name: "fsz", buffer: 12 << 10 };
-    /// Four blocks, of which three are cache.
+    /// Four blocks.
     pub const SMALL: Self = Self { name: "fsz-2k", buffer: 2 << 10 };
-    /// The same cache as [`Self::SMALL`] in less room. Its footprint is measured with it.
+    /// Three blocks, at an alignment of 32 at most. Its footprint is measured with it.
     pub const LEAN: Self = Self { name: "fsz-lean", buffer: 1664 };
 
     /// A disk of `bytes` bytes with an empty volume.
