@@ -4,8 +4,8 @@ use std::fs::File;
 use std::io::Write;
 
 use flate2::{Compression, write::GzEncoder};
-use fsz_blockdev::BlockSize;
 use fsz_blockdev::testing::{Cut, Recorder, Recording, SparseDisk, Survivors};
+use fsz_blockdev::{BlockNumber, BlockSize};
 use fsz_core::blocking::{Encrypted, StreamWriter, format, tiny};
 use fsz_core::disk::{Features, SectorSize};
 use fsz_core::{
@@ -29,6 +29,8 @@ fn write_the_volumes_of_this_release() {
     for (name, options) in [("2023", small), ("2021", old)] {
         let disk = build(options, None, all);
         keep(&format!("{name}-interrupted"), interrupted(&disk));
+        keep(&format!("{name}-live-log"), live_log(&disk));
+        keep(&format!("{name}-torn"), torn(&disk));
         keep(name, disk);
     }
     keep("2023-4k", build(usual, None, all));
@@ -39,7 +41,9 @@ fn write_the_volumes_of_this_release() {
     keep("2021-lists", build(old, None, &[basics, extras, lists]));
     keep("2023-stream", stream(usual));
     // What is encrypted does not compress, so these hold less.
-    keep("2023-aes", build(small, Some(Cipher::Aes256), &[basics]));
+    let aes = build(small, Some(Cipher::Aes256), &[basics]);
+    keep("2023-aes-live-log", live_log(&aes));
+    keep("2023-aes", aes);
     keep("2021-sha", build(old, Some(Cipher::Sha256), &[basics]));
 }
 
@@ -109,7 +113,39 @@ fn keep(name: &str, mut disk: SparseDisk) {
     create("manifest").write_all(text.as_bytes()).unwrap();
 }
 
-/// The volume with an orphan of each fate, and a transaction that is committed but not applied.
+/// Commits that only the log holds, and an append after them that was not flushed.
+fn log_some_changes(volume: &mut Mounted<'_>) -> Outcome {
+    volume.remount()?;
+    let log = put(volume, "/log", 2500)?;
+    volume.rename("/docs/large", "/large")?;
+    for (index, record) in text("record", 600).chunks(200).enumerate() {
+        volume.flush()?;
+        volume.write_at(log, 2500 + 200 * index as u64, record)?;
+    }
+    Ok(())
+}
+
+fn live_log(disk: &SparseDisk) -> SparseDisk {
+    let mut disk = disk.clone();
+    with_volume(&mut disk, |mut volume| log_some_changes(&mut volume)).unwrap();
+    disk
+}
+
+/// The same once a checkpoint has torn the superblock.
+fn torn(disk: &SparseDisk) -> SparseDisk {
+    let mut recorder = Recorder::new(disk.clone());
+    let progress = recorder.progress();
+    let start = with_volume(&mut recorder, |mut volume| {
+        log_some_changes(&mut volume).unwrap();
+        let start = progress.steps();
+        volume.checkpoint().map(|()| start).unwrap()
+    });
+    let recording = recorder.finish();
+    let mut cuts = (start..recording.steps()).map(|step| Cut::new(step, Survivors::All).torn());
+    recording.crash(cuts.find(|&cut| recording.torn_block(cut) == Some(BlockNumber(1))).unwrap())
+}
+
+/// The volume with an orphan of each fate, and a commit that is not at home yet.
 fn interrupted(disk: &SparseDisk) -> SparseDisk {
     let mut recorder = Recorder::new(disk.clone());
     let progress = recorder.progress();
