@@ -95,6 +95,8 @@ pub fn mount_and_first_write(bytes: u64) -> f64 {
 }
 
 fn extents(volume: &mut Volume<'_, &mut Disk>, path: &str) -> usize {
+    // A block that lies in the log would count as an extent.
+    volume.checkpoint().unwrap();
     let (inode, mut offset) = (volume.metadata(path).unwrap().inode, 0);
     std::iter::from_fn(|| {
         volume.extent_at(inode, offset).unwrap().map(|extent| offset += extent.len)
