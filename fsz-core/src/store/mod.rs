@@ -12,7 +12,7 @@
 //! | `journal` | The specification's transactions |
 //! | `superblock` | The superblock, its backup and the log's anchor |
 //!
-//! [`Store`] leads them through `read`, `write`, `commit`, `checkpoint` and `mount`.
+//! [`Store`] leads them through `read`, `write`, `commit`, `stage`, `checkpoint` and `mount`.
 
 mod journal;
 mod log;
@@ -23,6 +23,7 @@ mod checkpoint;
 mod commit;
 mod mount;
 mod read;
+mod stage;
 mod write;
 
 use fsz_blockdev::Device;
