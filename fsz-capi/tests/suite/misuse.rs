@@ -143,6 +143,11 @@ fn errors_have_their_usual_codes() {
 
     disk.is_broken.set(true);
     assert_eq!(volume.remove(root, c"file", false), -FSZ_EIO);
+    // That was a read, which fails only its call. The flush has to write.
+    disk.is_broken.set(false);
+    assert_eq!(volume.write(file, 0, b"x"), 1);
+    disk.is_broken.set(true);
+    assert_eq!(fsz_flush(volume.get()), -FSZ_EIO);
     disk.is_broken.set(false);
     assert_eq!(volume.create(root, c"x"), Err(FSZ_ENOTRECOVERABLE));
     assert_eq!(fsz_unmount(volume.get()), -FSZ_ENOTRECOVERABLE);
