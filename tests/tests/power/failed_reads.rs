@@ -75,7 +75,8 @@ impl Trial {
             judge_cut(id, &self.config, &recording, cut, self.window(done, done + 1))?;
             return Ok(faults.injected() > 0);
         };
-        let context = format!("after a failed read with {next} steps begun");
+        let step = next.checked_sub(1).map(|index| &self.script.steps[index]);
+        let context = format!("after a failed read with {next} steps begun, the last {step:?}");
         let found = self.go_on(&mut run, models, next, seed_of(id)).map_err(during(&context))?;
         let flushed = Cut::new(progress.steps(), Survivors::None);
         run.volume.unmount().map_err(during(&format!("{context}: unmounting")))?;

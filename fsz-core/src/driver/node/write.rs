@@ -58,6 +58,10 @@ impl<D: WriteDevice> Driver<'_, D> {
                 self.pace().await?;
             }
             let at = offset.wrapping_add(wide(done));
+            if done > 0 && at < node.size && self.content_change(node) == Change::Content {
+                // No rollback undoes an overwrite, so none may undo what comes before it.
+                self.commit().await?;
+            }
             let count = match self.write_piece(node, at, tail(data, done)).await {
                 Err(Fault::NoSpace) if done > 0 => break,
                 outcome => outcome?,

@@ -49,6 +49,13 @@ pub fn every_content_operation() -> Script {
 }
 
 #[test]
+fn a_write_runs_from_a_hole_into_content() {
+    let before = vec![create("/f"), write("/f", 2 * SECTOR, 2 * SECTOR + 100)];
+    let steps = vec![write("/f", 1024, 3 * SECTOR + 600)];
+    cut(&script("from-hole", 12, before, steps), &[Config::SMALL], THOROUGH);
+}
+
+#[test]
 fn each_operation_on_names() {
     cut(&every_name_operation(), &[Config::SMALL], THOROUGH);
     cut(&every_name_operation(), &[Config::OLD, Config::BIG_BLOCKS], AGAIN);
