@@ -148,7 +148,7 @@ fn damaged_flags_and_a_stray_version() {
 #[test]
 fn a_write_to_a_nearly_full_volume_without_a_journal() {
     for freed in 1..5 {
-        let (mut device, mut buffer) = (Fenced::blank(32 * SECTOR), [0; 2048]);
+        let (mut device, mut buffer) = (Fenced::blank(32 * SECTOR), [0; 16 << 10]);
         let sector_size = SectorSize::new(SECTOR).unwrap();
         let options = FormatOptions::new().sector_size(sector_size).journal_sectors(0);
         format(&mut &mut device, &mut buffer, &options).unwrap();
