@@ -19,15 +19,19 @@ impl<D: Device> Store<'_, D> {
         self.flags = Flags::default();
         (self.allocation, self.mounted, self.superblocks, self.withheld) = Default::default();
         self.epoch = self.epoch.wrapping_add(1);
-        self.ignore_journal();
+        self.forget_journal();
         self.medium.reset(slots)
     }
 
     /// Shows the sectors as they are at home, for a journal that is damaged.
     pub fn ignore_journal(&mut self) {
+        self.medium.cache.discard_clean();
+        self.forget_journal();
+    }
+
+    fn forget_journal(&mut self) {
         self.log = Log::default();
         self.changes.clear();
-        self.medium.cache.discard_clean();
         self.empty_journal();
     }
 

@@ -177,3 +177,13 @@ fn two_tasks_share_a_volume_in_a_static_mutex() {
     assert!(bench.content("1") == pattern(1, 30_000) && bench.content("2") == pattern(2, 30_000));
     bench.assert_sound();
 }
+
+/// These bytes, taken for the cache's tags, make a hash chain that never ends.
+#[test]
+fn what_the_buffer_held_before_a_mount_means_nothing() {
+    let mut bench = Bench::new(64);
+    bench.write("/f", b"text").unwrap();
+    let buffer = [0, 1].repeat(128 << 10).leak();
+    let mut volume = Volume::mount(bench.volume.unmount().0, buffer).unwrap();
+    assert_eq!(volume.read("/f", &mut [0; 8]).unwrap(), b"text");
+}
