@@ -94,7 +94,7 @@ impl<D: WriteDevice> Store<'_, D> {
     async fn open_transaction(&mut self) -> Outcome {
         self.prepare_change().await?;
         self.write_back_in_order().await?;
-        if !(self.has_room(TRANSACTION_SECTORS) && self.append(RecordKind::PART, None).await?) {
+        if !(self.has_room(TRANSACTION_SECTORS) && self.append(None).await?) {
             self.checkpoint().await?;
         }
         self.changes.begin();
@@ -162,9 +162,7 @@ impl<D: WriteDevice> Store<'_, D> {
         self.prepare().await?;
         self.write_back(Status::DIRECT).await?;
         // A log without blocks must say nothing new, so that a new anchor can always replace it.
-        if self.changes.sectors().is_empty()
-            || !self.append(RecordKind::COMMIT, Some(allocation)).await?
-        {
+        if self.changes.sectors().is_empty() || !self.append(Some(allocation)).await? {
             return self.commit_by_checkpoint(allocation, None).await;
         }
         self.medium.flush().await?;
@@ -178,7 +176,7 @@ impl<D: WriteDevice> Store<'_, D> {
 
     /// Gets the logged blocks out of the cache: to the log, or else to their journal slots.
     pub(super) async fn spill(&mut self) -> Outcome {
-        if !self.append(RecordKind::PART, None).await? {
+        if !self.append(None).await? {
             self.write_back(Status::DIRECT).await?;
             while let Some(index) = self.dirty_sector() {
                 self.stage(index).await?;
@@ -187,9 +185,9 @@ impl<D: WriteDevice> Store<'_, D> {
         Ok(())
     }
 
-    /// Appends the logged blocks as a record, if there is anything to say. A commit has its
-    /// `allocation`. Returns false if the log cannot take them.
-    async fn append(&mut self, kind: RecordKind, allocation: Option<Allocation>) -> Outcome<bool> {
+    /// Appends the logged blocks as a record, if there is anything to say. With an
+    /// `allocation` it is a commit, and otherwise a part. Returns false if the log cannot take them.
+    async fn append(&mut self, allocation: Option<Allocation>) -> Outcome<bool> {
         let blocks = self.medium.cache.count(Status::LOGGED);
         let is_news = |allocation| {
             allocation != self.allocation || self.log.has_uncommitted() || self.flags.has_deferred
@@ -208,6 +206,7 @@ impl<D: WriteDevice> Store<'_, D> {
         if allocation.is_some() && self.flags.has_unflushed_content {
             self.medium.flush().await?;
         }
+        let kind = if allocation.is_some() { RecordKind::COMMIT } else { RecordKind::PART };
         let allocation = allocation.unwrap_or_default();
         self.log.append(&mut self.medium, &mut self.changes, kind, allocation).await?;
         Ok(true)

@@ -153,11 +153,13 @@ impl Superblocks {
         if medium.superblock_at(source).await?.check(crc).is_err() {
             return Err(medium.corrupt_at(Structure::Superblock, source));
         }
-        if medium.cache.find(PRIMARY).is_none() {
-            let kept = medium.cache.block_start(source)..source + 1;
-            medium.fetch(PRIMARY, PRIMARY, 1, kept).await?;
+        if source != PRIMARY {
+            if medium.cache.find(PRIMARY).is_none() {
+                let kept = medium.cache.block_start(source)..source + 1;
+                medium.fetch(PRIMARY, PRIMARY, 1, kept).await?;
+            }
+            medium.cache.copy(source, PRIMARY, RECORD).ok_or(Fault::BufferTooSmall)?;
         }
-        medium.cache.copy(source, PRIMARY, RECORD).ok_or(Fault::BufferTooSmall)?;
         let superblock: &mut Superblock = view_mut(medium.bytes_at(PRIMARY, 1).await?)?;
         edit(superblock);
         superblock.seal(crc);

@@ -92,7 +92,6 @@ impl<D: WriteDevice> Driver<'_, D> {
         self.activate().await?;
         let has_journal = self.store.geometry().has_journal();
         if has_journal && !file.versioned && self.fits_inline(&file, wide(data.len())) {
-            self.begin().await?;
             self.write_metadata(self.layout.inline_offset(inode), data).await?;
             file.size = wide(data.len());
             return self.save_size(&file).await;
