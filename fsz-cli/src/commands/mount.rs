@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use crate::error::{Cause, Context, Result};
-use crate::image::Image;
+use crate::image::{Access, Image};
 use crate::mount::{Mount, Volume};
 
 /// Serve a volume as a directory, until it is unmounted or Ctrl-C is pressed
@@ -11,7 +11,7 @@ It stays in the foreground. The volume is clean, and a card can be pulled, once 
 
 Examples:
   fsz mount card.img mnt
-  fsz mount --read-only initrd.fsz.gz mnt
+  fsz mount -o ro initrd.fsz.gz mnt
   sudo fsz mount --allow-other /dev/sdX /mnt
   fusermount3 -u mnt")]
 pub struct Args {
@@ -22,6 +22,12 @@ pub struct Args {
     /// user_allow_other in /etc/fuse.conf
     #[arg(long)]
     allow_other: bool,
+    /// Put each change to a name, an attribute or a length on the medium before its call returns
+    #[arg(long)]
+    sync: bool,
+    /// Options as mount(8) takes them, separated by commas
+    #[arg(short, value_name = "OPTIONS", value_delimiter = ',')]
+    options: Vec<Word>,
     #[command(flatten)]
     image: Image,
     /// Where to mount it
@@ -29,9 +35,38 @@ pub struct Args {
     directory: PathBuf,
 }
 
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+#[value(rename_all = "snake_case")]
+enum Word {
+    Ro,
+    Rw,
+    Sync,
+    Async,
+    AllowOther,
+    /// What is always so
+    #[value(aliases = ["noatime", "nodev", "nosuid", "default_permissions"])]
+    Defaults,
+}
+
 impl Args {
+    /// Of two words that disagree, the later counts. None takes a flag back.
+    fn apply_words(&mut self) {
+        let (mut read_only, mut sync) = (false, false);
+        for word in &self.options {
+            match word {
+                Word::Ro | Word::Rw => read_only = matches!(word, Word::Ro),
+                Word::Sync | Word::Async => sync = matches!(word, Word::Sync),
+                Word::AllowOther => self.allow_other = true,
+                Word::Defaults => {}
+            }
+        }
+        self.read_only |= read_only;
+        self.sync |= sync;
+    }
+
     pub fn run(mut self) -> Result {
-        self.image.is_durable = true;
+        self.apply_words();
+        self.image.access = Access::Served { defers_changes: !self.sync };
         let path = &self.image.path;
         let mount = Mount::new(path, &self.directory, self.allow_other)?;
         if self.read_only {

@@ -45,8 +45,10 @@ pub type Volume<'a, M> = fsz_core::blocking::Volume<'a, Unlocked<'a, M>>;
 pub type Reader<'a> = Volume<'a, Aside>;
 pub type Writer<'a> = Volume<'a, Undoable>;
 
-/// The driver has no use for more.
+/// A command passes over each directory once, and has no use for more.
 const BUFFER_BLOCKS: usize = 66;
+/// Other programs come back to what they have used.
+const SERVED_BUFFER_BYTES: usize = 16 << 20;
 
 /// On Linux, udev locks a disk for a moment after each program that has written to it.
 const LOCK_TIMEOUT: Duration = Duration::from_secs(3);
@@ -61,9 +63,18 @@ pub struct Image {
     /// Read the volume's password from this file, and do not ask for it
     #[arg(long, value_name = "FILE")]
     pub password_file: Option<PathBuf>,
-    /// Whether each flush must reach the disk even for an image file, as `fsync` promises.
     #[arg(skip)]
-    pub is_durable: bool,
+    pub access: Access,
+}
+
+/// Who changes the volume, which decides when a change reaches the disk.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Access {
+    /// A command, which syncs an image file once, at its end.
+    #[default]
+    Command,
+    /// Other programs. Each flush reaches the disk even for an image file, as `fsync` promises.
+    Served { defers_changes: bool },
 }
 
 impl Image {
@@ -97,9 +108,11 @@ impl Image {
     ) -> Result<(T, Undoable)> {
         let clock = Clock::from_environment()?;
         let location = self.locate(&mut medium, Purpose::Change)?;
-        let (mut buffer, mut cipher_buffer) = (buffer_for(&medium), Vec::new());
+        let (mut buffer, mut cipher_buffer) = (self.cache_for(&medium), Vec::new());
         let device = self.unlock(Partition::new(medium, location), &mut cipher_buffer, password)?;
-        let mut volume = Writer::new(device, &mut buffer, MountOptions::new().clock(&clock));
+        let is_deferred = self.access == Access::Served { defers_changes: true };
+        let options = MountOptions::new().clock(&clock).deferred_durability(is_deferred);
+        let mut volume = Writer::new(device, &mut buffer, options);
         volume.remount().map_err(|error| explain_mount(&self.path, error))?;
         self.warn_of_state(&mut volume)?;
         let outcome = work(&mut volume);
@@ -138,11 +151,18 @@ impl Image {
         let clock =
             if purpose == Purpose::Repair { Clock::from_environment()? } else { Clock::System };
         let is_forced = purpose == Purpose::Examine || self.place.offset.is_some();
-        let (mut buffer, mut cipher_buffer) = (buffer_for(&medium), Vec::new());
+        let (mut buffer, mut cipher_buffer) = (self.cache_for(&medium), Vec::new());
         let device = self.unlock(Partition::new(medium, location), &mut cipher_buffer, password)?;
         let options = MountOptions::new().clock(&clock).force_repair(is_forced);
         let mut volume = Volume::new(device, &mut buffer, options);
         Ok((work(&mut volume), volume.into_device().into_medium()))
+    }
+
+    fn cache_for(&self, medium: &impl Medium) -> Vec<u8> {
+        match self.access {
+            Access::Command => buffer_for(medium),
+            Access::Served { .. } => vec![0; SERVED_BUFFER_BYTES],
+        }
     }
 
     pub fn warn_of_state<M: Medium>(&self, volume: &mut Volume<'_, M>) -> Result {
@@ -199,7 +219,8 @@ impl Image {
         }
         // A card may be pulled at any moment. A file's writes outlive this process unsynced.
         let is_device = fs::metadata(&self.path).is_ok_and(|stat| !stat.is_file());
-        let options = file_options().sync_on_flush(is_device || self.is_durable).create(create);
+        let is_synced = is_device || self.access != Access::Command;
+        let options = file_options().sync_on_flush(is_synced).create(create);
         Ok(options.open(&self.path).on(&self.path)?)
     }
 }

@@ -16,7 +16,7 @@ use crate::clock::Clock;
 use crate::error::{Cause, Context, Result};
 use crate::terminal::warn;
 
-/// The kernel does not pass `sync` on to FUSE, so written content is flushed this often.
+/// The kernel does not pass `sync` on to FUSE, so all changes are flushed this often.
 const FLUSH_INTERVAL: Duration = Duration::from_secs(1);
 
 /// A mount that is about to be made.

@@ -9,7 +9,7 @@ use fsz_tests::{pattern, reference};
 use rustix::io::Errno;
 use rustix::process::Signal;
 
-use crate::rig::{Rig, assert_fails, eventually, is_root, run};
+use crate::rig::{FSZ, Rig, assert_fails, eventually, is_root, run};
 
 #[test]
 fn a_signal_leaves_the_volume_clean_even_with_files_open() {
@@ -50,12 +50,43 @@ fn written_content_reaches_the_image_unasked() {
 }
 
 #[test]
+fn a_change_of_names_outlives_a_kill_once_it_is_synced() {
+    for (options, script) in [
+        (&[][..], "mkdir mnt/new; sync mnt"),
+        (&["--sync"], "mkdir mnt/new"),
+        (&["-o", "sync"], "mkdir mnt/new"),
+    ] {
+        let Some(mut rig) = Rig::formatted(&["--size", "1M"]).mount(options) else { return };
+        rig.sh(script);
+        rig.kill();
+        assert_eq!(run(&mut rig.fsz("ls")), "new\n", "{options:?}");
+    }
+}
+
+#[test]
+fn a_change_of_names_waits_and_then_reaches_the_image_unasked() {
+    let Some(rig) = Rig::mounted("1M") else { return };
+    let is_stored = |name: u32| {
+        let listing = rig.sh(&format!("cp image copy; '{FSZ}' ls copy || true"));
+        listing.lines().any(|line| line == name.to_string())
+    };
+    // A commit may happen to fall between a change and the look at it.
+    let waiting = (0..20).find(|&name| {
+        fs::create_dir(rig.path(name.to_string())).unwrap();
+        !is_stored(name)
+    });
+    let waiting = waiting.expect("each change was committed at once");
+    eventually("it is committed", || is_stored(waiting));
+    rig.finish();
+}
+
+#[test]
 fn reading_writes_nothing_and_a_read_only_mount_refuses_changes() {
     let Some(mut rig) = Rig::mounted("1M") else { return };
     fs::write(rig.path("file"), "content").unwrap();
     rig.unmount();
     let before = fs::read(rig.image()).unwrap();
-    for options in [&[][..], &["--read-only"]] {
+    for options in [&[][..], &["--read-only"], &["-o", "rw,noatime,ro"]] {
         rig = rig.mount(options).unwrap();
         assert_eq!(rig.sh("ls mnt; cat mnt/file; sync mnt/file"), "file\ncontent");
         if !options.is_empty() {
