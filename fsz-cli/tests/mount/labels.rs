@@ -4,7 +4,7 @@ use fsz_tests::pattern;
 use rustix::fs::{XattrFlags, getxattr, getxattr_query, listxattr, removexattr, setxattr};
 use rustix::io::Errno;
 
-use crate::rig::{Rig, assert_fails};
+use crate::rig::{FSZ, Rig, assert_fails};
 
 #[test]
 fn they_are_set_listed_and_removed() {
@@ -39,4 +39,21 @@ fn a_copy_keeps_them_and_its_mode() {
     getxattr(rig.path("e/f"), "user.note", &mut note).unwrap();
     assert_eq!(&note, b"kept");
     rig.finish();
+}
+
+#[test]
+fn a_stored_acl_is_kept_but_never_shown() {
+    const ACL: &str = "system.posix_acl_access";
+    let rig = Rig::formatted(&["--size", "1M"]);
+    rig.sh(&format!(
+        "'{FSZ}' mkdir image /d; for key in {ACL} user.note; do '{FSZ}' label set image /d $key x; done"
+    ));
+    let Some(mut rig) = rig.mount(&[]) else { return };
+    let (directory, mut keys) = (rig.path("d"), [0; 100]);
+    let len = listxattr(&directory, &mut keys).unwrap();
+    assert_eq!(&keys[..len], b"user.note\0");
+    assert_fails(getxattr_query(&directory, ACL), Errno::NOTSUP);
+    assert_fails(removexattr(&directory, ACL), Errno::NOTSUP);
+    rig.unmount();
+    assert!(rig.sh(&format!("'{FSZ}' label list image /d")).contains(ACL));
 }
