@@ -7,6 +7,7 @@
 //! | `server` | Carries them out, one at a time, on the thread that has the volume |
 //! | `nodes` | Knows which i-nodes the kernel may still ask about |
 
+mod host;
 mod nodes;
 mod refusal;
 mod reply;

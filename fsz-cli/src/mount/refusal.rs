@@ -1,5 +1,8 @@
 //! Why a request failed, and the errno that says so.
 
+use std::io;
+
+use fsz_blockdev::TransferError;
 use fsz_core::{ErrorKind, Unsupported};
 use fuser::Errno;
 
@@ -11,6 +14,7 @@ pub type Answer<T = ()> = Result<T, Refusal>;
 pub enum Refusal {
     Errno(Errno),
     Volume(VolumeError),
+    HostFull,
 }
 
 impl From<Errno> for Refusal {
@@ -26,9 +30,15 @@ impl From<VolumeError> for Refusal {
 }
 
 impl Refusal {
+    pub fn kind(&self) -> Option<ErrorKind> {
+        if let Self::Volume(error) = self { Some(error.kind()) } else { None }
+    }
+
     pub fn errno(&self) -> Errno {
         match self {
             Self::Errno(errno) => *errno,
+            Self::HostFull => Errno::ENOSPC,
+            Self::Volume(error) if is_host_full(error) => Errno::ENOSPC,
             Self::Volume(error) => errno_of(error.kind()),
         }
     }
@@ -37,10 +47,18 @@ impl Refusal {
     pub fn explanation(self) -> Option<String> {
         let is_vague = [Errno::EIO, Errno::ENOTSUP].contains(&self.errno());
         match self {
-            Self::Volume(error) if is_vague => Some(error.into_io().to_string()),
+            Self::Volume(error) if is_vague || is_host_full(&error) => {
+                Some(error.into_io().to_string())
+            }
+            Self::HostFull => Some("the disk that holds the image is full".into()),
             _ => None,
         }
     }
+}
+
+fn is_host_full(error: &VolumeError) -> bool {
+    matches!(error.device_error(), Some(TransferError::Device(cause))
+        if matches!(cause.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded))
 }
 
 fn errno_of(kind: ErrorKind) -> Errno {

@@ -5,10 +5,17 @@ use fsz_core::{
     DirCursor, DirEntry, ErrorKind, FileExtent, InodeNumber, Metadata, NewNode, ReadOnly, Space,
 };
 
+use super::host;
+use super::refusal::{Answer, Refusal};
 use crate::error::VolumeError;
 use crate::image::{Reader, Writer};
 
 type Result<T = ()> = std::result::Result<T, VolumeError>;
+
+/// The most that the kernel writes in one request.
+const LONGEST_WRITE: u64 = 1 << 20;
+/// More than the changes that wait, and their commit, can write.
+const COMMIT_SECTORS: u64 = 256;
 
 pub enum Volume<'v, 'a> {
     ReadOnly(&'v mut Reader<'a>),
@@ -25,19 +32,30 @@ macro_rules! either {
 }
 
 impl<'a> Volume<'_, 'a> {
-    pub fn writer(&mut self) -> Result<&mut Writer<'a>> {
-        match self {
-            Self::ReadOnly(_) => Err(ErrorKind::ReadOnly(ReadOnly::Requested).into()),
-            Self::Writable(volume) => Ok(volume),
+    /// For a change. A failed write would end all changes, so a host disk that is about to fill
+    /// up refuses it here.
+    pub fn writer(&mut self) -> Answer<&mut Writer<'a>> {
+        self.writer_of(LONGEST_WRITE)
+    }
+
+    /// For a change that may write this many bytes of content.
+    pub fn writer_of(&mut self, bytes: u64) -> Answer<&mut Writer<'a>> {
+        let needed = self.sector_size().bytes_in(COMMIT_SECTORS).saturating_add(bytes);
+        let Self::Writable(volume) = self else {
+            return Err(VolumeError::from(ErrorKind::ReadOnly(ReadOnly::Requested)).into());
+        };
+        if host::lacks_room(volume.device().get_ref().medium.file(), needed) {
+            return Err(Refusal::HostFull);
         }
+        Ok(volume)
     }
 
     pub fn flush(&mut self) -> Result {
-        self.writer().map_or(Ok(()), Writer::flush)
+        if let Self::Writable(volume) = self { volume.flush() } else { Ok(()) }
     }
 
     pub fn release(&mut self, inode: InodeNumber) -> Result {
-        self.writer().map_or(Ok(()), |volume| volume.release(inode))
+        if let Self::Writable(volume) = self { volume.release(inode) } else { Ok(()) }
     }
 
     pub fn root(&self) -> InodeNumber {

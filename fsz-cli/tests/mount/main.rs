@@ -3,6 +3,7 @@
 #![cfg(target_os = "linux")]
 
 mod content;
+mod host;
 mod labels;
 mod listing;
 mod names;

@@ -106,6 +106,7 @@ impl Server<'_, '_> {
         if sizes.whole_sectors(range.end - start) > self.volume.space()?.free + before.sectors {
             return Err(fsz_core::Error::from(ErrorKind::NoSpace).into());
         }
+        self.volume.writer_of(if extend { range.end - start } else { 0 })?;
         if start > before.len {
             self.volume.writer()?.set_len(inode, start)?;
         }

@@ -35,6 +35,8 @@ pub struct Server<'v, 'a> {
     listings: HashMap<FileHandle, Listing>,
     last_handle: u64,
     last_explanation: String,
+    /// What a call was told when the image last failed.
+    device_errno: Errno,
 }
 
 impl<'v, 'a> Server<'v, 'a> {
@@ -46,6 +48,7 @@ impl<'v, 'a> Server<'v, 'a> {
             listings: HashMap::new(),
             last_handle: 0,
             last_explanation: String::new(),
+            device_errno: Errno::EIO,
         }
     }
 
@@ -66,7 +69,14 @@ impl<'v, 'a> Server<'v, 'a> {
     }
 
     fn report(&mut self, refusal: Refusal) -> Errno {
-        let errno = refusal.errno();
+        let errno = match refusal.kind() {
+            // The call that met the failure may have been the commit that no program asked for.
+            Some(ErrorKind::NeedsRemount) => self.device_errno,
+            _ => refusal.errno(),
+        };
+        if refusal.kind() == Some(ErrorKind::Device) {
+            self.device_errno = errno;
+        }
         if let Some(explanation) = refusal.explanation()
             && explanation != self.last_explanation
         {
@@ -129,6 +139,5 @@ impl<'v, 'a> Server<'v, 'a> {
 }
 
 fn lacks_room(refusal: &Refusal) -> bool {
-    matches!(refusal, Refusal::Volume(error)
-        if matches!(error.kind(), ErrorKind::NoSpace | ErrorKind::TooManyOpenFiles))
+    matches!(refusal.kind(), Some(ErrorKind::NoSpace | ErrorKind::TooManyOpenFiles))
 }
