@@ -89,14 +89,49 @@ fn allocated_space_reads_as_zeros_and_can_be_written_on_a_full_volume() {
 }
 
 #[test]
-fn fallocate_leaves_a_gap_as_a_hole_and_makes_no_promise_for_one() {
+fn fallocate_leaves_a_gap_as_a_hole_and_refuses_what_it_cannot_promise() {
     let Some(rig) = Rig::mounted("4M") else { return };
     let file = File::create(rig.path("file")).unwrap();
     fallocate(&file, FallocateFlags::empty(), 100 * MIB, MIB).unwrap();
     assert_eq!(file.metadata().unwrap().len(), 101 * MIB);
     assert_eq!(seek(&file, SeekFrom::Data(0)), Ok(100 * MIB));
-    assert_fails(fallocate(&file, FallocateFlags::empty(), 0, MIB), Errno::NOTSUP);
+    assert_fails(fallocate(&file, FallocateFlags::empty(), 0, 5 * MIB), Errno::NOSPC);
+    assert_fails(fallocate(&file, FallocateFlags::KEEP_SIZE, 0, MIB), Errno::NOTSUP);
     assert_fails(fallocate(&file, FallocateFlags::ZERO_RANGE, 0, MIB), Errno::NOTSUP);
+    drop(file);
+    rig.finish();
+}
+
+#[test]
+fn posix_fallocate_reserves_a_hole_and_keeps_the_content_around_it() {
+    let Some(rig) = Rig::mounted("4M") else { return };
+    let (file, mut expected) = (File::create(rig.path("file")).unwrap(), vec![0; 3 * MIB as usize]);
+    for at in [100, 500_000, 2_000_000] {
+        expected[at..][..9000].copy_from_slice(&pattern(at as u64, 9000));
+        file.write_all_at(&expected[at..][..9000], at as u64).unwrap();
+    }
+    file.set_len(3 * MIB).unwrap();
+    rig.sh("fallocate --posix --offset 300001 --length 1M mnt/file");
+    assert!(fs::read(rig.path("file")).unwrap() == expected);
+    assert_eq!(seek(&file, SeekFrom::Data(20_000)), Ok(300_001 / 4096 * 4096));
+    assert_eq!(seek(&file, SeekFrom::Hole(300_001)), Ok((300_001 + MIB).next_multiple_of(4096)));
+    fill(&mut File::create(rig.path("rest")).unwrap());
+    expected[300_001..][..MIB as usize].copy_from_slice(&pattern(1, MIB as usize));
+    file.write_all_at(&pattern(1, MIB as usize), 300_001).unwrap();
+    drop(file);
+    let rig = rig.remount();
+    assert!(fs::read(rig.path("file")).unwrap() == expected);
+    rig.finish();
+}
+
+#[test]
+fn posix_fallocate_reserves_a_hole_in_a_removed_file() {
+    let Some(rig) = Rig::mounted("4M") else { return };
+    let file = File::create(rig.path("file")).unwrap();
+    fs::remove_file(rig.path("file")).unwrap();
+    file.set_len(MIB).unwrap();
+    fallocate(&file, FallocateFlags::empty(), 0, 2 * MIB).unwrap();
+    assert_eq!(seek(&file, SeekFrom::Hole(0)), Ok(2 * MIB));
     drop(file);
     rig.finish();
 }

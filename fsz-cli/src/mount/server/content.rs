@@ -1,8 +1,8 @@
-//! Reading, writing, reserving space and finding holes.
+//! Reading, writing, and finding and punching holes.
 
 use std::ops::Range;
 
-use fsz_core::{ErrorKind, InodeNumber, MAX_PATH_LEN};
+use fsz_core::{InodeNumber, MAX_PATH_LEN};
 use fuser::{Errno, INodeNo};
 use nix::libc::{FALLOC_FL_KEEP_SIZE, FALLOC_FL_PUNCH_HOLE, SEEK_DATA, SEEK_HOLE};
 
@@ -14,7 +14,7 @@ const PUNCH_HOLE: i32 = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
 const ZEROS_LEN: u64 = 1 << 20;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Stretch {
+pub(super) enum Stretch {
     Data,
     Hole,
 }
@@ -50,7 +50,7 @@ impl Server<'_, '_> {
     }
 
     /// The first stretch of this kind inside `range`.
-    fn find(
+    pub(super) fn find(
         &mut self,
         inode: InodeNumber,
         mut range: Range<u64>,
@@ -86,49 +86,6 @@ impl Server<'_, '_> {
             let count =
                 self.volume.writer()?.write_at(inode, data.start, &zeros[..len as usize])?;
             range.start = data.start + count as u64;
-        }
-        Ok(())
-    }
-
-    /// The driver reserves space only from a file's end on, so it cannot promise any for a hole.
-    fn reserve(&mut self, inode: InodeNumber, range: Range<u64>, extend: bool) -> Answer {
-        if self.find(inode, range.clone(), Stretch::Hole)?.is_some() {
-            return Err(Errno::ENOTSUP.into());
-        }
-        let before = self.volume.stat(inode)?;
-        if range.end <= before.len {
-            return Ok(());
-        }
-        // Extending first leaves a gap before the range as a hole.
-        let sizes = self.volume.sector_size();
-        let gap_end = if extend { sizes.bytes_in(sizes.whole_sectors(range.start)) } else { 0 };
-        let start = before.len.max(gap_end);
-        if sizes.whole_sectors(range.end - start) > self.volume.space()?.free + before.sectors {
-            return Err(fsz_core::Error::from(ErrorKind::NoSpace).into());
-        }
-        self.volume.writer_of(if extend { range.end - start } else { 0 })?;
-        if start > before.len {
-            self.volume.writer()?.set_len(inode, start)?;
-        }
-        let reserved = self.reserve_in_runs(inode, start..range.end);
-        match reserved {
-            Ok(()) if extend => self.volume.writer()?.set_len(inode, range.end)?,
-            Ok(()) => {}
-            Err(_) => self.volume.writer()?.set_len(inode, before.len)?,
-        }
-        reserved
-    }
-
-    /// Takes one run if there is one that long, and ever shorter ones if not.
-    fn reserve_in_runs(&mut self, inode: InodeNumber, mut range: Range<u64>) -> Answer {
-        let (mut step, least) = (range.end - range.start, u64::from(self.sector_bytes()));
-        while !range.is_empty() {
-            let end = range.end.min(range.start + step);
-            match self.volume.writer()?.preallocate(inode, end) {
-                Ok(()) => range.start = end,
-                Err(error) if error.kind() == ErrorKind::NoSpace && step > least => step /= 2,
-                Err(error) => return Err(error.into()),
-            }
         }
         Ok(())
     }

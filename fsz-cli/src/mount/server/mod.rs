@@ -5,6 +5,7 @@ mod content;
 mod labels;
 mod listing;
 mod names;
+mod reserve;
 
 use std::collections::HashMap;
 
