@@ -13,6 +13,7 @@ mod mime;
 mod mount;
 mod password;
 mod path;
+mod size;
 mod terminal;
 mod walk;
 

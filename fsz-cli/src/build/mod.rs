@@ -21,7 +21,7 @@ use fsz_core::disk::zerocopy::{FromZeros, IntoBytes};
 use fsz_core::disk::{Crc32c, SectorNumber, Superblock, Wide};
 use fsz_core::{Clock as _, FormatOptions, Timestamp};
 use fsz_tree::Tree;
-pub use options::{Options, parse_size};
+pub use options::Options;
 use output::Output;
 use sha2::{Digest, Sha256};
 use sink::{Secrets, Sink, Store};
@@ -56,10 +56,16 @@ pub fn make(
     let cipher = options.cipher(image);
     let mut plan = Plan::new(tree, origin, options, cipher)?;
     let exists = image.path.symlink_metadata().is_ok() || !image.place.is_open();
-    let open = || Target::open(image, options.force, options.size);
+    let size = match options.spare_room() {
+        Some(spare) => Some(size_with(spare, &mut plan, options)?),
+        None => options.total_size(),
+    };
+    let open = || Target::open(image, options.force, size);
     let existing = exists.then(open).transpose()?;
-    let space = Space::new(options, existing.as_ref(), sizing).on(&image.path)?;
-    space.lengthen_journal(&mut plan);
+    let space = Space::new(options, size, existing.as_ref(), sizing).on(&image.path)?;
+    if options.spare_room().is_none() {
+        space.lengthen_journal(&mut plan);
+    }
     // A rehearsal counts the sectors of zeros, and finds a file that cannot be read while what
     // the target holds is still there.
     if existing.is_some() || space.check(&plan, plan.most_sectors()).is_err() {
@@ -75,6 +81,20 @@ pub fn make(
     outcome
 }
 
+/// The size that leaves `spare` bytes free, beside the journal that formatting would give it.
+fn size_with(spare: u64, plan: &mut Plan<'_>, options: &Options) -> Result<u64> {
+    let sizes = plan.layout.sector_size;
+    let used = plan.write(&mut Output::discarding(sizes), "measuring")?.end.0;
+    let mut sectors = used.saturating_add(sizes.sectors_for(spare));
+    if plan.journal_sectors != 0 {
+        let longer = FormatOptions::default_journal_sectors(sectors).max(plan.journal_sectors);
+        sectors = sectors.saturating_add(longer - plan.journal_sectors);
+        plan.journal_sectors = longer;
+    }
+    let table = if options.gpt { gpt_overhead(BlockSize::MIN) } else { 0 };
+    Ok(Space { size: None, limit: None, table }.needed(plan, sectors))
+}
+
 /// The room that the volume has in the target.
 struct Space {
     /// The bytes to use, unless they are to fit the tree.
@@ -86,13 +106,18 @@ struct Space {
 }
 
 impl Space {
-    fn new(options: &Options, target: Option<&Target>, sizing: Sizing) -> Result<Self, String> {
+    fn new(
+        options: &Options,
+        wanted: Option<u64>,
+        target: Option<&Target>,
+        sizing: Sizing,
+    ) -> Result<Self, String> {
         let block = target.map_or(BlockSize::MIN, Target::block_size);
         if options.sector_size.bytes() < block.bytes() {
             return Err(format!("its blocks need a --sector-size of {} or more", block.bytes()));
         }
         let fixed = target.filter(|target| !target.is_resizable).map(Target::size);
-        let size = match (options.size, fixed) {
+        let size = match (wanted, fixed) {
             (Some(size), Some(fixed)) if size > fixed => {
                 return Err(format!("--size is more than the {fixed} bytes that it has"));
             }

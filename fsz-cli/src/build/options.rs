@@ -7,13 +7,14 @@ use fsz_core::{Cipher, Dialect, FormatOptions};
 
 use crate::image::Image;
 use crate::path::VolumePath;
+use crate::size::{Wanted, parse_size, parse_wanted};
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "New volume")]
 pub struct Options {
-    /// The size in bytes, or with K, M, G or T (powers of 1024)
-    #[arg(long, value_parser = parse_size)]
-    pub size: Option<u64>,
+    /// The size in bytes, or with K, M, G or T (powers of 1024). `+10M` leaves that much free
+    #[arg(long, value_parser = parse_wanted)]
+    size: Option<Wanted>,
     /// The layout on the disk [default: 2023, or 2021 with --initrd]
     #[arg(long, value_parser = dialects())]
     dialect: Option<Dialect>,
@@ -48,6 +49,14 @@ pub struct Options {
 }
 
 impl Options {
+    pub fn total_size(&self) -> Option<u64> {
+        if let Some(Wanted::Total(bytes)) = self.size { Some(bytes) } else { None }
+    }
+
+    pub fn spare_room(&self) -> Option<u64> {
+        if let Some(Wanted::Spare(bytes)) = self.size { Some(bytes) } else { None }
+    }
+
     pub fn cipher(&self, image: &Image) -> Option<Cipher> {
         let usual = if self.initrd { Cipher::Sha256 } else { Cipher::Aes256 };
         self.encrypt.or(image.password_file.as_ref().map(|_| usual))
@@ -85,20 +94,6 @@ fn dialects() -> impl TypedValueParser<Value = Dialect> {
 fn ciphers() -> impl TypedValueParser<Value = Cipher> {
     PossibleValuesParser::new(["aes", "sha"])
         .map(|name| if name == "sha" { Cipher::Sha256 } else { Cipher::Aes256 })
-}
-
-pub fn parse_size(text: &str) -> Result<u64, &'static str> {
-    let (digits, unit) = text.split_at(text.bytes().take_while(u8::is_ascii_digit).count());
-    let shift = match unit.to_ascii_uppercase().as_str() {
-        "" | "B" => 0,
-        "K" | "KIB" => 10,
-        "M" | "MIB" => 20,
-        "G" | "GIB" => 30,
-        "T" | "TIB" => 40,
-        _ => return Err("expected a whole number, with K, M, G or T if any"),
-    };
-    let size = digits.parse::<u64>().ok().and_then(|number| number.checked_mul(1 << shift));
-    size.ok_or("expected a whole number of bytes below 2^64")
 }
 
 fn parse_sector_size(text: &str) -> Result<SectorSize, &'static str> {

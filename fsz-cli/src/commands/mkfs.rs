@@ -19,7 +19,7 @@ keeps its size; a new one gets 64M. Under SOURCE_DATE_EPOCH the same tree gives 
 
 Examples:
   fsz mkfs card.img --size 64M
-  fsz mkfs root.img --from rootfs
+  fsz mkfs root.img --from rootfs --size +10M
   fsz mkfs initrd.fsz --from boot --initrd --kernel /sys/core
   fsz mkfs secret.img --encrypt aes
   fsz mkfs --stream - --from logs | gzip > logs.fsz.gz

@@ -2,9 +2,9 @@ use fsz_core::ErrorKind;
 use fsz_core::disk::SectorSize;
 
 use super::defrag::{explain, scratch_for};
-use crate::build::parse_size;
 use crate::error::{Cause, Context, Result};
 use crate::image::{Frame, Image, Writer};
+use crate::size::{Wanted, parse_wanted};
 use crate::terminal::Bar;
 
 const UNLISTED_DATA: &str =
@@ -20,11 +20,13 @@ grow the partition first, and shrink it afterwards. It is safe to interrupt; run
 Examples:
   fsz resize card.img 1G
   fsz resize card.img min
+  fsz resize card.img +10M
   fsz resize /dev/sdX1 max")]
 pub struct Args {
     #[command(flatten)]
     image: Image,
-    /// Bytes, or with K, M, G or T (powers of 1024). `min` leaves nothing free, and `max` fills IMAGE
+    /// Bytes, or with K, M, G or T (powers of 1024). `min` leaves nothing free, `+10M` leaves that
+    /// much free, and `max` fills IMAGE
     #[arg(value_parser = parse)]
     size: Size,
     /// Destroy what lies after a volume that is in no partition, if it is in the way
@@ -34,9 +36,8 @@ pub struct Args {
 
 #[derive(Clone, Copy, Debug)]
 enum Size {
-    Min,
     Max,
-    Bytes(u64),
+    Wanted(Wanted),
 }
 
 /// The size of the frame, and of the volume in it.
@@ -77,9 +78,11 @@ impl Args {
             return Err(ErrorKind::ReadOnly(reason).on(path).into());
         }
         let size = match self.size {
-            Size::Min => self.least(volume, frame)?,
             Size::Max => frame.size,
-            Size::Bytes(size) => size,
+            Size::Wanted(Wanted::Total(size)) => size,
+            Size::Wanted(Wanted::Spare(spare)) => {
+                self.least(volume, frame)?.saturating_add(sizes.bytes_in(sizes.sectors_for(spare)))
+            }
         };
         if frame.is_fixed() && size > frame.size {
             let limit = frame.size;
@@ -126,8 +129,8 @@ impl Args {
 
 fn parse(text: &str) -> Result<Size, &'static str> {
     match text {
-        "min" => Ok(Size::Min),
+        "min" => Ok(Size::Wanted(Wanted::Spare(0))),
         "max" => Ok(Size::Max),
-        _ => parse_size(text).map(Size::Bytes),
+        _ => parse_wanted(text).map(Size::Wanted),
     }
 }

@@ -7,8 +7,8 @@ use fsz_blockdev::{BlockNumber, FindError, Location, Select};
 
 use super::advice::{explain, explain_foreign, with_hint};
 use super::{Medium, buffer_for, bytes, sighting};
-use crate::build::parse_size;
 use crate::error::{Cause, Context, Failure, Result};
+use crate::size::parse_size;
 use crate::terminal::warn;
 
 const UNKNOWN_PARTITION: &str =

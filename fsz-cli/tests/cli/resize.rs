@@ -58,6 +58,25 @@ fn an_image_file_gets_the_size_and_keeps_its_files() {
 }
 
 #[test]
+fn a_plus_asks_for_that_much_free_room() {
+    for options in ["", "--gpt", "--dialect 2021 --no-journal"] {
+        let scratch = with_gap(options);
+        for (line, free) in [
+            ("resize img +10M".to_owned(), 10 << 20),
+            ("resize img +0.5MB".to_owned(), 1 << 19),
+            (format!("mkfs img --force --size +100M {options}"), 100 << 20),
+            (format!("mkfs img --force --from src --size +1.5M {options}"), 3 << 19),
+        ] {
+            scratch.ok(&line);
+            assert_eq!(scratch.info("img")["free_bytes"], free, "{line}");
+        }
+        scratch.assert_sound("src");
+        scratch.refuses("resize img +16777215.999999999999T", &["img", "too large"]);
+        scratch.refuses("mkfs img --force --size +16777215.999999999999T", &["img", "too large"]);
+    }
+}
+
+#[test]
 fn a_named_partition_keeps_its_table() {
     let scratch = with_gap("--gpt");
     let before = scratch.read("img");

@@ -1,0 +1,71 @@
+//! Sizes as people type them.
+
+const MALFORMED: &str = "expected a size such as 4096, 64M, 64 MB or 1.5G";
+const TOO_LARGE: &str = "expected a size below 2^64 bytes";
+/// More could overflow, and a terabyte has no more digits.
+const MAX_DECIMALS: usize = 18;
+
+/// A size, or an amount of free room after a `+`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Wanted {
+    Total(u64),
+    Spare(u64),
+}
+
+pub fn parse_wanted(text: &str) -> Result<Wanted, &'static str> {
+    match text.trim().strip_prefix('+') {
+        Some(spare) => parse_size(spare).map(Wanted::Spare),
+        None => parse_size(text).map(Wanted::Total),
+    }
+}
+
+/// Every unit is a power of 1024, as for mke2fs. A fraction of a byte is dropped.
+pub fn parse_size(text: &str) -> Result<u64, &'static str> {
+    let number = text.trim().trim_end_matches(|letter: char| letter.is_ascii_alphabetic());
+    let shift = match text.trim()[number.len()..].to_ascii_uppercase().as_str() {
+        "" | "B" => 0,
+        "K" | "KB" | "KIB" => 10,
+        "M" | "MB" | "MIB" => 20,
+        "G" | "GB" | "GIB" => 30,
+        "T" | "TB" | "TIB" => 40,
+        _ => return Err(MALFORMED),
+    };
+    let (whole, decimals) = number.trim().split_once('.').unwrap_or((number.trim(), ""));
+    let digits = [whole, decimals].concat();
+    // In `1.024`, the point may as well separate thousands.
+    if digits.is_empty()
+        || !digits.bytes().all(|byte| byte.is_ascii_digit())
+        || decimals.len() > if shift == 0 { 0 } else { MAX_DECIMALS }
+    {
+        return Err(MALFORMED);
+    }
+    let scaled = digits.parse::<u128>().ok().and_then(|number| number.checked_mul(1 << shift));
+    (scaled.ok_or(TOO_LARGE)? / 10u128.pow(decimals.len() as u32)).try_into().or(Err(TOO_LARGE))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_spelling_gives_its_bytes() {
+        for text in
+            ["67108864", "64M", "64m", "64MB", "64 M", " 64\u{a0}MiB ", "65536.0k", ".0625G"]
+        {
+            assert_eq!(parse_size(text), Ok(64 << 20), "{text}");
+        }
+        assert_eq!(parse_size("1.5G"), Ok(3 << 29));
+        assert_eq!(parse_size("0.1K"), Ok(102));
+        assert_eq!(parse_wanted("+10M"), Ok(Wanted::Spare(10 << 20)));
+    }
+
+    #[test]
+    fn what_is_unclear_is_refused() {
+        for text in ["", "M", ".M", "1X", "-1M", "+1M", "1,5G", "1.2.3M", "1.024", "6 4M", "1e3"] {
+            assert_eq!(parse_size(text), Err(MALFORMED), "{text}");
+        }
+        for text in ["16777216T", &"9".repeat(50)] {
+            assert_eq!(parse_size(text), Err(TOO_LARGE), "{text}");
+        }
+    }
+}
