@@ -1,4 +1,4 @@
-//! Sizes as people type them.
+//! Sizes as people type and read them.
 
 const MALFORMED: &str = "expected a size such as 4096, 64M, 64 MB or 1.5G";
 const TOO_LARGE: &str = "expected a size below 2^64 bytes";
@@ -43,6 +43,19 @@ pub fn parse_size(text: &str) -> Result<u64, &'static str> {
     (scaled.ok_or(TOO_LARGE)? / 10u128.pow(decimals.len() as u32)).try_into().or(Err(TOO_LARGE))
 }
 
+/// As `ls -h` shows it: rounded up, with one decimal below 10.
+pub fn abbreviate(bytes: u64) -> String {
+    let in_unit = |(power, unit): (u32, char)| {
+        let tenths = (u128::from(bytes) * 10).div_ceil(1024u128.pow(power));
+        match tenths.div_ceil(10) {
+            _ if tenths < 100 => Some(format!("{}.{}{unit}", tenths / 10, tenths % 10)),
+            whole => (whole < 1024).then(|| format!("{whole}{unit}")),
+        }
+    };
+    let short = (1..).zip("KMGTPE".chars()).find_map(in_unit);
+    short.filter(|_| bytes >= 1024).unwrap_or_else(|| bytes.to_string())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -57,6 +70,13 @@ mod tests {
         assert_eq!(parse_size("1.5G"), Ok(3 << 29));
         assert_eq!(parse_size("0.1K"), Ok(102));
         assert_eq!(parse_wanted("+10M"), Ok(Wanted::Spare(10 << 20)));
+    }
+
+    #[test]
+    fn abbreviations_are_those_of_ls() {
+        let sizes = [0, 1023, 1024, 1025, 10_239, 10_241, (1 << 20) - 1, 3 << 29, u64::MAX];
+        let shown = ["0", "1023", "1.0K", "1.1K", "10K", "11K", "1.0M", "1.5G", "16E"];
+        assert_eq!(sizes.map(abbreviate), shown);
     }
 
     #[test]

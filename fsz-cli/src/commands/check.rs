@@ -24,8 +24,14 @@ The exit status is 0 if the volume is clean, 1 if it was repaired, 4 if damage r
 cannot be checked.")]
 pub struct Args {
     /// Mend what is found. Without this, nothing is written
-    #[arg(long)]
+    #[arg(short = 'y', long)]
     repair: bool,
+    /// Write nothing, which is the default
+    #[arg(short = 'n', conflicts_with = "repair")]
+    _never_write: bool,
+    /// Check a volume that is marked clean too, which is the default
+    #[arg(short = 'f')]
+    _force: bool,
     /// Say what the repair would do, and write nothing
     #[arg(long, requires = "repair")]
     dry_run: bool,

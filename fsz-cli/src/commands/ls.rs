@@ -8,6 +8,7 @@ use crate::copy::from_volume::{device, require_whole, short_content};
 use crate::error::{Context, Failure, Result};
 use crate::image::{Image, Reader};
 use crate::path::VolumePath;
+use crate::size::abbreviate;
 use crate::terminal::STDOUT;
 use crate::walk::Walk;
 
@@ -15,8 +16,15 @@ use crate::walk::Walk;
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   fsz ls card.img
-  fsz ls -lR card.img /logs")]
+  fsz ls -lhR card.img /logs")]
+#[command(disable_help_flag = true)]
 pub struct Args {
+    /// List names that start with a dot too, which is the default
+    #[arg(short = 'a', short_alias = 'A')]
+    _all: bool,
+    /// With -l, show sizes such as 1.5K and 64M
+    #[arg(short = 'h')]
+    human_sizes: bool,
     /// Show the mode, links, owner, group, size and time of modification (UTC)
     #[arg(short)]
     long: bool,
@@ -28,6 +36,9 @@ pub struct Args {
     /// A directory or a file in the volume
     #[arg(default_value = "/")]
     path: VolumePath,
+    /// Print help
+    #[arg(long, action = clap::ArgAction::Help)]
+    help: Option<bool>,
 }
 
 impl Args {
@@ -76,7 +87,8 @@ impl Args {
             return Ok(name.to_string());
         }
         let stat = volume.stat(inode).io()?;
-        let (mut size, mut target) = (stat.len.to_string(), String::new());
+        let mut size = if self.human_sizes { abbreviate(stat.len) } else { stat.len.to_string() };
+        let mut target = String::new();
         let letter = match stat.kind {
             FileKind::File => '-',
             FileKind::Directory => 'd',

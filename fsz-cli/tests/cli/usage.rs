@@ -20,6 +20,7 @@ fn wrong_usage_exits_with_2_and_makes_nothing() {
         "mkfs img --size 1X",
         "mkfs img --size 99999999999T",
         "check --repair -",
+        "check -n -y img",
         "mkfs img --dialect 2020",
         "mkfs img --sector-size 1024",
         "mkfs img --initrd",
@@ -38,6 +39,21 @@ fn wrong_usage_exits_with_2_and_makes_nothing() {
         assert_eq!(scratch.command(line).output().unwrap().status.code(), Some(2), "{line}");
         assert!(!scratch.path("img").exists(), "{line}");
     }
+}
+
+#[test]
+fn the_flags_of_ls_and_fsck_work() {
+    let scratch = Scratch::new();
+    scratch.write("src/.hidden", [1; 1536]);
+    scratch.ok("mkfs img --from src --size 1M");
+    assert_eq!(scratch.ok("ls -a img"), ".hidden\n");
+    assert!(scratch.ok("ls -lah img").contains(" 1.5K "));
+    scratch.edit(|image| image[..4096].fill(0));
+    let damaged = scratch.read("img");
+    assert_eq!(scratch.run("check -fn img").0, 4);
+    assert!(scratch.read("img") == damaged);
+    assert_eq!(scratch.run("check -fy img").0, 1);
+    assert_eq!(scratch.run("check -f img").0, 0);
 }
 
 #[test]
