@@ -5,7 +5,7 @@ use super::defrag::{explain, scratch_for};
 use crate::error::{Cause, Context, Result};
 use crate::image::{Frame, Image, Writer};
 use crate::size::{Wanted, parse_wanted};
-use crate::terminal::Bar;
+use crate::terminal::{Bar, print};
 
 const UNLISTED_DATA: &str =
     "there is data after the volume, and no partition table says whose it is";
@@ -15,13 +15,14 @@ const UNLISTED_DATA: &str =
 #[command(after_help = "\
 An image file gets SIZE bytes. If it has a GPT, its last partition changes with it. On a device, in
 any other partition, and with --partition or --offset, SIZE is the volume's and no table is touched:
-grow the partition first, and shrink it afterwards. It is safe to interrupt; run it again to finish.
+grow the partition first, and shrink it afterwards. But `max` grows the last partition of a whole card
+or image, in a GPT or an MBR. It is safe to interrupt; run it again to finish.
 
 Examples:
   fsz resize card.img 1G
   fsz resize card.img min
   fsz resize card.img +10M
-  fsz resize /dev/sdX1 max")]
+  fsz resize /dev/sdX max")]
 pub struct Args {
     #[command(flatten)]
     image: Image,
@@ -49,11 +50,30 @@ struct Plan {
     sizes: SectorSize,
 }
 
+impl Plan {
+    fn report(&self, frame: &Frame) -> String {
+        let line = |what: &str, old, new| format!("{what}: {old} bytes before, {new} now\n");
+        let [old, new] = [self.old_sectors, self.sectors].map(|count| self.sizes.bytes_in(count));
+        let mut text = line("volume", old, new);
+        if let Some(number) = frame.partition() {
+            text += &line(&format!("partition {number}"), frame.room, new);
+        }
+        if !frame.is_fixed() && self.size != frame.size {
+            text += &line("image", frame.size, self.size);
+        } else if frame.is_fixed() && new < old {
+            text += &format!("its partition needs {new} bytes, or {} sectors of 512\n", new / 512);
+        } else if frame.is_fixed() && new == old {
+            text += &format!("its device or partition has {} bytes\n", frame.room);
+        }
+        text
+    }
+}
+
 impl Args {
     pub fn run(self) -> Result {
         let (image, mut password) = (&self.image, None);
         let mut medium = image.open_to_change()?;
-        let mut frame = Frame::of(image, &mut medium.medium)?;
+        let mut frame = Frame::of(image, &mut medium.medium, matches!(self.size, Size::Max))?;
         // A volume shrinks before its frame does, and grows after it.
         let (plan, mut medium) = image.change_medium(medium, &mut password, |volume| {
             let plan = self.plan(volume, &frame)?;
@@ -69,7 +89,7 @@ impl Args {
         if room > old {
             image.change_medium(medium, &mut password, |volume| self.resize(volume, &plan))?;
         }
-        Ok(())
+        print(plan.report(&frame))
     }
 
     fn plan(&self, volume: &mut Writer<'_>, frame: &Frame) -> Result<Plan> {

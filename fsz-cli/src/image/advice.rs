@@ -15,7 +15,7 @@ use crate::error::{Cause, Failure, VolumeError};
 
 const BLANK_START: &str = "no FS/Z volume: its start is blank";
 /// As many as most GPTs have room for.
-const USUAL_PARTITIONS: u32 = 128;
+pub const USUAL_PARTITIONS: u32 = 128;
 
 pub fn explain(path: &Path, medium: &mut impl Medium, error: FindError<io::Error>) -> Failure {
     match error {

@@ -7,7 +7,7 @@ use fsz_blockdev::blocking::file_system_after;
 use fsz_blockdev::{Device, FileDevice, Rival, WipeMark};
 
 use super::target::{is_blank, wipe_usual_starts};
-use super::{Gpt, Image, Purpose, buffer_for, bytes};
+use super::{Gpt, Image, Purpose, buffer_for, bytes, mbr};
 use crate::error::{Context, Result};
 
 /// The most that is left after the partition, which is what `mkfs --gpt` leaves.
@@ -31,20 +31,29 @@ enum Kind {
     /// A device, or a partition that is left as it is.
     Fixed,
     File,
-    /// An image file, whose last partition holds the volume, and that partition's number.
+    /// A medium whose last partition holds the volume, and that partition's number.
     Gpt(Gpt, u32),
+    Mbr(u32),
 }
 
 impl Frame {
-    pub fn of(image: &Image, medium: &mut FileDevice) -> Result<Self> {
+    /// An MBR, and any table on a device, changes only for a volume that is to fill the medium.
+    pub fn of(image: &Image, medium: &mut FileDevice, is_to_fill: bool) -> Result<Self> {
         let (path, shift) = (&image.path, medium.block_size().shift());
         let location = image.locate(medium, Purpose::Change)?;
         let (start, room) = (location.start.0 << shift, location.block_count << shift);
         let stat = medium.file().metadata().on(path)?;
+        let whole = if stat.is_file() { stat.len() } else { bytes::size_of(medium) };
+        let tail = bytes::size_of(medium) - start - room;
+        let can_grow = is_to_fill && tail > MAX_TAIL;
         let kind = match location.number {
-            _ if !stat.is_file() || !image.place.is_open() => Kind::Fixed,
-            None => Kind::File,
-            Some(_) if location.uuid.is_none() => Kind::Fixed,
+            _ if !image.place.is_open() || !stat.is_file() && !can_grow => Kind::Fixed,
+            None if stat.is_file() => Kind::File,
+            None => Kind::Fixed,
+            Some(number) if location.uuid.is_none() => {
+                let is_last = mbr::ends_with(medium, number, location.start.0).on(path)?;
+                if can_grow && is_last { Kind::Mbr(number) } else { Kind::Fixed }
+            }
             Some(number) => match Gpt::read(medium).on(path)? {
                 Some(table) if table.ends_with(number, start) => Kind::Gpt(table, number),
                 _ => Kind::Fixed,
@@ -52,11 +61,9 @@ impl Frame {
         };
         let (size, overhead) = match &kind {
             Kind::Fixed => (room, 0),
-            Kind::File => (stat.len(), 0),
-            Kind::Gpt(table, _) => {
-                let tail = ((medium.block_count() << shift) - start - room).min(MAX_TAIL);
-                (stat.len(), start + tail.max(table.backup_bytes()))
-            }
+            Kind::File => (whole, 0),
+            Kind::Gpt(table, _) => (whole, start + tail.min(MAX_TAIL).max(table.backup_bytes())),
+            Kind::Mbr(_) => (whole, start.max(whole.saturating_sub(mbr::MAX_BLOCKS << shift))),
         };
         let is_unlisted = image.place.offset.is_some() && location.number.is_none();
         let scratch = &mut buffer_for(medium);
@@ -98,7 +105,15 @@ impl Frame {
         }
     }
 
-    /// Gives an image file `size` bytes, of which `room` are for the volume.
+    /// The number of the partition that changes with the volume.
+    pub fn partition(&self) -> Option<u32> {
+        match self.kind {
+            Kind::Gpt(_, number) | Kind::Mbr(number) => Some(number),
+            Kind::Fixed | Kind::File => None,
+        }
+    }
+
+    /// Gives it `size` bytes, of which `room` are for the volume.
     pub fn resize(&mut self, medium: &mut FileDevice, size: u64, room: u64) -> io::Result<()> {
         match &mut self.kind {
             Kind::Fixed => return Ok(()),
@@ -106,9 +121,12 @@ impl Frame {
             Kind::Gpt(table, number) => {
                 table.mend(medium)?;
                 medium.sync()?;
-                medium.set_len(size)?;
+                if size != self.size {
+                    medium.set_len(size)?;
+                }
                 table.fit(medium, *number, self.start + room)?;
             }
+            Kind::Mbr(number) => mbr::fit(medium, *number, room)?,
         }
         medium.sync()
     }

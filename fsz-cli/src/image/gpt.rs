@@ -1,11 +1,11 @@
 //! Changing a GPT: restoring its first copy, and moving the end of its last partition.
 
 use std::io;
-use std::ops::Range;
 
 use fsz_blockdev::blocking::{WriteDevice, inspect_gpt};
 use fsz_blockdev::{FileDevice, GptState};
 
+use super::mbr::{self, PROTECTIVE};
 use super::{Medium, buffer_for, bytes, is_zero};
 use crate::error::Context;
 
@@ -27,10 +27,7 @@ mod field {
 const ENTRY_END: usize = 40;
 /// The block after the first header.
 const USUAL_ARRAY: u64 = 2;
-const MBR_BYTES: usize = 512;
-const MBR_ENTRIES: Range<usize> = 446..510;
 const MBR_SIGNATURE: [u8; 2] = [0x55, 0xAA];
-const PROTECTIVE: u8 = 0xEE;
 /// Its type, and the first block as an address and as a number. The length follows.
 const PROTECTIVE_ENTRY: [u8; 12] = [0, 0, 2, 0, PROTECTIVE, 0xFF, 0xFF, 0xFF, 1, 0, 0, 0];
 
@@ -51,7 +48,7 @@ impl Gpt {
         let length = word(&header, field::ENTRIES) * word(&header, field::ENTRY_BYTES);
         let array_at = long(&header, field::ARRAY_BLOCK) << state.block_size.shift();
         let (boot_record, array) =
-            (bytes::read(medium, 0, MBR_BYTES)?, bytes::read(medium, array_at, length)?);
+            (bytes::read(medium, 0, mbr::BYTES)?, bytes::read(medium, array_at, length)?);
         Ok(Some(Self { state, boot_record, header, array }))
     }
 
@@ -66,12 +63,8 @@ impl Gpt {
             other != number && entry[..16] != [0; 16] && long(entry, ENTRY_END) >= start
         };
         // A hybrid MBR may describe the partition a second time.
-        let is_in_mbr = |entry: &[u8]| {
-            let end = (word(entry, 8) + word(entry, 12)) as u64;
-            ![0, PROTECTIVE].contains(&entry[4]) && end > start
-        };
-        !self.array.chunks(word(&self.header, field::ENTRY_BYTES)).zip(1..).any(is_later)
-            && !self.boot_record[MBR_ENTRIES].chunks(16).any(is_in_mbr)
+        mbr::reaching_past(&self.boot_record, start).next().is_none()
+            && !self.array.chunks(word(&self.header, field::ENTRY_BYTES)).zip(1..).any(is_later)
     }
 
     /// The bytes that the backup table takes at the end.
@@ -85,14 +78,14 @@ impl Gpt {
         let last = backup / self.block();
         self.write_primary(medium, last)?;
         if is_zero(&self.boot_record) {
-            self.boot_record[MBR_ENTRIES][..12].copy_from_slice(&PROTECTIVE_ENTRY);
-            self.boot_record[MBR_ENTRIES.end..].copy_from_slice(&MBR_SIGNATURE);
+            self.boot_record[mbr::ENTRIES][..12].copy_from_slice(&PROTECTIVE_ENTRY);
+            self.boot_record[mbr::ENTRIES.end..].copy_from_slice(&MBR_SIGNATURE);
             self.protect(medium, last)?;
         }
         Ok(())
     }
 
-    /// Makes partition `number` end at byte `end`, and the table with the image file. At any moment
+    /// Makes partition `number` end at byte `end`, and the table with the medium. At any moment
     /// one of the two tables is sound.
     pub fn fit(&mut self, image: &mut FileDevice, number: u32, end: u64) -> io::Result<()> {
         let (block, entry) = (self.block(), word(&self.header, field::ENTRY_BYTES));
@@ -109,7 +102,7 @@ impl Gpt {
 
     /// Has a boot record that only protects the table cover the blocks up to `last`.
     fn protect(&mut self, medium: &mut (impl Medium + WriteDevice), last: u64) -> io::Result<()> {
-        let (first, others) = self.boot_record[MBR_ENTRIES].split_at_mut(16);
+        let (first, others) = self.boot_record[mbr::ENTRIES].split_at_mut(16);
         if first[4] == PROTECTIVE && others.chunks(16).all(|entry| entry[4] == 0) {
             first[12..].copy_from_slice(&u32::try_from(last).unwrap_or(u32::MAX).to_le_bytes());
             bytes::write(medium, 0, &self.boot_record)?;

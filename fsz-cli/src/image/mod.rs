@@ -5,6 +5,7 @@ mod aside;
 mod bytes;
 mod frame;
 mod gpt;
+mod mbr;
 mod place;
 mod sighting;
 mod spool;

@@ -1,11 +1,12 @@
 //! Deciding where in an IMAGE the volume lies.
 
+use std::io;
 use std::path::Path;
 
 use fsz_blockdev::blocking::{confirm_volume, locate_area, locate_partition, locate_volume};
 use fsz_blockdev::{BlockNumber, FindError, Location, Select};
 
-use super::advice::{explain, explain_foreign, with_hint};
+use super::advice::{USUAL_PARTITIONS, explain, explain_foreign, with_hint};
 use super::{Medium, buffer_for, bytes, sighting};
 use crate::error::{Cause, Context, Failure, Result};
 use crate::size::parse_size;
@@ -99,24 +100,30 @@ impl Place {
     pub fn refuse_to_format(&self, path: &Path, medium: &mut impl Medium) -> Failure {
         let (mut sightings, scratch) = (Vec::new(), &mut buffer_for(medium));
         let found = self.select(path, medium).map(|select| locate_volume(medium, scratch, select));
-        let (content, partition) = match found {
-            Ok(Ok(volume)) => ("an FS/Z volume".to_owned(), volume.number),
-            Ok(Err(FindError::Foreign { file_system, partition })) => {
-                (file_system.to_string(), partition)
-            }
-            _ => {
-                sightings
-                    .extend(self.is_open().then(|| sighting::search(medium)).into_iter().flatten());
-                (String::new(), None)
-            }
+        let is_partitioned = match &found {
+            Ok(Ok(volume)) => volume.number.is_some(),
+            Ok(Err(FindError::Foreign { partition, .. })) => partition.is_some(),
+            _ => true,
         };
-        let cause = match partition.filter(|_| self.is_open()) {
-            Some(number) => format!(
-                "it holds data ({content} in partition {number}): choose a partition with \
-                 --partition, or pass --force to overwrite them all"
+        let content = found.ok().and_then(describe);
+        if content.is_none() && self.is_open() {
+            sightings = sighting::search(medium);
+        }
+        let partitions = (1..=USUAL_PARTITIONS).filter_map(|number| {
+            locate_partition(medium, scratch, number).ok()?;
+            let content = describe(locate_volume(medium, scratch, Select::Number(number)));
+            let content = content.as_deref().unwrap_or("no known file system");
+            Some(format!("{content} in partition {number}"))
+        });
+        let partitions: Vec<_> = partitions.filter(|_| is_partitioned && self.is_open()).collect();
+        let cause = match content {
+            _ if !partitions.is_empty() => format!(
+                "it holds data ({}): choose a partition with --partition, or pass --force to \
+                 overwrite them all",
+                partitions.join(", ")
             ),
-            None if content.is_empty() => "it holds data: pass --force to overwrite it".to_owned(),
-            None => format!("it holds data ({content}): pass --force to overwrite it"),
+            Some(content) => format!("it holds data ({content}): pass --force to overwrite it"),
+            None => "it holds data: pass --force to overwrite it".to_owned(),
         };
         with_hint(path, cause, &sightings)
     }
@@ -161,5 +168,14 @@ impl Place {
             _ => return Ok(Select::At(BlockNumber(offset / block))),
         };
         Err(cause.on(path).into())
+    }
+}
+
+/// The file system that a search has found, if it is a known one.
+fn describe(found: Result<Location, FindError<io::Error>>) -> Option<String> {
+    match found {
+        Ok(_) => Some("an FS/Z volume".to_owned()),
+        Err(FindError::Foreign { file_system, .. }) => Some(file_system.to_string()),
+        Err(_) => None,
     }
 }

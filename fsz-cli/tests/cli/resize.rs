@@ -90,6 +90,59 @@ fn a_named_partition_keeps_its_table() {
     assert!(after[..1 << 20] == before[..1 << 20] && after[3 << 20..] == before[3 << 20..]);
 }
 
+/// Puts `img` into the first partition of an MBR image of 16 MiB. Each is its first MiB and its MiBs.
+fn flash(scratch: &Scratch, partitions: &[(u32, u32)]) {
+    scratch.edit(|image| {
+        image.splice(0..0, vec![0; (partitions[0].0 as usize) << 20]);
+        image.resize(16 << 20, 0);
+        for (entry, (start, length)) in image[446..].chunks_mut(16).zip(partitions) {
+            entry[4] = 0x83;
+            entry[8..]
+                .copy_from_slice([start, length].map(|it| (it << 11).to_le_bytes()).as_flattened());
+        }
+        image[510..512].copy_from_slice(&[0x55, 0xAA]);
+    });
+}
+
+#[test]
+fn max_grows_the_last_partition_of_an_mbr_and_a_size_leaves_it_alone() {
+    let scratch = with_gap("");
+    flash(&scratch, &[(2, 4), (1, 1)]);
+    assert_eq!(
+        scratch.ok("resize img max"),
+        "volume: 4194304 bytes before, 14680064 now\npartition 1: 4194304 bytes before, 14680064 now\n"
+    );
+    assert_eq!(scratch.info("img")["total_bytes"], (14 << 20) - 4096);
+    scratch.assert_sound("src");
+    let table = scratch.read("img")[..512].to_vec();
+    assert_eq!(table[458..462], (14u32 << 11).to_le_bytes());
+    let report = scratch.ok("resize img 1M");
+    assert!(report.ends_with("needs 1048576 bytes, or 2048 sectors of 512\n"), "{report}");
+    assert_eq!((scratch.size("img"), &scratch.read("img")[..512]), (16 << 20, &table[..]));
+}
+
+#[test]
+fn max_says_so_when_another_partition_is_in_the_way() {
+    let scratch = with_gap("");
+    flash(&scratch, &[(1, 4), (8, 1)]);
+    let table = scratch.read("img")[..512].to_vec();
+    assert_eq!(
+        scratch.ok("resize img max"),
+        "volume: 4194304 bytes before, 4194304 now\nits device or partition has 4194304 bytes\n"
+    );
+    assert_eq!(scratch.read("img")[..512], table);
+}
+
+#[test]
+fn mkfs_names_each_partition_and_suggests_choosing_one() {
+    let scratch = with_gap("");
+    flash(&scratch, &[(2, 4), (1, 1)]);
+    let found = "an FS/Z volume in partition 1, no known file system in partition 2";
+    scratch.refuses("mkfs img", &[found, "--partition, or pass --force"]);
+    scratch.edit(|image| image[512..].fill(0));
+    scratch.refuses("mkfs img", &["partition 2", "--partition, or pass --force"]);
+}
+
 #[test]
 fn a_resize_that_stopped_in_the_table_is_finished() {
     // After the file has its new length, and then between the first table's array and its header.
