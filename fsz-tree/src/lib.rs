@@ -21,6 +21,7 @@
 
 #[cfg(feature = "composefs")]
 pub mod composefs;
+mod compression;
 mod dropped;
 mod error;
 #[cfg(feature = "fungilist")]
@@ -34,6 +35,7 @@ mod stat;
 mod store;
 pub mod tar;
 
+pub use compression::{Compression, Encoder};
 pub use dropped::{Dropped, Loss};
 pub use error::{Error, Escaped, Result};
 pub use model::content::{Chunk, ChunkSink, Content, File};

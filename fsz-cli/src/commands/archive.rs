@@ -13,7 +13,7 @@ pub const TAG_PREFIX: &str = "user.fungilist.";
 #[derive(Debug, clap::Args)]
 #[command(group = clap::ArgGroup::new("format").required(true))]
 pub struct ArchiveArgs {
-    /// A tar archive, plain or gzipped; `-` is a pipe
+    /// A tar archive, plain or compressed with gzip, xz or zstd; `-` is a pipe
     #[arg(long, value_name = "FILE", group = "format")]
     tar: Option<PathBuf>,
     /// A composefs descriptor

@@ -16,7 +16,7 @@ use crate::terminal::{Bar, STDOUT, warn_dropped};
 /// Write a volume's tree as a tar archive, a composefs descriptor or a FungiList
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
-A tar archive whose name ends in .gz or .tgz is gzipped.
+A tar archive whose name ends in .gz, .xz or .zst is compressed.
 
 Examples:
   fsz export card.img --tar rootfs.tar.gz
@@ -39,8 +39,8 @@ impl Args {
                     "an archive is not for a terminal: redirect the output",
                 ));
             }
-            Format::Tar if has_extension(file, &["xz", "txz", "zst", "tzst", "bz2", "tbz2"]) => {
-                return Err(Failure::Usage("only gzip is built in: pipe --tar - to a compressor"));
+            Format::Tar if Compression::of_name(file) == Compression::Bzip2 => {
+                return Err(Failure::Usage("bzip2 is not built in: pipe --tar - to it"));
             }
             Format::Fungilist { stores } if stores.is_empty() => {
                 return Err(Failure::Usage("--fungilist needs a --store to export to"));
@@ -83,8 +83,7 @@ fn take_tags(tree: &mut Tree<'_>) -> fungilist::Tags {
 
 /// A regular file appears whole or not at all.
 fn write_tar(tree: &Tree<'_>, file: &Path, progress: OnProgress<'_>) -> Result<Dropped> {
-    let is_gzipped = has_extension(file, &["gz", "tgz"]);
-    let compression = if is_gzipped { Compression::Gzip } else { Compression::None };
+    let compression = Compression::of_name(file);
     let mut write_to = |out: &mut dyn Write, name: &Path| {
         let mut out = Watched { out, failure: None };
         let outcome = tar::write(tree, &mut out, compression, progress);
@@ -106,10 +105,6 @@ fn write_tar(tree: &Tree<'_>, file: &Path, progress: OnProgress<'_>) -> Result<D
     draft.as_file().sync_data().on(file)?;
     draft.persist(file).map_err(io::Error::from).on(file)?;
     Ok(dropped)
-}
-
-fn has_extension(file: &Path, extensions: &[&str]) -> bool {
-    file.extension().is_some_and(|found| extensions.iter().any(|&it| it == found))
 }
 
 /// Keeps an output's error, which would otherwise be blamed on the entry that was being written.

@@ -19,7 +19,7 @@ option for a new volume, one is made as by `fsz mkfs --from`.
 
 Examples:
   fsz import card.img --tar rootfs.tar.gz
-  xz -dc rootfs.tar.xz | fsz import initrd.fsz --tar - --initrd
+  bzip2 -dc rootfs.tar.bz2 | fsz import initrd.fsz --tar - --initrd
   fsz import card.img --composefs tree.cfs --store objects
   fsz import card.img --fungilist tree.fl --store blobs")]
 pub struct Args {

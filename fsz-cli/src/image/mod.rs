@@ -1,4 +1,4 @@
-//! The one place that opens an IMAGE: locks, gzip, partitions, passwords and mounting.
+//! The one place that opens an IMAGE: locks, compression, partitions, passwords and mounting.
 
 mod advice;
 mod aside;
@@ -26,6 +26,7 @@ pub use frame::Frame;
 use fsz_blockdev::blocking::ReadDevice;
 use fsz_blockdev::{Device, FileDevice, FileOptions, Location, Partition};
 use fsz_core::MountOptions;
+use fsz_tree::Compression;
 pub use gpt::Gpt;
 pub use place::{Place, Purpose};
 pub use state::concerns;
@@ -176,10 +177,11 @@ impl Image {
         self.path == Path::new("-")
     }
 
-    /// Whether there is an FS/Z volume, sound or not, or a gzipped file that may be one.
+    /// Whether there is an FS/Z volume, sound or not, or a compressed file that may be one.
     pub fn holds_volume(&self) -> bool {
         file_options().open_read_only(&self.path).is_ok_and(|mut medium| {
-            spool::is_gzipped(medium.file()) || self.place.holds_volume(&self.path, &mut medium)
+            spool::compression_of(medium.file()) != Compression::None
+                || self.place.holds_volume(&self.path, &mut medium)
         })
     }
 
@@ -199,19 +201,17 @@ impl Image {
             true => spool::copy(io::stdin().lock(), "standard input"),
             false => file_options().open_read_only(&self.path),
         };
-        let medium = medium.on(&self.path)?;
-        Ok(Aside::new(match spool::is_gzipped(medium.file()) {
-            true => spool::gunzip(medium.file()).on(&self.path)?,
-            false => medium,
-        }))
+        Ok(Aside::new(medium.and_then(spool::unpack).on(&self.path)?))
     }
 
     pub fn open_to_change(&self) -> Result<Undoable> {
         let medium = self.open_to_write(false)?;
-        if spool::is_gzipped(medium.file()) {
-            return Err("a gzipped image can only be read: unpack it first".on(&self.path).into());
-        }
-        Ok(Undoable::new(medium))
+        let kind = match spool::compression_of(medium.file()) {
+            Compression::None => return Ok(Undoable::new(medium)),
+            Compression::Gzip => "a gzipped image".to_owned(),
+            other => format!("an image that is compressed with {}", other.program()),
+        };
+        Err(format!("{kind} can only be read: unpack it first").on(&self.path).into())
     }
 
     fn open_to_write(&self, create: bool) -> Result<FileDevice> {

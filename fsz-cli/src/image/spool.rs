@@ -1,27 +1,31 @@
-//! Images that cannot be read in place: gzipped, or piped in.
+//! Images that cannot be read in place: compressed, or piped in.
 
 use std::fs::File;
-use std::io::{self, Read, Seek};
+use std::io::{self, BufReader, Read, Seek};
 use std::os::unix::fs::FileExt;
 
-use flate2::read::MultiGzDecoder;
 use fsz_blockdev::{BlockSize, FileDevice, ReadOnly};
 use fsz_core::disk::Superblock;
+use fsz_tree::Compression;
 
 use super::is_zero;
 use crate::terminal::{Bar, warn};
 
-const MAGIC: [u8; 3] = [0x1f, 0x8b, 8];
 const CHUNK: u64 = 64 << 10;
 
-pub fn is_gzipped(file: &File) -> bool {
-    let mut start = [0; MAGIC.len()];
-    file.read_exact_at(&mut start, 0).is_ok() && start == MAGIC
+pub fn compression_of(file: &File) -> Compression {
+    let mut start = [0; Compression::MAGIC_LEN];
+    file.read_exact_at(&mut start, 0)
+        .map_or(Compression::None, |()| Compression::of_content(&start))
 }
 
-pub fn gunzip(mut file: &File) -> io::Result<FileDevice<ReadOnly>> {
+pub fn unpack(medium: FileDevice<ReadOnly>) -> io::Result<FileDevice<ReadOnly>> {
+    let (mut file, compression) = (medium.file(), compression_of(medium.file()));
+    if compression == Compression::None {
+        return Ok(medium);
+    }
     file.rewind()?;
-    copy(MultiGzDecoder::new(file), "gzip")
+    copy(compression.decoder(BufReader::new(file))?, compression.program())
 }
 
 /// Copies `input` to a sparse, nameless file in `TMPDIR`. Errors in reading it name `source`.

@@ -2,6 +2,7 @@
 
 mod cards;
 mod check;
+mod compressed;
 mod convert;
 mod damage;
 mod edit;

@@ -34,7 +34,7 @@ fn wrong_usage_exits_with_2_and_makes_nothing() {
         "export img --fungilist a",
         "export img --fungilist - --store a",
         "export img --composefs - --store a",
-        "export img --tar a.tar.xz",
+        "export img --tar a.tar.bz2",
     ] {
         assert_eq!(scratch.command(line).output().unwrap().status.code(), Some(2), "{line}");
         assert!(!scratch.path("img").exists(), "{line}");

@@ -1,20 +1,14 @@
-//! Opening an archive, plain or gzipped.
+//! Opening an archive, plain or compressed.
 
 use std::fs;
-use std::io::{self, BufRead, BufReader, Read, Seek, Write};
+use std::io::{self, BufReader, Read, Seek, Write};
 use std::path::Path;
-
-use flate2::bufread::GzDecoder;
 
 use super::member::{Members, is_header};
 use super::{Archive, BLOCK};
 use crate::error::{about, invalid};
 use crate::progress::Meter;
-use crate::{Error, OnProgress, Result, Tree};
-
-const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
-const OTHER_COMPRESSORS: [(&str, &[u8]); 3] =
-    [("xz", b"\xfd7zXZ\0"), ("zstd", b"\x28\xb5\x2f\xfd"), ("bzip2", b"BZh")];
+use crate::{Compression, Error, OnProgress, Result, Tree};
 
 /// Reads the archive at `path`. A plain one is used where it lies, and any other goes through
 /// [`read_stream`].
@@ -37,7 +31,7 @@ pub fn list(path: &Path, progress: OnProgress<'_>) -> Result<Archive> {
     list_stream(start.chain(file), path, progress)
 }
 
-/// Reads an archive, gzipped or not, from a stream that errors call `name`.
+/// Reads an archive, compressed or not, from a stream that errors call `name`.
 ///
 /// It is unpacked to a nameless file in `TMPDIR`, which lasts as long as the tree.
 pub fn read_stream(
@@ -63,32 +57,25 @@ fn first_block(input: &mut impl Read) -> io::Result<Vec<u8>> {
 
 fn spool(mut input: impl Read, meter: &mut Meter<'_>) -> io::Result<fs::File> {
     let start = first_block(&mut input)?;
-    let starts_with = |magic| !is_header(&start) && start.starts_with(magic);
-    if let Some((name, _)) = OTHER_COMPRESSORS.iter().find(|(_, magic)| starts_with(magic)) {
-        return Err(invalid(format!("compressed with {name}: pipe it through `{name} -dc`")));
-    }
+    let compression =
+        if is_header(&start) { Compression::None } else { Compression::of_content(&start) };
+    let mut input = compression.decoder(BufReader::new(start.as_slice().chain(input)))?;
     let in_spool = |cause| about(b"temporary file", cause);
     let mut spooled = tempfile::tempfile().map_err(in_spool)?;
     let mut buffer = vec![0; 128 * 1024];
-    let mut drain = |input: &mut dyn Read| loop {
+    loop {
         match input.read(&mut buffer) {
-            Ok(0) => return Ok(()),
+            Ok(0) => break,
             Ok(size) => {
                 spooled.write_all(&buffer[..size]).map_err(in_spool)?;
                 meter.count_bytes(size as u64);
             }
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+                return Err(invalid(format!("the {} stream is truncated", compression.program())));
+            }
             Err(error) => return Err(error),
         }
-    };
-    let mut input = BufReader::new(start.as_slice().chain(input));
-    if starts_with(GZIP_MAGIC) {
-        // Several gzip members may follow one another, and zeros may pad the last.
-        while input.fill_buf()?.first().is_some_and(|&byte| byte != 0) {
-            drain(&mut GzDecoder::new(&mut input))?;
-        }
-    } else {
-        drain(&mut input)?;
     }
     spooled.rewind()?;
     Ok(spooled)

@@ -3,7 +3,6 @@
 use std::io::{self, BufWriter, Write};
 
 use ::tar::{EntryType, Header};
-use flate2::write::GzEncoder;
 
 use super::BLOCK;
 use super::member::MAX_RECORDS_SIZE;
@@ -11,21 +10,11 @@ use super::pax::Records;
 use super::sparse::Map;
 use crate::error::invalid;
 use crate::progress::Meter;
-use crate::{Dropped, Entry, Error, Kind, Loss, Metadata, OnProgress, Result, Tree};
+use crate::{Compression, Dropped, Entry, Error, Kind, Loss, Metadata, OnProgress, Result, Tree};
 
 /// The largest numbers that fit a header's octal fields of 8 and 12 bytes.
 const MAX_SHORT: u64 = 0o7777777;
 const MAX_LONG: u64 = 0o77777777777;
-
-/// How an archive is compressed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Compression {
-    /// Not at all.
-    None,
-    /// With gzip.
-    Gzip,
-}
 
 /// Writes a tree, whose root must be a directory. The same tree gives the same bytes.
 ///
@@ -37,15 +26,10 @@ pub fn write(
     compression: Compression,
     progress: OnProgress<'_>,
 ) -> Result<Dropped> {
-    match compression {
-        Compression::None => write_plain(tree, out, progress),
-        Compression::Gzip => {
-            let mut encoder = GzEncoder::new(out, flate2::Compression::default());
-            let dropped = write_plain(tree, &mut encoder, progress)?;
-            encoder.finish().and_then(|mut out| out.flush()).map_err(at_end)?;
-            Ok(dropped)
-        }
-    }
+    let mut encoder = compression.encoder(out).map_err(|cause| Error::new("the archive", cause))?;
+    let dropped = write_plain(tree, &mut encoder, progress)?;
+    encoder.finish().map_err(at_end)?;
+    Ok(dropped)
 }
 
 fn write_plain(tree: &Tree<'_>, out: impl Write, progress: OnProgress<'_>) -> Result<Dropped> {
