@@ -13,6 +13,7 @@ mod mime;
 mod mount;
 mod password;
 mod path;
+mod signals;
 mod size;
 mod terminal;
 mod walk;
@@ -20,6 +21,7 @@ mod walk;
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
+    signals::watch();
     match commands::Cli::from_arguments().run() {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => failure.exit(),

@@ -8,9 +8,11 @@ use std::path::Path;
 use fsz_core::ErrorKind;
 use fsz_core::disk::Crc32c;
 use fsz_tree::Escaped;
+use nix::sys::signal::Signal;
 use zeroize::Zeroizing;
 
 use crate::error::{Cause, Context, Result};
+use crate::signals;
 use crate::terminal::warn;
 
 pub type Password = Zeroizing<Vec<u8>>;
@@ -68,7 +70,11 @@ fn ask(prompt: &str, image: &Path, missing: &str) -> Result<Password> {
         return Err(missing.on(image).into());
     }
     let prompt = format!("{prompt} for {}: ", Escaped(image.as_os_str().as_bytes()));
-    let typed = rpassword::prompt_password(prompt).map_err(|cause| format!("{missing} ({cause})"));
+    let typed = rpassword::prompt_password(prompt).map_err(|cause| match cause.kind() {
+        // The prompt reads Ctrl-C as a key, and sends the signal to this thread, which blocks it.
+        io::ErrorKind::Interrupted => signals::end_by(Signal::SIGINT),
+        _ => format!("{missing} ({cause})"),
+    });
     Ok(Zeroizing::new(typed.on(image)?.into_bytes()))
 }
 

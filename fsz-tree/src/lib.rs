@@ -22,11 +22,13 @@
 #[cfg(feature = "composefs")]
 pub mod composefs;
 mod compression;
+mod draft;
 mod dropped;
 mod error;
 #[cfg(feature = "fungilist")]
 pub mod fungilist;
 pub mod host;
+pub mod interrupt;
 mod model;
 mod progress;
 #[cfg(any(feature = "composefs", feature = "fungilist"))]
@@ -36,6 +38,7 @@ mod store;
 pub mod tar;
 
 pub use compression::{Compression, Encoder};
+pub use draft::{Draft, Replacement};
 pub use dropped::{Dropped, Loss};
 pub use error::{Error, Escaped, Result};
 pub use model::content::{Chunk, ChunkSink, Content, File};

@@ -1,16 +1,15 @@
-//! Directories of content, and the files that describe them.
+//! Directories of content.
 
 use std::fs;
 use std::io;
 use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use rustix::fs::{CWD, Mode, mkdirat, renameat};
 use rustix::io::Errno;
-use tempfile::NamedTempFile;
 
+use crate::Draft;
 use crate::error::{about, invalid};
 use crate::host::cursor::{open_directory, open_file};
 use crate::model::tree::components;
@@ -37,16 +36,16 @@ impl Store {
     }
 
     /// A file to fill and then [`keep`](Self::keep). If it is dropped, it is removed.
-    pub fn draft(&self) -> io::Result<NamedTempFile> {
-        draft_in(&self.path).map_err(|cause| self.about(b"", cause))
+    pub fn draft(&self) -> io::Result<Draft> {
+        Draft::within(&self.path).map_err(|cause| self.about(b"", cause))
     }
 
     /// Whatever had the name is replaced, which mends a damaged copy.
-    pub fn keep(&self, mut draft: NamedTempFile, name: &[u8]) -> io::Result<()> {
+    pub fn keep(&self, mut draft: Draft, name: &[u8]) -> io::Result<()> {
         let moved = self
             .locate(name, true)
             .and_then(|(at, name)| Ok(renameat(CWD, draft.path(), at, name)?));
-        draft.disable_cleanup(moved.is_ok());
+        draft.file.disable_cleanup(moved.is_ok());
         moved.map_err(|cause| self.about(name, cause))
     }
 
@@ -73,31 +72,4 @@ impl Store {
     pub fn about(&self, name: &[u8], cause: io::Error) -> io::Error {
         about(&[self.path.join("").as_os_str().as_bytes(), name].concat(), cause)
     }
-}
-
-/// A file that takes the place of another once it is complete.
-pub struct Replacement {
-    pub draft: NamedTempFile,
-    path: PathBuf,
-}
-
-impl Replacement {
-    pub fn new(path: &Path) -> io::Result<Self> {
-        if fs::metadata(path).is_ok_and(|stat| !stat.is_file()) {
-            return Err(invalid("not a regular file"));
-        }
-        let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
-        Ok(Self { draft: draft_in(path.parent().unwrap_or(&path))?, path })
-    }
-
-    pub fn finish(self) -> io::Result<()> {
-        self.draft.as_file().sync_all()?;
-        Ok(self.draft.persist(self.path).map(drop)?)
-    }
-}
-
-fn draft_in(directory: &Path) -> io::Result<NamedTempFile> {
-    // The umask applies, as it does to any new file.
-    let permissions = fs::Permissions::from_mode(0o666);
-    tempfile::Builder::new().prefix(".fsz-").permissions(permissions).tempfile_in(directory)
 }

@@ -1,11 +1,10 @@
 use std::cell::RefCell;
 use std::fs;
 use std::io::{self, IsTerminal, Write};
-use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use fsz_tree::tar::{self, Compression};
-use fsz_tree::{Dropped, NodeId, OnProgress, Tree, composefs, fungilist};
+use fsz_tree::{Dropped, NodeId, OnProgress, Replacement, Tree, composefs, fungilist};
 
 use super::archive::{ArchiveArgs, Format, TAG_PREFIX, is_pipe};
 use crate::copy::from_volume;
@@ -96,14 +95,9 @@ fn write_tar(tree: &Tree<'_>, file: &Path, progress: OnProgress<'_>) -> Result<D
     if file.symlink_metadata().is_ok_and(|stat| !stat.is_file()) {
         return Ok(write_to(&mut fs::File::create(file).on(file)?, file)?);
     }
-    let old = file.metadata().map(|stat| stat.permissions());
-    let mut draft = tempfile::Builder::new()
-        .permissions(old.unwrap_or(fs::Permissions::from_mode(0o666)))
-        .tempfile_in(file.parent().unwrap_or(file))
-        .on(file)?;
-    let dropped = write_to(draft.as_file_mut(), file)?;
-    draft.as_file().sync_data().on(file)?;
-    draft.persist(file).map_err(io::Error::from).on(file)?;
+    let out = Replacement::new(file).on(file)?;
+    let dropped = write_to(&mut out.draft.as_file(), file)?;
+    out.finish().on(file)?;
     Ok(dropped)
 }
 

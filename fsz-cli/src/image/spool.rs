@@ -6,7 +6,7 @@ use std::os::unix::fs::FileExt;
 
 use fsz_blockdev::{BlockSize, FileDevice, ReadOnly};
 use fsz_core::disk::Superblock;
-use fsz_tree::Compression;
+use fsz_tree::{Compression, Draft};
 
 use super::is_zero;
 use crate::terminal::{Bar, warn};
@@ -33,7 +33,7 @@ pub fn unpack(medium: FileDevice<ReadOnly>) -> io::Result<FileDevice<ReadOnly>> 
 pub fn copy(mut input: impl Read, source: &str) -> io::Result<FileDevice<ReadOnly>> {
     let about = |subject| move |cause| io::Error::other(format!("{subject}: {cause}"));
     let in_copy = about("temporary file");
-    let copy = tempfile::NamedTempFile::new().map_err(in_copy)?;
+    let copy = Draft::private().map_err(in_copy)?;
     let bar = Bar::open_ended("unpacking");
     let (mut chunk, mut size, mut has_superblock) = (Vec::new(), 0, false);
     loop {

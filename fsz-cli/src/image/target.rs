@@ -1,18 +1,20 @@
 //! An IMAGE that is to get a new volume.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
 
 use fsz_blockdev::blocking::write_gpt;
 use fsz_blockdev::{BlockSize, Device, FileDevice, GptIds, Guid, USUAL_STARTS, WipeMark};
+use fsz_tree::interrupt::{self, Undo};
 use rustix::fs::{SeekFrom, seek};
 use rustix::io::Errno;
 
 use super::{Image, buffer_for, is_zero};
 use crate::error::{Cause, Context, Result};
-use crate::terminal::Bar;
+use crate::terminal::{Bar, warn};
 
 /// Partition tables, superblocks and their backups lie this close to either end.
 const MARGIN: u64 = 1 << 20;
@@ -25,6 +27,9 @@ pub struct Target {
     pub is_resizable: bool,
     /// The UUID of its partition in a GPT.
     pub uuid: Option<Guid>,
+    path: PathBuf,
+    /// What an interruption is to do about a volume that is unfinished.
+    undo: Option<Undo>,
 }
 
 impl Target {
@@ -32,7 +37,10 @@ impl Target {
     /// At an offset where no partition starts, it takes no more than `wanted` bytes.
     pub fn open(image: &Image, force: bool, wanted: Option<u64>) -> Result<Self> {
         let (path, is_whole) = (&image.path, image.place.is_open());
+        let held = path.symlink_metadata().is_err().then(interrupt::hold);
         let mut medium = image.open_to_write(is_whole)?;
+        let created = path.clone();
+        let undo = held.map(|held| held.on_interrupt(move || _ = fs::remove_file(created)));
         let stat = medium.file().metadata().on(path)?;
         let block = medium.block_size().bytes() as u64;
         let size = if stat.is_file() { stat.len() } else { medium.block_count() * block };
@@ -50,7 +58,14 @@ impl Target {
         if !force && !is_blank(medium.file(), area.clone()).on(path)? {
             return Err(image.place.refuse_to_format(path, &mut medium));
         }
-        Ok(Self { medium, area, is_resizable: stat.is_file() && is_whole, uuid })
+        Ok(Self {
+            medium,
+            area,
+            is_resizable: stat.is_file() && is_whole,
+            uuid,
+            path: path.clone(),
+            undo,
+        })
     }
 
     pub fn size(&self) -> u64 {
@@ -63,6 +78,9 @@ impl Target {
 
     /// Empties a file. Elsewhere, wipes whatever could be taken for an earlier volume or table.
     pub fn erase(&mut self) -> io::Result<()> {
+        if self.undo.is_none() {
+            self.undo = Some(self.blank_on_interrupt()?);
+        }
         if self.is_resizable {
             return self.resize(0);
         }
@@ -72,9 +90,22 @@ impl Target {
         self.sync()
     }
 
+    /// What it held cannot be brought back, so an interruption leaves it without a volume.
+    fn blank_on_interrupt(&self) -> io::Result<Undo> {
+        let (file, path) = (self.medium.file().try_clone()?, self.path.clone());
+        let (start, size, is_resizable) = (self.area.start, self.size(), self.is_resizable);
+        Ok(interrupt::hold().on_interrupt(move || {
+            let blanked = match is_resizable {
+                true => file.set_len(0).and_then(|()| file.set_len(size)),
+                false => file.write_all_at(&vec![0; size.min(MARGIN) as usize], start),
+            };
+            warn(blanked.err().unwrap_or("interrupted: it holds no volume".into_io()).on(&path));
+        }))
+    }
+
     /// Wipes the places in `spare` at which an earlier partition may have started.
     pub fn wipe_usual_starts(&self, volume_start: u64, spare: Range<u64>) -> io::Result<()> {
-        let start = self.area.start;
+        let (start, _held) = (self.area.start, interrupt::hold());
         let spare = start + spare.start..start + spare.end;
         wipe_usual_starts(self.medium.file(), start + volume_start, spare)
     }
@@ -82,6 +113,7 @@ impl Target {
     /// Sets the size of a whole image file. Anything else keeps its own.
     pub fn resize(&mut self, bytes: u64) -> io::Result<()> {
         if self.is_resizable {
+            let _held = interrupt::hold();
             self.medium.set_len(bytes)?;
             self.area.end = bytes;
         }
@@ -97,11 +129,12 @@ impl Target {
         if !self.is_resizable && offset.saturating_add(bytes.len() as u64) > self.size() {
             return Err(io::ErrorKind::StorageFull.into());
         }
+        let _held = interrupt::hold();
         self.medium.file().write_all_at(bytes, self.area.start + offset)
     }
 
     pub fn write_gpt(&mut self, ids: GptIds) -> io::Result<()> {
-        let mut scratch = buffer_for(&self.medium);
+        let (mut scratch, _held) = (buffer_for(&self.medium), interrupt::hold());
         write_gpt(&mut self.medium, &mut scratch, ids).map(drop).io()
     }
 

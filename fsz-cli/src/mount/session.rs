@@ -1,19 +1,19 @@
 //! The life of a mount: attaching it, serving it, and detaching it.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use fuser::{Config, MountOption, Session, SessionACL, SessionUnmounter};
-use nix::sys::signal::{SigSet, Signal};
 
 use super::Volume;
 use super::requests::{Event, Requests};
 use super::server::Server;
 use crate::clock::Clock;
 use crate::error::{Cause, Context, Result};
+use crate::signals;
 use crate::terminal::warn;
 
 /// The kernel does not pass `sync` on to FUSE, so all changes are flushed this often.
@@ -60,17 +60,17 @@ impl Mount {
     }
 
     fn attach(&self) -> io::Result<Receiver<Event>> {
-        // Before there is a mount to leave behind, and before any thread starts.
-        let signals = ending_signals();
-        signals.thread_block()?;
+        // Before there is a mount to leave behind.
+        let (listener, signalled) = mpsc::channel();
+        signals::divert_to(listener);
         let (queue, events) = mpsc::channel();
         let mut session = Session::new(Requests(queue.clone()), &self.directory, &self.config)?;
         let (unmounter, directory, end) =
             (session.unmount_callable(), self.directory.clone(), queue.clone());
         thread::spawn(move || queue.send(Event::End(session.run())));
         thread::spawn(move || {
-            let waited = signals.wait().map_err(io::Error::from);
-            end.send(Event::End(waited.and_then(|_| detach(&directory, unmounter))))
+            let waited = signalled.recv().map_err(io::Error::other);
+            end.send(Event::End(waited.and_then(|()| detach(&directory, unmounter))))
         });
         Ok(events)
     }
@@ -91,22 +91,6 @@ fn run(mut server: Server<'_, '_>, events: &Receiver<Event>) -> io::Result<()> {
             flushed = Instant::now();
         }
     }
-}
-
-fn ending_signals() -> SigSet {
-    let mut signals = Signal::SIGINT | Signal::SIGTERM;
-    if !is_ignored(Signal::SIGHUP) {
-        signals.add(Signal::SIGHUP);
-    }
-    signals
-}
-
-/// Whether the program was started with `signal` ignored, as `nohup` does.
-fn is_ignored(signal: Signal) -> bool {
-    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
-    let mask = mask.and_then(|mask| u128::from_str_radix(mask.trim(), 16).ok());
-    mask.is_some_and(|mask| mask >> (signal as u32 - 1) & 1 != 0)
 }
 
 /// Takes the mount away, even from programs that still use it.

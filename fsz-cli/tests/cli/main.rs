@@ -10,6 +10,7 @@ mod encryption;
 mod features;
 mod gnu_tar;
 mod history;
+mod interrupt;
 mod medium;
 mod merge;
 mod metadata;

@@ -8,10 +8,11 @@ use zerocopy::IntoBytes;
 
 use super::layout::{DirEntry, Inode, MAGIC, Span, Superblock, Time, VERSION, XattrLengths};
 use super::verity::{self, Digest};
+use crate::draft::Replacement;
 use crate::error::invalid;
 use crate::host::sparse;
 use crate::progress::Meter;
-use crate::store::{Replacement, Store};
+use crate::store::Store;
 use crate::{
     Dropped, Entry, Error, File, Kind, Loss, Metadata, NodeId, OnProgress, Result, Timestamp, Tree,
     stat,
@@ -31,7 +32,7 @@ pub fn write(
     tree.require_directory_root()?;
     let store = Store::create(store).map_err(|cause| Error::on_host(store, cause))?;
     let at_path = |cause| Error::on_host(path, cause);
-    let mut out = Replacement::new(path).map_err(at_path)?;
+    let out = Replacement::new(path).map_err(at_path)?;
 
     let mut numbers = vec![0; tree.node_count()];
     for (entry, number) in tree.walk().filter(|entry| entry.earlier.is_none()).zip(0..) {
@@ -65,7 +66,7 @@ pub fn write(
         unused: [0; 112],
     };
     for part in [superblock.as_bytes(), inodes.as_bytes(), &writer.data] {
-        out.draft.write_all(part).map_err(at_path)?;
+        out.draft.as_file().write_all(part).map_err(at_path)?;
     }
     out.finish().map_err(at_path)?;
     Ok(writer.dropped)

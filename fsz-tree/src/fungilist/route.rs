@@ -104,8 +104,8 @@ impl Router {
 
     pub fn put(&self, id: &Hash, blob: &[u8]) -> io::Result<()> {
         self.stores(id).try_for_each(|store| {
-            let mut draft = store.draft()?;
-            draft.write_all(blob)?;
+            let draft = store.draft()?;
+            draft.as_file().write_all(blob)?;
             store.keep(draft, hex::encode(id).as_bytes())
         })
     }

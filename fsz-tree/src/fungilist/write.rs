@@ -8,10 +8,10 @@ use rusqlite::{Connection, Params, params};
 use super::blob::{self, BLOCK_SIZE, Hash};
 use super::route::{Router, check_coverage};
 use super::{ROOT_INO, Route, Tags, sql};
+use crate::draft::Replacement;
 use crate::error::invalid;
 use crate::host::sparse::expand;
 use crate::progress::Meter;
-use crate::store::Replacement;
 use crate::{Dropped, Entry, Error, File, Kind, Loss, OnProgress, Result, Tree, stat};
 
 /// The file is a draft until it is renamed, so it needs no journal.

@@ -7,14 +7,14 @@ use std::os::fd::BorrowedFd;
 use rustix::fs::{AtFlags, FileType, Mode, OFlags, RawMode, mkdirat, openat, renameat, unlinkat};
 use rustix::io::Errno;
 
-use crate::Device;
+use crate::{Device, interrupt};
 
 const PRIVATE: RawMode = 0o600;
 
 /// Makes `name` with `make`, which must fail if it exists, and completes it with `finish`.
 ///
 /// What was there is replaced only on success, and never written through: it may be a link, hard or
-/// symbolic, to somewhere else. A failure leaves nothing behind.
+/// symbolic, to somewhere else. A failure or an interruption leaves nothing behind.
 pub fn replace<T>(
     directory: BorrowedFd<'_>,
     name: &[u8],
@@ -23,6 +23,7 @@ pub fn replace<T>(
 ) -> io::Result<()> {
     let mut draft = name.to_vec();
     let mut attempts = 0u64;
+    let (owned, held) = (directory.try_clone_to_owned()?, interrupt::hold());
     let made = loop {
         match make(&draft) {
             Err(error) if error.kind() == ErrorKind::AlreadyExists => attempts += 1,
@@ -30,6 +31,8 @@ pub fn replace<T>(
         }
         draft = format!(".fsz-{}-{attempts}", std::process::id()).into_bytes();
     };
+    let unfinished = draft.clone();
+    let _undo = held.on_interrupt(move || _ = unlinkat(owned, unfinished, AtFlags::empty()));
     let mut result = finish(made, &draft);
     if result.is_ok() && draft != name {
         result = renameat(directory, &draft[..], directory, name).map_err(Into::into);
