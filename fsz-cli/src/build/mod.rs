@@ -10,6 +10,7 @@ mod initrd;
 mod labels;
 mod options;
 mod output;
+mod packed;
 mod sink;
 mod stream;
 mod volume;
@@ -50,12 +51,23 @@ pub fn make(
     origin: &[u8],
     sizing: Sizing,
 ) -> Result {
+    let make = |image: &Image| make_plain(image, options, tree, origin, sizing);
+    if packed::is_promised(image) { packed::make(image, options.force, make) } else { make(image) }
+}
+
+fn make_plain(
+    image: &Image,
+    options: &Options,
+    tree: &Tree<'_>,
+    origin: &[u8],
+    sizing: Sizing,
+) -> Result {
     if options.stream {
         return stream::make(image, options, tree, origin);
     }
     let cipher = options.cipher(image);
     let mut plan = Plan::new(tree, origin, options, cipher)?;
-    let exists = image.path.symlink_metadata().is_ok() || !image.place.is_open();
+    let exists = image.file().symlink_metadata().is_ok() || !image.place.is_open();
     let size = match options.spare_room() {
         Some(spare) => Some(size_with(spare, &mut plan, options)?),
         None => options.total_size(),
@@ -76,7 +88,7 @@ pub fn make(
     let mut target = existing.map_or_else(open, Ok)?;
     let outcome = write(image, &mut target, &plan, &space, secrets.as_ref());
     if outcome.is_err() && !exists {
-        let _ = fs::remove_file(&image.path);
+        let _ = fs::remove_file(image.file());
     }
     outcome
 }

@@ -31,12 +31,12 @@ pub fn make(image: &Image, options: &Options, tree: &Tree<'_>, origin: &[u8]) ->
     let format = format.uuid(uuid.0).created(clock.now());
     // What is wrong with the tree, or with the room for it, must show before anything is erased.
     let len = StreamWriter::new((), &format, &mut entries).at(origin)?.total_len();
-    let is_new = !image.is_pipe() && image.path.symlink_metadata().is_err();
+    let is_new = !image.is_pipe() && image.file().symlink_metadata().is_err();
     let mut sink = Sink::open(image, options.force, len)?;
     let stream = StreamWriter::new(&mut sink, &format, &mut entries).at(origin)?;
     copy_content(stream, tree, image, origin).inspect_err(|_| {
         if is_new {
-            let _ = fs::remove_file(&image.path);
+            let _ = fs::remove_file(image.file());
         }
     })?;
     let mut dropped = Dropped::default();

@@ -16,6 +16,7 @@ use crate::terminal::warn_dropped;
 #[command(after_help = "\
 Without --size, a volume fills its device or partition. An image file is fitted to --from, or else
 keeps its size; a new one gets 64M. Under SOURCE_DATE_EPOCH the same tree gives the same bytes.
+An image whose name ends in .gz, .xz or .zst is compressed.
 
 Examples:
   fsz mkfs card.img --size 64M

@@ -55,7 +55,7 @@ const SERVED_BUFFER_BYTES: usize = 16 << 20;
 /// On Linux, udev locks a disk for a moment after each program that has written to it.
 const LOCK_TIMEOUT: Duration = Duration::from_secs(3);
 
-#[derive(Debug, clap::Args)]
+#[derive(Clone, Debug, clap::Args)]
 pub struct Image {
     /// An image file or a block device
     #[arg(id = "image", value_name = "IMAGE")]
@@ -67,6 +67,9 @@ pub struct Image {
     pub password_file: Option<PathBuf>,
     #[arg(skip)]
     pub access: Access,
+    /// A temporary file that is written in its place. Messages still name IMAGE.
+    #[arg(skip)]
+    pub stand_in: Option<PathBuf>,
 }
 
 /// Who changes the volume, which decides when a change reaches the disk.
@@ -172,6 +175,11 @@ impl Image {
         Ok(())
     }
 
+    /// The file that is written.
+    pub fn file(&self) -> &Path {
+        self.stand_in.as_ref().unwrap_or(&self.path)
+    }
+
     /// Whether it is standard input or output.
     pub fn is_pipe(&self) -> bool {
         self.path == Path::new("-")
@@ -219,10 +227,10 @@ impl Image {
             return Err(Failure::Usage("a pipe can only be read, or written with --stream"));
         }
         // A card may be pulled at any moment. A file's writes outlive this process unsynced.
-        let is_device = fs::metadata(&self.path).is_ok_and(|stat| !stat.is_file());
+        let is_device = fs::metadata(self.file()).is_ok_and(|stat| !stat.is_file());
         let is_synced = is_device || self.access != Access::Command;
         let options = file_options().sync_on_flush(is_synced).create(create);
-        Ok(options.open(&self.path).on(&self.path)?)
+        Ok(options.open(self.file()).on(&self.path)?)
     }
 }
 

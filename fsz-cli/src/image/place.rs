@@ -16,7 +16,7 @@ const UNKNOWN_PARTITION: &str =
     "no partition has an FS/Z superblock: if one has lost it, name it with --partition";
 
 /// The user's choice of a place in IMAGE.
-#[derive(Debug, clap::Args)]
+#[derive(Clone, Debug, clap::Args)]
 pub struct Place {
     /// Use this partition, counted from 1, and not the first that holds FS/Z
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]

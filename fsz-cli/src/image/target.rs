@@ -27,7 +27,8 @@ pub struct Target {
     pub is_resizable: bool,
     /// The UUID of its partition in a GPT.
     pub uuid: Option<Guid>,
-    path: PathBuf,
+    /// What to call it if it is interrupted, unless it only stands in for IMAGE.
+    name: Option<PathBuf>,
     /// What an interruption is to do about a volume that is unfinished.
     undo: Option<Undo>,
 }
@@ -37,9 +38,9 @@ impl Target {
     /// At an offset where no partition starts, it takes no more than `wanted` bytes.
     pub fn open(image: &Image, force: bool, wanted: Option<u64>) -> Result<Self> {
         let (path, is_whole) = (&image.path, image.place.is_open());
-        let held = path.symlink_metadata().is_err().then(interrupt::hold);
+        let held = image.file().symlink_metadata().is_err().then(interrupt::hold);
         let mut medium = image.open_to_write(is_whole)?;
-        let created = path.clone();
+        let created = image.file().to_owned();
         let undo = held.map(|held| held.on_interrupt(move || _ = fs::remove_file(created)));
         let stat = medium.file().metadata().on(path)?;
         let block = medium.block_size().bytes() as u64;
@@ -58,14 +59,8 @@ impl Target {
         if !force && !is_blank(medium.file(), area.clone()).on(path)? {
             return Err(image.place.refuse_to_format(path, &mut medium));
         }
-        Ok(Self {
-            medium,
-            area,
-            is_resizable: stat.is_file() && is_whole,
-            uuid,
-            path: path.clone(),
-            undo,
-        })
+        let name = image.stand_in.is_none().then(|| path.clone());
+        Ok(Self { medium, area, is_resizable: stat.is_file() && is_whole, uuid, name, undo })
     }
 
     pub fn size(&self) -> u64 {
@@ -78,8 +73,8 @@ impl Target {
 
     /// Empties a file. Elsewhere, wipes whatever could be taken for an earlier volume or table.
     pub fn erase(&mut self) -> io::Result<()> {
-        if self.undo.is_none() {
-            self.undo = Some(self.blank_on_interrupt()?);
+        if let (None, Some(name)) = (&self.undo, self.name.clone()) {
+            self.undo = Some(self.blank_on_interrupt(name)?);
         }
         if self.is_resizable {
             return self.resize(0);
@@ -91,8 +86,8 @@ impl Target {
     }
 
     /// What it held cannot be brought back, so an interruption leaves it without a volume.
-    fn blank_on_interrupt(&self) -> io::Result<Undo> {
-        let (file, path) = (self.medium.file().try_clone()?, self.path.clone());
+    fn blank_on_interrupt(&self, path: PathBuf) -> io::Result<Undo> {
+        let file = self.medium.file().try_clone()?;
         let (start, size, is_resizable) = (self.area.start, self.size(), self.is_resizable);
         Ok(interrupt::hold().on_interrupt(move || {
             let blanked = match is_resizable {

@@ -72,3 +72,30 @@ fn an_exported_archive_is_what_its_name_says() {
         assert!(scratch.read("unpacked") == scratch.read("expected"), "{program}");
     }
 }
+
+#[test]
+fn a_new_image_is_what_its_name_says() {
+    let scratch = with_image();
+    for ((program, extension), options) in PROGRAMS.iter().zip(["", "--stream", "--size 5M --gpt"])
+    {
+        scratch.shell(&format!(
+            "export SOURCE_DATE_EPOCH=2000000000; rm -f img
+             for name in img img.{extension}; do $FSZ mkfs $name --from src {options}; done
+             {program} -d < img.{extension} | cmp - img"
+        ));
+    }
+    scratch.shell("$FSZ import new.gz --tar tar; gzip -t new.gz; $FSZ get new.gz / out");
+    scratch.assert_same("src", "out");
+}
+
+#[test]
+fn a_compressed_image_is_replaced_only_by_force_and_by_a_whole_one() {
+    let scratch = with_image();
+    scratch.write("old/img.gz", "old");
+    scratch.fails("mkfs old/img.gz", &["img.gz", "--force"]);
+    scratch.fails("mkfs old/img.gz --force --from src --size 200K", &["img.gz", "no space"]);
+    scratch.fails("mkfs old/img.bz2", &["bzip2 is not built in"]);
+    assert_eq!(scratch.run("mkfs old/img.gz --force --offset 0").0, 2);
+    assert_eq!(scratch.shell("ls -A old; cat old/img.gz"), "img.gz\nold");
+    scratch.shell("$FSZ mkfs old/img.gz --force --size 1M; gzip -t old/img.gz");
+}
