@@ -32,11 +32,25 @@ impl Failure {
         if errors.is_empty() { Ok(()) } else { Err(Self::Several(errors)) }
     }
 
+    /// Goes on after each error, as `cp` and `rm` do, and returns them all.
+    pub fn of_all(outcomes: impl IntoIterator<Item = Result>) -> Result {
+        let mut errors = Vec::new();
+        for failure in outcomes.into_iter().filter_map(Result::err) {
+            match failure {
+                Self::Error(error) if !is_closed_pipe(&error) => errors.push(error),
+                Self::Several(several) => errors.extend(several),
+                _ if !errors.is_empty() => break,
+                final_one => return Err(final_one),
+            }
+        }
+        Self::unless_empty(errors)
+    }
+
     /// Prints it, and returns the exit status.
     pub fn exit(self) -> ExitCode {
         match self {
             // The reader has all that it wants.
-            Self::Error(error) if error.cause().kind() == io::ErrorKind::BrokenPipe => {
+            Self::Error(error) if is_closed_pipe(&error) => {
                 return ExitCode::SUCCESS;
             }
             Self::Error(error) => warn(error),
@@ -49,6 +63,10 @@ impl Failure {
         }
         ExitCode::FAILURE
     }
+}
+
+fn is_closed_pipe(error: &Error) -> bool {
+    error.cause().kind() == io::ErrorKind::BrokenPipe
 }
 
 impl From<Error> for Failure {

@@ -17,6 +17,7 @@ mod signals;
 mod size;
 mod terminal;
 mod walk;
+mod wildcard;
 
 use std::process::ExitCode;
 

@@ -58,7 +58,7 @@ impl Args {
         let plan = self.image.change(|volume| {
             let plan = match source {
                 Source::Archive(archive) => Plan::of_archive(volume, archive)?,
-                Source::Tree(tree) => Plan::of_tree(volume, tree, b"/", Rules::Tar)?,
+                Source::Tree(tree) => Plan::of_trees(volume, [(tree, &b"/"[..])], Rules::Tar)?,
             };
             to_volume::write(volume, &plan, Default::default()).map(|()| plan)
         })?;

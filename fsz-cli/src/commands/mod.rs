@@ -3,10 +3,12 @@
 mod archive;
 mod subject;
 
+use std::collections::HashMap;
+
 use self::subject::Subject;
 use clap::{CommandFactory, FromArgMatches};
 
-use crate::error::Result;
+use crate::error::{Cause, Failure, Result};
 use crate::image::Writer;
 use crate::path;
 
@@ -125,6 +127,21 @@ fn destination(volume: &mut Writer<'_>, source: &[u8], path: &[u8]) -> Vec<u8> {
         (Some(name), Ok(found)) if found.kind.has_slash() => path::join(path, name),
         _ => path.to_vec(),
     }
+}
+
+const SEVERAL_NEED_DIRECTORY: &str = "several sources need a directory that exists";
+
+/// Drops a source that is named twice, and fails if one's copy would replace another's.
+fn keep_distinct<S>(sources: &mut Vec<S>, path_of: impl Fn(&S) -> &[u8]) -> Result {
+    let (mut seen, mut clashes) = (HashMap::new(), Vec::new());
+    sources.retain(|source| {
+        let path = path_of(source);
+        let earlier = path::last_name(path).and_then(|it| seen.insert(it.to_vec(), path.to_vec()));
+        let clash = earlier.as_ref().filter(|&earlier| earlier != path);
+        clashes.extend(clash.map(|_| "an earlier source has the same name".at(path)));
+        earlier.is_none()
+    });
+    Failure::unless_empty(clashes)
 }
 
 #[cfg(test)]

@@ -1,15 +1,19 @@
 use std::os::unix::ffi::OsStrExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use super::destination;
+use fsz_tree::NodeId;
+
+use super::archive::is_pipe;
+use super::{SEVERAL_NEED_DIRECTORY, destination, keep_distinct};
 use crate::copy::plan::{Plan, Rules};
-use crate::copy::{fit, scan_host, to_volume};
-use crate::error::Result;
+use crate::copy::{fit, piped, scan_host, to_volume};
+use crate::error::{Cause, Failure, Result};
 use crate::image::Image;
 use crate::path::VolumePath;
 use crate::terminal::warn_dropped;
+use crate::wildcard;
 
-/// Copy a file or a tree into a volume, as `cp -a` does
+/// Copy files or trees into a volume, as `cp -a` does
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 Each file appears whole or not at all. Over an existing file, it keeps the i-node.
@@ -17,12 +21,15 @@ Its mime type is guessed from its name.
 
 Examples:
   fsz put card.img config.toml /etc/config.toml
+  fsz put card.img *.jpg /photos
+  date | fsz put card.img - /etc/built
   fsz put card.img rootfs/. /")]
 pub struct Args {
     #[command(flatten)]
     image: Image,
-    /// What to copy. `DIR/.` stands for what DIR holds
-    source: PathBuf,
+    /// What to copy. `DIR/.` stands for what DIR holds, and `-` for standard input
+    #[arg(value_name = "SOURCE", required = true)]
+    sources: Vec<PathBuf>,
     /// The copy, or an existing directory to put it in
     path: VolumePath,
     #[command(flatten)]
@@ -31,16 +38,61 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result {
-        let source = self.source.as_os_str().as_bytes();
-        self.image.refuse_as(&self.source)?;
-        let tree = scan_host(&self.source, &self.image)?;
-        let dropped = fit::check(&tree, source)?;
+        match &self.sources[..] {
+            [source] if is_pipe(source) => self.copy_input(),
+            sources if sources.iter().any(|source| is_pipe(source)) => {
+                Err(Failure::Usage("standard input has no name, so it must be the only source"))
+            }
+            _ => self.copy_files(),
+        }
+    }
+
+    fn copy_input(&self) -> Result {
+        let (mut tree, path) = (piped::read()?, &*self.path);
         self.image.change(|volume| {
-            let path = destination(volume, source, &self.path);
-            let plan = Plan::of_tree(volume, &tree, &path, Rules::Cp)?;
-            to_volume::write(volume, &plan, self.options.for_source(source))
+            // As with a shell's `>`, a file that is there keeps its owner and mode.
+            if let Ok(old) = volume.metadata(path) {
+                let meta = tree.meta_mut(NodeId::ROOT);
+                (meta.uid, meta.gid, meta.mode) = (old.uid, old.gid, old.mode.into());
+            }
+            let plan = Plan::of_trees(volume, [(&tree, path)], Rules::Cp)?;
+            to_volume::write(volume, &plan, self.options)
+        })
+    }
+
+    fn copy_files(&self) -> Result {
+        let expanded = self.sources.iter().map(|source| wildcard::on_host(source));
+        let mut sources = expanded.collect::<Result<Vec<_>, _>>()?.concat();
+        keep_distinct(&mut sources, |source| bytes(source))?;
+        let mut trees = Vec::new();
+        Failure::of_all(sources.iter().map(|source| {
+            self.image.refuse_as(source)?;
+            let tree = scan_host(source, &self.image)?;
+            fit::check(&tree, bytes(source))?;
+            trees.push((bytes(source), tree));
+            Ok(())
+        }))?;
+        self.image.change(|volume| {
+            let options = match &sources[..] {
+                [source] => self.options.for_source(bytes(source)),
+                _ if volume.metadata(&self.path).is_ok_and(|it| it.kind.has_slash()) => {
+                    self.options
+                }
+                _ => return Err(SEVERAL_NEED_DIRECTORY.at(&self.path).into()),
+            };
+            let copies: Vec<_> = trees
+                .iter()
+                .map(|(source, tree)| (tree, destination(volume, source, &self.path)))
+                .collect();
+            let copies = copies.iter().map(|(tree, path)| (*tree, &path[..]));
+            let plan = Plan::of_trees(volume, copies, Rules::Cp)?;
+            to_volume::write(volume, &plan, options)
         })?;
-        warn_dropped(&dropped);
+        warn_dropped(&fit::losses(trees.iter().flat_map(|(_, tree)| fit::nodes(tree))));
         Ok(())
     }
+}
+
+fn bytes(path: &Path) -> &[u8] {
+    path.as_os_str().as_bytes()
 }

@@ -1,17 +1,19 @@
 use fsz_core::{InodeNumber, Removal};
 
-use crate::error::{Cause, Context, Result};
+use crate::error::{Cause, Context, Failure, Result};
 use crate::image::{Image, Writer};
 use crate::path::{VolumePath, join, split};
 use crate::walk::Walk;
+use crate::wildcard;
 
+const NO_NAME: &str = "the root, '.' and '..' cannot be removed";
 const ONE_VERSION: &str =
     "one version cannot be removed: leave ';0' out to remove the file with all its versions";
 
-/// Remove a file, a link or a tree
+/// Remove files, links or trees
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
-  fsz rm card.img /old.txt
+  fsz rm card.img /old.txt '/logs/*.tmp'
   fsz rm -r card.img /logs")]
 pub struct Args {
     /// Remove a directory and all that it holds. No link is followed
@@ -19,33 +21,42 @@ pub struct Args {
     recursive: bool,
     #[command(flatten)]
     image: Image,
-    /// What to remove
-    path: VolumePath,
+    /// What to remove. Quote a pattern, such as '/logs/*.txt'
+    #[arg(value_name = "PATH", required = true)]
+    paths: Vec<VolumePath>,
 }
 
 impl Args {
     pub fn run(self) -> Result {
-        let path = &self.path;
-        let (parent, name) =
-            split(path).ok_or("the root, '.' and '..' cannot be removed").at(path)?;
+        self.paths.iter().try_for_each(|path| split(path).map(drop).ok_or(NO_NAME).at(path))?;
         self.image.change(|volume| {
-            // Without its trailing slash, which would have a link followed.
-            let found = volume.symlink_metadata(join(parent, name)).at(path)?;
-            if let Some(file) = name.strip_suffix(b";0")
-                && volume
-                    .symlink_metadata(join(parent, file))
-                    .is_ok_and(|it| it.inode == found.inode)
-            {
-                return Err(ONE_VERSION.at(path).into());
-            }
-            if !self.recursive || !found.is_dir() {
-                return Ok(volume.remove_file(path).at(path)?);
-            }
-            let parent = volume.metadata(parent).at(path)?.inode;
-            empty(volume, found.inode, path)?;
-            volume.remove_at(parent, name, Removal::Free).at(path)?;
-            Ok(())
+            // First, so that no name becomes a pattern because its file has been removed.
+            let expanded: Vec<_> =
+                self.paths.iter().map(|path| wildcard::in_volume(volume, path)).collect();
+            Failure::of_all(
+                expanded.into_iter().map(|paths| {
+                    Failure::of_all(paths?.iter().map(|path| self.remove(volume, path)))
+                }),
+            )
         })
+    }
+
+    fn remove(&self, volume: &mut Writer<'_>, path: &[u8]) -> Result {
+        let (parent, name) = split(path).ok_or(NO_NAME).at(path)?;
+        // Without its trailing slash, which would have a link followed.
+        let found = volume.symlink_metadata(join(parent, name)).at(path)?;
+        if let Some(file) = name.strip_suffix(b";0")
+            && volume.symlink_metadata(join(parent, file)).is_ok_and(|it| it.inode == found.inode)
+        {
+            return Err(ONE_VERSION.at(path).into());
+        }
+        if !self.recursive || !found.is_dir() {
+            return Ok(volume.remove_file(path).at(path)?);
+        }
+        let parent = volume.metadata(parent).at(path)?.inode;
+        empty(volume, found.inode, path)?;
+        volume.remove_at(parent, name, Removal::Free).at(path)?;
+        Ok(())
     }
 }
 

@@ -3,6 +3,7 @@
 pub mod fit;
 pub mod from_volume;
 mod overlay;
+pub mod piped;
 pub mod plan;
 mod planner;
 mod rehearsal;

@@ -15,33 +15,14 @@ use crate::image::Writer;
 use crate::path::{names, split};
 
 impl<'t> Plan<'t> {
-    /// Makes `path` a copy of `tree`. No link below `path` is followed.
-    pub fn of_tree(
+    /// Makes each path a copy of its tree. No link below a path is followed.
+    pub fn of_trees(
         volume: &mut Writer<'_>,
-        tree: &'t Tree<'t>,
-        path: &'t [u8],
+        copies: impl IntoIterator<Item = (&'t Tree<'t>, &'t [u8])>,
         rules: Rules,
     ) -> Result<Self> {
         let mut planner = Planner::new(volume, rules);
-        let (mut walk, mut placed) = (tree.walk(), vec![None::<Object<'t>>; tree.node_count()]);
-        while let Some(entry) = walk.next() {
-            let origin = Origin::Entry(path, entry);
-            let place = match placed[entry.parent.index()] {
-                Some(parent) => planner.look_up(parent.id, entry.name, entry.node.is_directory()),
-                None => planner.place_of_root(entry.node, path),
-            };
-            let outcome = place.and_then(|place| match placed[entry.id.index()] {
-                Some(first) => planner.add(origin, place, Action::Link(first)),
-                None => planner.add_node(origin, place, entry.node),
-            });
-            match outcome {
-                Ok(object) => _ = placed[entry.id.index()].get_or_insert(object),
-                Err(cause) => {
-                    planner.refuse(cause.at(origin.path()));
-                    walk.skip_children();
-                }
-            }
-        }
+        copies.into_iter().for_each(|(tree, path)| planner.add_tree(tree, path));
         planner.finish()
     }
 
@@ -94,6 +75,28 @@ impl<'t, 'v, 'b> Planner<'t, 'v, 'b> {
     fn look_up(&mut self, directory: Id, name: &'t [u8], has_slash: bool) -> io::Result<Place<'t>> {
         Name::new(name, has_slash).io()?;
         Ok(Place { directory, name, occupant: self.overlay.child(directory, name)? })
+    }
+
+    fn add_tree(&mut self, tree: &'t Tree<'t>, path: &'t [u8]) {
+        let (mut walk, mut placed) = (tree.walk(), vec![None::<Object<'t>>; tree.node_count()]);
+        while let Some(entry) = walk.next() {
+            let origin = Origin::Entry(path, entry);
+            let place = match placed[entry.parent.index()] {
+                Some(parent) => self.look_up(parent.id, entry.name, entry.node.is_directory()),
+                None => self.place_of_root(entry.node, path),
+            };
+            let outcome = place.and_then(|place| match placed[entry.id.index()] {
+                Some(first) => self.add(origin, place, Action::Link(first)),
+                None => self.add_node(origin, place, entry.node),
+            });
+            match outcome {
+                Ok(object) => _ = placed[entry.id.index()].get_or_insert(object),
+                Err(cause) => {
+                    self.refuse(cause.at(origin.path()));
+                    walk.skip_children();
+                }
+            }
+        }
     }
 
     fn place_of_root(&mut self, root: &Node<'_>, path: &'t [u8]) -> io::Result<Place<'t>> {
