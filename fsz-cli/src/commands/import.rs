@@ -6,7 +6,7 @@ use fsz_tree::{Dropped, Loss, Node, NodeId, Tree, composefs, fungilist, tar};
 use super::archive::{ArchiveArgs, Format, TAG_PREFIX, is_pipe};
 use crate::build::{self, Sizing};
 use crate::copy::plan::{Plan, Rules};
-use crate::copy::{fit, to_volume};
+use crate::copy::{Selection, fit, to_volume};
 use crate::error::Result;
 use crate::image::Image;
 use crate::terminal::{Bar, warn, warn_dropped};
@@ -29,13 +29,19 @@ pub struct Args {
     archive: ArchiveArgs,
     #[command(flatten)]
     options: build::Options,
+    #[command(flatten)]
+    selection: Selection,
 }
 
 impl Args {
     pub fn run(self) -> Result {
         let (file, format) = self.archive.resolve()?;
         self.image.refuse_as(file)?;
-        let source = read(file, format)?;
+        let mut source = read(file, format)?;
+        match &mut source {
+            Source::Archive(archive) => self.selection.prune_archive(archive),
+            Source::Tree(tree) => self.selection.prune(tree, b"/"),
+        }
         if self.options.ask_for_new_volume() || !self.image.holds_volume() {
             self.make(source)
         } else {

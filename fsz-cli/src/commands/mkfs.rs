@@ -6,7 +6,7 @@ use fsz_tree::{Metadata, Node, Tree};
 
 use crate::build::{self, Sizing};
 use crate::clock::{self, Clock};
-use crate::copy::{fit, scan_host};
+use crate::copy::{Selection, fit};
 use crate::error::{Failure, Result};
 use crate::image::Image;
 use crate::terminal::warn_dropped;
@@ -33,11 +33,13 @@ pub struct Args {
     from: Option<PathBuf>,
     #[command(flatten)]
     options: build::Options,
+    #[command(flatten)]
+    selection: Selection,
 }
 
 impl Args {
     pub fn run(self) -> Result {
-        let Self { image, from, options } = self;
+        let Self { image, from, options, selection } = self;
         let Some(from) = from else {
             if options.initrd {
                 return Err(Failure::Usage("--initrd needs --from DIR"));
@@ -48,7 +50,7 @@ impl Args {
             return build::make(&image, &options, &empty, b"/", Sizing::KeepFile);
         };
         // The slash has a link to the directory followed.
-        let tree = scan_host(&from.join(""), &image)?;
+        let tree = selection.scan_host(&from.join(""), &image)?;
         let origin = from.as_os_str().as_bytes();
         let dropped = fit::check(&tree, origin)?;
         build::make(&image, &options, &tree, origin, Sizing::FitTree)?;

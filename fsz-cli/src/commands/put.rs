@@ -6,10 +6,10 @@ use fsz_tree::NodeId;
 use super::archive::is_pipe;
 use super::{SEVERAL_NEED_DIRECTORY, destination, keep_distinct};
 use crate::copy::plan::{Plan, Rules};
-use crate::copy::{fit, piped, scan_host, to_volume};
+use crate::copy::{Selection, fit, piped, to_volume};
 use crate::error::{Cause, Failure, Result};
 use crate::image::Image;
-use crate::path::VolumePath;
+use crate::path::{VolumePath, last_name};
 use crate::terminal::warn_dropped;
 use crate::wildcard;
 
@@ -34,6 +34,8 @@ pub struct Args {
     path: VolumePath,
     #[command(flatten)]
     options: to_volume::Options,
+    #[command(flatten)]
+    selection: Selection,
 }
 
 impl Args {
@@ -66,8 +68,12 @@ impl Args {
         keep_distinct(&mut sources, |source| bytes(source))?;
         let mut trees = Vec::new();
         Failure::of_all(sources.iter().map(|source| {
+            let is_directory = source.symlink_metadata().is_ok_and(|stat| stat.is_dir());
+            if self.selection.excludes_source(bytes(source), is_directory) {
+                return Ok(());
+            }
             self.image.refuse_as(source)?;
-            let tree = scan_host(source, &self.image)?;
+            let tree = self.selection.scan_host(source, &self.image)?;
             fit::check(&tree, bytes(source))?;
             trees.push((bytes(source), tree));
             Ok(())
@@ -80,6 +86,14 @@ impl Args {
                 }
                 _ => return Err(SEVERAL_NEED_DIRECTORY.at(&self.path).into()),
             };
+            // A source's own name counts only where the copy gets it.
+            trees.retain(|(source, tree)| match last_name(source) {
+                Some(name) if destination(volume, source, &self.path) != *self.path => {
+                    let fit = fit::check_name(name, tree[NodeId::ROOT].is_directory());
+                    !self.selection.skips(source, fit)
+                }
+                _ => true,
+            });
             let copies: Vec<_> = trees
                 .iter()
                 .map(|(source, tree)| (tree, destination(volume, source, &self.path)))

@@ -21,7 +21,8 @@ const LABEL_ROOM: usize = MAX_LABEL_VALUE_LEN + size_of::<LabelRecord>();
 /// Errors show paths below `origin`.
 pub fn check(tree: &Tree<'_>, origin: &[u8]) -> Result<Dropped> {
     let refusals = tree.walk().filter_map(|entry| {
-        let name = if entry.depth == 0 { Ok(()) } else { check_name(entry.name, entry.node) };
+        let is_directory = entry.node.is_directory();
+        let name = if entry.depth == 0 { Ok(()) } else { check_name(entry.name, is_directory) };
         let cause = name.and_then(|()| check_target(entry.node)).err()?;
         Some(cause.at(join(origin, &entry.path())))
     });
@@ -29,8 +30,8 @@ pub fn check(tree: &Tree<'_>, origin: &[u8]) -> Result<Dropped> {
     Ok(losses(nodes(tree)))
 }
 
-fn check_name(name: &[u8], node: &Node<'_>) -> io::Result<()> {
-    Name::new(name, node.is_directory()).map(drop).io()
+pub fn check_name(name: &[u8], is_directory: bool) -> io::Result<()> {
+    Name::new(name, is_directory).map(drop).io()
 }
 
 pub fn check_target(node: &Node<'_>) -> io::Result<()> {

@@ -7,24 +7,18 @@ pub mod piped;
 pub mod plan;
 mod planner;
 mod rehearsal;
+mod selection;
 pub mod to_volume;
 
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use fsz_tree::{Error, Tree, host};
+use fsz_tree::{Error, Tree};
+pub use selection::Selection;
 
-use crate::error::{Cause, Result};
+use crate::error::Cause;
 use crate::image::Image;
 use crate::path;
-use crate::terminal::{Bar, warn};
-
-/// Reads a tree from the host, without the image that it is to be copied into.
-pub fn scan_host(source: &Path, image: &Image) -> Result<Tree<'static>> {
-    let mut tree = host::read(source, &mut Bar::open_ended("scanning").follow())?;
-    leave_out_image(&mut tree, source, image).into_iter().for_each(warn);
-    Ok(tree)
-}
 
 /// Takes out the entry that has the image's place, if the tree's root is at `root` on the host.
 pub fn leave_out_image(tree: &mut Tree<'_>, root: &Path, image: &Image) -> Option<Error> {

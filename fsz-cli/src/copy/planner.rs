@@ -3,11 +3,11 @@
 use std::collections::HashSet;
 use std::io;
 
-use fsz_core::{ErrorKind, FileKind, InodeNumber, Name};
+use fsz_core::{ErrorKind, FileKind, InodeNumber};
 use fsz_tree::tar::{Archive, Member};
 use fsz_tree::{Error, Escaped, Kind, Node, Tree};
 
-use super::fit::{check_added_labels, check_target};
+use super::fit::{check_added_labels, check_name, check_target};
 use super::overlay::{Id, Object, Overlay};
 use super::plan::{Action, Origin, Place, Plan, Rules, Step};
 use crate::error::{Cause, Context, Failure, Result};
@@ -33,6 +33,7 @@ impl<'t> Plan<'t> {
         for (path, member) in archive.members() {
             if let Err(error) = planner.add_member(root, path, member) {
                 planner.refuse(error);
+                planner.refuse_last_name(path, member);
             }
         }
         planner.finish()
@@ -73,12 +74,13 @@ impl<'t, 'v, 'b> Planner<'t, 'v, 'b> {
     }
 
     fn look_up(&mut self, directory: Id, name: &'t [u8], has_slash: bool) -> io::Result<Place<'t>> {
-        Name::new(name, has_slash).io()?;
+        check_name(name, has_slash)?;
         Ok(Place { directory, name, occupant: self.overlay.child(directory, name)? })
     }
 
     fn add_tree(&mut self, tree: &'t Tree<'t>, path: &'t [u8]) {
-        let (mut walk, mut placed) = (tree.walk(), vec![None::<Object<'t>>; tree.node_count()]);
+        let (mut walk, mut placed) =
+            (tree.walk().peekable(), vec![None::<Object<'t>>; tree.node_count()]);
         while let Some(entry) = walk.next() {
             let origin = Origin::Entry(path, entry);
             let place = match placed[entry.parent.index()] {
@@ -93,7 +95,12 @@ impl<'t, 'v, 'b> Planner<'t, 'v, 'b> {
                 Ok(object) => _ = placed[entry.id.index()].get_or_insert(object),
                 Err(cause) => {
                     self.refuse(cause.at(origin.path()));
-                    walk.skip_children();
+                    // Their places are unknown now, but not their names.
+                    while let Some(entry) = walk.next_if(|next| next.depth > entry.depth) {
+                        if let Err(cause) = check_name(entry.name, entry.node.is_directory()) {
+                            self.refuse(cause.at(Origin::Entry(path, entry).path()));
+                        }
+                    }
                 }
             }
         }
@@ -112,6 +119,14 @@ impl<'t, 'v, 'b> Planner<'t, 'v, 'b> {
         let (directory, name) = split(path).ok_or(ErrorKind::NotFound).io()?;
         let directory = self.overlay.volume.metadata(directory).io()?.inode;
         self.look_up(Id::Old(directory), name, root.is_directory())
+    }
+
+    /// An obstacle on the way to a member must not hide that its own name is bad too.
+    fn refuse_last_name(&mut self, path: &[u8], member: &Member) {
+        let is_directory = matches!(member, Member::Node(node) if node.is_directory());
+        if let Some(Err(cause)) = names(path).last().map(|name| check_name(name, is_directory)) {
+            self.refuse(cause.at(Origin::Member(path).path()));
+        }
     }
 
     fn add_member(&mut self, root: Id, path: &'t [u8], member: &'t Member) -> Result<(), Error> {

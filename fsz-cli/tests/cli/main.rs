@@ -18,6 +18,7 @@ mod mkfs;
 mod reference;
 mod rescue;
 mod resize;
+mod selection;
 mod several;
 mod special;
 mod stream;

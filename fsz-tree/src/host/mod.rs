@@ -7,5 +7,5 @@ mod scan;
 mod sink;
 pub(crate) mod sparse;
 
-pub use scan::read;
+pub use scan::{read, read_where};
 pub use sink::{Report, write};

@@ -22,6 +22,16 @@ use crate::{
 /// No symbolic link is followed, not even `path` itself unless it ends in `/`. Paths must be within
 /// the host's limit on length. A file whose size then changes fails when it is streamed.
 pub fn read(path: &Path, progress: OnProgress<'_>) -> Result<Tree<'static>> {
+    read_where(path, |_, _| true, progress)
+}
+
+/// As [`read`], but it does not look at or into an entry that `is_wanted` refuses. That is given
+/// the entry's path in the tree, and whether it is a directory.
+pub fn read_where(
+    path: &Path,
+    is_wanted: impl Fn(&[u8], bool) -> bool,
+    progress: OnProgress<'_>,
+) -> Result<Tree<'static>> {
     let mut meter = Meter::new(progress);
     let root = fs::symlink_metadata(path).and_then(|stat| node(path, &stat));
     let mut tree = Tree::new(root.map_err(|cause| Error::on_host(path, cause))?);
@@ -36,6 +46,10 @@ pub fn read(path: &Path, progress: OnProgress<'_>) -> Result<Tree<'static>> {
         for entry in list(&directory).map_err(|cause| Error::on_host(&directory, cause))? {
             let (name, path) = (entry.file_name(), entry.path());
             let at_path = |cause| Error::on_host(&path, cause);
+            let is_directory = entry.file_type().map_err(at_path)?.is_dir();
+            if !is_wanted(&tree.path(parent, name.as_bytes()), is_directory) {
+                continue;
+            }
             let stat = entry.metadata().map_err(at_path)?;
             let identity = (stat.dev(), stat.ino());
             if let Some(&id) = linked.get(&identity) {

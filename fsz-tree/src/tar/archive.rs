@@ -1,5 +1,7 @@
 //! An archive's members in their order, and the tree that they add up to.
 
+use std::collections::HashMap;
+use std::mem;
 use std::path::PathBuf;
 
 use super::Member;
@@ -19,6 +21,30 @@ impl Archive {
     /// Each member with its path as stored, which may be absolute or hold `..`.
     pub fn members(&self) -> impl Iterator<Item = (&[u8], &Member)> {
         self.members.iter().map(|(path, member)| (&path[..], member))
+    }
+
+    /// Drops the members that `is_wanted` refuses. A file that is dropped lives on under the first
+    /// of its hard links that is kept.
+    pub fn retain(&mut self, mut is_wanted: impl FnMut(&[u8], &Member) -> bool) {
+        let key = |path: &[u8]| components(path).collect::<Vec<_>>().join(&b'/');
+        // What has been dropped, and which of it each dropped path has.
+        let (mut dropped, mut places) = (Vec::new(), HashMap::new());
+        for (path, mut member) in mem::take(&mut self.members) {
+            let place: Option<usize> = match &member {
+                Member::HardLink(target) => places.get(&key(target)).copied(),
+                Member::Node(_) => None,
+            };
+            if !is_wanted(&path, &member) {
+                places.insert(key(&path), place.unwrap_or(dropped.len()));
+                dropped.push(member);
+                continue;
+            }
+            if let Some(place) = place {
+                member = mem::replace(&mut dropped[place], Member::HardLink(path.clone()));
+            }
+            places.remove(&key(&path));
+            self.members.push((path, member));
+        }
     }
 
     /// The tree that [`read`](super::read()) describes.
