@@ -29,6 +29,8 @@ pub enum Loss {
     AccessList,
     /// Earlier contents of a file.
     Versions,
+    /// The flags of `chflags` or `chattr`.
+    FileFlags,
 }
 
 impl fmt::Display for Loss {
@@ -45,6 +47,7 @@ impl fmt::Display for Loss {
             Self::Socket => "sockets",
             Self::AccessList => "access lists",
             Self::Versions => "old versions",
+            Self::FileFlags => "file flags",
         })
     }
 }

@@ -5,10 +5,12 @@ use fsz_tree::{Dropped, Loss, Node, NodeId, Tree, composefs, fungilist, tar};
 
 use super::archive::{ArchiveArgs, Format, TAG_PREFIX, is_pipe};
 use crate::build::{self, Sizing};
+use crate::copy::inert::Inert;
 use crate::copy::plan::{Plan, Rules};
 use crate::copy::{Selection, fit, to_volume};
 use crate::error::Result;
 use crate::image::Image;
+use crate::path::last_name;
 use crate::terminal::{Bar, warn, warn_dropped};
 
 /// Fill a volume from a tar archive, a composefs descriptor or a FungiList
@@ -42,11 +44,15 @@ impl Args {
             Source::Archive(archive) => self.selection.prune_archive(archive),
             Source::Tree(tree) => self.selection.prune(tree, b"/"),
         }
+        let (unread, inert) = source.remarks();
         if self.options.ask_for_new_volume() || !self.image.holds_volume() {
-            self.make(source)
+            self.make(source)?;
         } else {
-            self.merge(&source)
+            self.merge(&source)?;
         }
+        warn_dropped(&unread);
+        inert.warn();
+        Ok(())
     }
 
     fn make(&self, source: Source) -> Result {
@@ -86,6 +92,25 @@ fn warn_of_losses<'t>(dropped: &Dropped, nodes: impl Iterator<Item = &'t Node<'t
 enum Source {
     Archive(tar::Archive),
     Tree(Tree<'static>),
+}
+
+impl Source {
+    /// What was dropped in reading it, and what will be stored without its meaning.
+    fn remarks(&self) -> (Dropped, Inert) {
+        let mut inert = Inert::default();
+        match self {
+            Self::Archive(archive) => {
+                for (path, member) in archive.members() {
+                    inert.note(last_name(path).unwrap_or_default(), member.node());
+                }
+                (archive.dropped(), inert)
+            }
+            Self::Tree(tree) => {
+                tree.walk().for_each(|entry| inert.note(entry.name, Some(entry.node)));
+                (Dropped::default(), inert)
+            }
+        }
+    }
 }
 
 fn read(file: &Path, format: Format<'_>) -> Result<Source> {

@@ -2,6 +2,7 @@
 
 pub mod fit;
 pub mod from_volume;
+pub mod inert;
 mod overlay;
 pub mod piped;
 pub mod plan;

@@ -5,7 +5,7 @@ use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use fsz_tree::tar::{Archive, Member};
+use fsz_tree::tar::Archive;
 use fsz_tree::{Tree, host};
 use glob::{MatchOptions, Pattern};
 
@@ -91,7 +91,7 @@ impl Selection {
     pub fn prune_archive(&self, archive: &mut Archive) {
         let mut skipped = HashSet::new();
         archive.retain(|path, member| {
-            let node = if let Member::Node(node) = member { Some(node) } else { None };
+            let node = member.node();
             let (mut prefix, count) = (Vec::new(), names(path).count());
             // A path with `..` stays, to be refused.
             names(path).zip(1..).take_while(|(name, _)| *name != b"..").all(|(name, depth)| {

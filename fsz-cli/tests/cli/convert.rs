@@ -98,3 +98,39 @@ fn bad_input_is_named_and_makes_no_image() {
     scratch.refuses("import img --tar cut.tar", &["cut.tar", "truncated"]);
     scratch.refuses("import img --fungilist list --store zdb://store", &["zdb", "not supported"]);
 }
+
+#[test]
+fn an_import_says_what_it_drops_and_what_it_does_not_apply() {
+    type Records = &'static [(&'static str, &'static [u8])];
+    let members: [(&str, Records); 8] = [
+        ("acl", &[("SCHILY.acl.access", b"user::rw-,user:1:r--,group::r--,mask::r--,other::r--")]),
+        ("both", &[("LIBARCHIVE.xattr.user.a", b"Yg"), ("SCHILY.xattr.user.a", b"b")]),
+        ("old", &[("LIBARCHIVE.xattr.user.a", b"Yg")]),
+        ("flags", &[("SCHILY.fflags", b"nodump")]),
+        ("label", &[("SCHILY.xattr.system.posix_acl_access", b"x")]),
+        ("d/.wh.gone", &[]),
+        ("d/.wh..wh..opq", &[]),
+        ("._old", &[]),
+    ];
+    let (scratch, mut archive) = (Scratch::new(), tar::Builder::new(Vec::new()));
+    for (path, records) in members {
+        let mut header = tar::Header::new_ustar();
+        header.set_mode(0o644);
+        header.set_size(0);
+        archive.append_pax_extensions(records.iter().copied()).unwrap();
+        archive.append_data(&mut header, path, &[][..]).unwrap();
+    }
+    scratch.write("tar", archive.into_inner().unwrap());
+    let expected = "\
+fsz: not kept: extended attributes (1); access lists (1); file flags (1)
+fsz: kept as files, and not applied: OCI whiteouts, .wh.* (2)
+fsz: kept as files, and not applied: macOS attributes, ._* (1)
+fsz: kept as labels, and not enforced: POSIX ACLs (1)
+";
+    for options in ["--size 1M", ""] {
+        assert_eq!(scratch.run(&format!("import img --tar tar {options}")), (0, expected.into()));
+    }
+    assert_eq!(scratch.ok("ls img /d"), ".wh..wh..opq\n.wh.gone\n");
+    let others = "import img --tar tar --exclude .* --exclude [aofl]*";
+    assert_eq!(scratch.run(others), (0, String::new()));
+}

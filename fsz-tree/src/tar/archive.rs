@@ -4,23 +4,30 @@ use std::collections::HashMap;
 use std::mem;
 use std::path::PathBuf;
 
-use super::Member;
+use super::member::{Listed, Member};
 use crate::error::invalid;
 use crate::model::tree::components;
-use crate::{Error, Escaped, Metadata, Node, NodeId, Result, Tree};
+use crate::{Dropped, Error, Escaped, Metadata, Node, NodeId, Result, Tree};
 
 /// The members of an archive. Unpacking over existing files depends on their order, and on which
 /// directories they only imply. A [`Tree`] keeps neither.
 #[derive(Debug)]
 pub struct Archive {
     pub(super) name: PathBuf,
-    pub(super) members: Vec<(Vec<u8>, Member)>,
+    pub(super) members: Vec<Listed>,
 }
 
 impl Archive {
     /// Each member with its path as stored, which may be absolute or hold `..`.
     pub fn members(&self) -> impl Iterator<Item = (&[u8], &Member)> {
-        self.members.iter().map(|(path, member)| (&path[..], member))
+        self.members.iter().map(|it| (&it.path[..], &it.member))
+    }
+
+    /// What the archive says of its members, and they have no place for.
+    pub fn dropped(&self) -> Dropped {
+        let mut dropped = Dropped::default();
+        self.members.iter().flat_map(|it| &it.losses).for_each(|&loss| dropped.note(loss, true));
+        dropped
     }
 
     /// Drops the members that `is_wanted` refuses. A file that is dropped lives on under the first
@@ -29,7 +36,7 @@ impl Archive {
         let key = |path: &[u8]| components(path).collect::<Vec<_>>().join(&b'/');
         // What has been dropped, and which of it each dropped path has.
         let (mut dropped, mut places) = (Vec::new(), HashMap::new());
-        for (path, mut member) in mem::take(&mut self.members) {
+        for Listed { path, mut member, losses } in mem::take(&mut self.members) {
             let place: Option<usize> = match &member {
                 Member::HardLink(target) => places.get(&key(target)).copied(),
                 Member::Node(_) => None,
@@ -43,14 +50,14 @@ impl Archive {
                 member = mem::replace(&mut dropped[place], Member::HardLink(path.clone()));
             }
             places.remove(&key(&path));
-            self.members.push((path, member));
+            self.members.push(Listed { path, member, losses });
         }
     }
 
     /// The tree that [`read`](super::read()) describes.
     pub fn into_tree(self) -> Result<Tree<'static>> {
         let mut tree = Tree::new(implied_directory());
-        for (path, member) in self.members {
+        for Listed { path, member, .. } in self.members {
             place(&mut tree, &path, member).map_err(|error| error.within(&self.name))?;
         }
         Ok(tree)

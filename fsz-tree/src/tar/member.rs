@@ -10,7 +10,7 @@ use super::BLOCK;
 use super::pax::Records;
 use super::sparse::Map;
 use crate::error::{about, invalid};
-use crate::{Device, Kind, Metadata, Node, Timestamp};
+use crate::{Device, Kind, Loss, Metadata, Node, Timestamp};
 
 /// The most that a long name or one header's pax records may take.
 pub const MAX_RECORDS_SIZE: u64 = 16 << 20;
@@ -24,6 +24,21 @@ pub enum Member {
     Node(Node<'static>),
     /// Another name for whatever has this path by then, which need not be in the archive.
     HardLink(Vec<u8>),
+}
+
+impl Member {
+    /// The file, unless this is a hard link.
+    pub fn node(&self) -> Option<&Node<'static>> {
+        if let Self::Node(node) = self { Some(node) } else { None }
+    }
+}
+
+/// A member, as it was read.
+#[derive(Debug)]
+pub struct Listed {
+    pub path: Vec<u8>,
+    pub member: Member,
+    pub losses: Vec<Loss>,
 }
 
 pub struct Members {
@@ -42,8 +57,8 @@ impl Members {
         Ok(Self { archive, input, size, next_header: 0, global, global_size: 0 })
     }
 
-    /// The next member and its path, or `None` at the end marker.
-    pub fn next(&mut self) -> io::Result<Option<(Vec<u8>, Member)>> {
+    /// The next member, or `None` at the end marker.
+    pub fn next(&mut self) -> io::Result<Option<Listed>> {
         let mut records = self.global.clone();
         while let Some(header) = self.header()? {
             match header.entry_type().as_byte() {
@@ -66,7 +81,7 @@ impl Members {
                     let path = path.map_or_else(|| header.path_bytes().into_owned(), Vec::from);
                     let member = self.member(&header, &records, &path);
                     let member = member.map_err(|cause| about(&path, cause))?;
-                    return Ok(Some((path, member)));
+                    return Ok(Some(Listed { path, member, losses: records.losses() }));
                 }
             }
         }

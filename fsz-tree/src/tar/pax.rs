@@ -4,7 +4,7 @@ use std::io;
 use std::str::FromStr;
 
 use crate::error::invalid;
-use crate::{Escaped, Timestamp};
+use crate::{Escaped, Loss, Timestamp};
 
 const XATTR_PREFIX: &[u8] = b"SCHILY.xattr.";
 
@@ -72,6 +72,21 @@ impl Records {
         self.0.iter().filter_map(|(key, value)| {
             Some((unescape(key.strip_prefix(XATTR_PREFIX)?), value.clone()))
         })
+    }
+
+    /// What the records say that a node has no place for.
+    pub fn losses(&self) -> Vec<Loss> {
+        let count =
+            |prefix: &[u8]| self.0.iter().filter(|(key, _)| key.starts_with(prefix)).count();
+        // Unless it is old or told not to, bsdtar writes each attribute in both forms.
+        let has_other_xattrs = count(b"LIBARCHIVE.xattr.") > count(XATTR_PREFIX)
+            || count(b"RHT.security.selinux") > count(b"SCHILY.xattr.security.selinux");
+        let losses = [
+            (Loss::AccessList, count(b"SCHILY.acl.") != 0),
+            (Loss::Xattrs, has_other_xattrs),
+            (Loss::FileFlags, self.get("SCHILY.fflags").is_some()),
+        ];
+        losses.into_iter().filter_map(|(loss, happened)| happened.then_some(loss)).collect()
     }
 
     /// A key cannot hold `=`, so it is escaped as GNU tar does.
