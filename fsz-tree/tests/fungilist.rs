@@ -140,3 +140,20 @@ fn what_cannot_be_written_is_refused() {
     assert_fails(write(0..=0xff), &[r"/bad\xff", "UTF-8"]);
     assert_eq!(fs::read_dir(temp.path()).unwrap().count(), 0);
 }
+
+#[test]
+fn a_route_is_a_url_with_escapes() {
+    let temp = tempdir().unwrap();
+    let (path, store) = (temp.path().join("tree.fl"), temp.path().join("my é#%41"));
+    fungilist::write(&one_file(), &path, &[whole(store.clone())], &Tags::new(), &mut |_| {})
+        .unwrap();
+    let database = rusqlite::Connection::open(&path).unwrap();
+    let url: String = database.query_row("SELECT url FROM route", [], |row| row.get(0)).unwrap();
+    assert!(url.ends_with("/my%20%C3%A9%23%2541"), "{url}");
+    import(&path, &[]).unwrap();
+    import(&path, &[url.parse().unwrap()]).unwrap();
+
+    let unescaped = format!("dir://{}", store.display());
+    database.execute("UPDATE route SET url = ?", [unescaped]).unwrap();
+    import(&path, &[]).unwrap();
+}

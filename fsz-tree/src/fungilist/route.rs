@@ -1,18 +1,32 @@
 //! Which stores hold which blobs.
 
+use std::ffi::OsStr;
 use std::io::{self, ErrorKind, Read, Write};
 use std::ops::RangeInclusive;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, percent_encode};
 
 use super::blob::{self, Hash, MAX_BLOB_SIZE};
 use crate::error::invalid;
 use crate::store::Store;
 use crate::{Error, Escaped, Result};
 
+/// All but what RFC 3986 allows in a path.
+const ESCAPED: &AsciiSet = &{
+    let (mut set, mut plain) = (NON_ALPHANUMERIC.remove(b'/'), b"-._~!$&'()*+,;=:@".as_slice());
+    while let [byte, rest @ ..] = plain {
+        (set, plain) = (set.remove(*byte), rest);
+    }
+    set
+};
+
 /// A directory store for the blobs whose id starts with a byte in a range.
 ///
-/// It parses from `[START-END=]DIR`, with the range in hex. `DIR` may be a `dir://` URL.
+/// It parses from `[START-END=]DIR`, with the range in hex. `DIR` may be a `dir://` URL, in which
+/// `%20` is a space.
 ///
 /// ```
 /// # use fsz_tree::fungilist::Route;
@@ -36,7 +50,8 @@ impl Route {
     pub(super) fn from_url(range: RangeInclusive<u8>, url: &str) -> io::Result<Self> {
         match url.split_once("://").unwrap_or(("dir", url)) {
             ("dir", "") => Err(invalid("the store has no directory")),
-            ("dir", directory) => Ok(Self::new(range, directory)),
+            ("dir", path) if path == url => Ok(Self::new(range, path)),
+            ("dir", path) => Ok(Self::new(range, unescape(path))),
             (scheme, _) => {
                 let scheme = Escaped(scheme.as_bytes());
                 let message = format!("`{scheme}` stores are not supported, only directories");
@@ -47,9 +62,15 @@ impl Route {
 
     pub(super) fn url(&self) -> io::Result<String> {
         let directory = self.directory.canonicalize()?;
-        let text = directory.to_str().ok_or_else(|| invalid("a store's path must be UTF-8"))?;
-        Ok(format!("dir://{text}"))
+        Ok(format!("dir://{}", percent_encode(directory.as_os_str().as_bytes(), ESCAPED)))
     }
+}
+
+/// Earlier versions of this crate escaped nothing, and rfs names its directory with the escapes.
+/// So a path that exists only as it is written is taken that way.
+fn unescape(path: &str) -> PathBuf {
+    let plain = PathBuf::from(OsStr::from_bytes(&Vec::from_iter(percent_decode_str(path))));
+    if !plain.exists() && Path::new(path).exists() { path.into() } else { plain }
 }
 
 impl FromStr for Route {
