@@ -6,11 +6,11 @@ use fsz_tree::NodeId;
 use super::archive::is_pipe;
 use super::{SEVERAL_NEED_DIRECTORY, destination, keep_distinct};
 use crate::copy::plan::{Plan, Rules};
-use crate::copy::{Selection, fit, piped, to_volume};
+use crate::copy::{IS_THE_IMAGE, Selection, fit, piped, to_volume};
 use crate::error::{Cause, Failure, Result};
 use crate::image::Image;
 use crate::path::{VolumePath, last_name};
-use crate::terminal::warn_dropped;
+use crate::terminal::{warn, warn_dropped};
 use crate::wildcard;
 
 /// Copy files or trees into a volume, as `cp -a` does
@@ -70,6 +70,10 @@ impl Args {
         Failure::of_all(sources.iter().map(|source| {
             let is_directory = source.symlink_metadata().is_ok_and(|stat| stat.is_dir());
             if self.selection.excludes_source(bytes(source), is_directory) {
+                return Ok(());
+            }
+            if sources.len() > 1 && self.image.refuse_as(source).is_err() {
+                warn(IS_THE_IMAGE.on(source));
                 return Ok(());
             }
             self.image.refuse_as(source)?;

@@ -21,11 +21,13 @@ use crate::error::Cause;
 use crate::image::Image;
 use crate::path;
 
+pub const IS_THE_IMAGE: &str = "left out: it is the image itself";
+
 /// Takes out the entry that has the image's place, if the tree's root is at `root` on the host.
 pub fn leave_out_image(tree: &mut Tree<'_>, root: &Path, image: &Image) -> Option<Error> {
     let own = image.path.canonicalize().ok()?;
     let inside = own.strip_prefix(root.canonicalize().ok()?).ok()?;
     let (directory, name) = path::split(inside.as_os_str().as_bytes())?;
     tree.unlink(tree.find(directory)?, name)?;
-    Some("left out: it is the image itself".on(&image.path))
+    Some(IS_THE_IMAGE.on(&image.path))
 }

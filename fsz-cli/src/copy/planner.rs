@@ -109,6 +109,7 @@ impl<'t, 'v, 'b> Planner<'t, 'v, 'b> {
     fn place_of_root(&mut self, root: &Node<'_>, path: &'t [u8]) -> io::Result<Place<'t>> {
         // As with `cp`, a link that the user names stands for what it leads to.
         if let Ok(found) = self.overlay.volume.metadata(path)
+            && !self.refilled.contains(&found.inode)
             && (found.is_dir() || found.is_file() && matches!(root.kind, Kind::File(_)))
         {
             return Ok(itself(Object::old(&found)));

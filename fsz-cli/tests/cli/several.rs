@@ -60,6 +60,17 @@ fn put_takes_several_sources_and_checks_them_all_first() {
 }
 
 #[test]
+fn put_of_everything_leaves_the_image_out_and_parts_two_names_of_one_file() {
+    let scratch = Scratch::new();
+    scratch.shell(
+        "echo 1 > a; echo 2 > b; $FSZ mkfs img --size 1M; $FSZ put img a /; $FSZ ln img /a /b",
+    );
+    let said = scratch.shell("$FSZ put img * / 2>&1");
+    assert_eq!(said, "fsz: img: left out: it is the image itself\n");
+    assert_eq!(scratch.ok("get img /* -"), "1\n2\n");
+}
+
+#[test]
 fn put_reads_standard_input() {
     let scratch = with_logs();
     scratch.write("data", pattern(1, 600_000));
