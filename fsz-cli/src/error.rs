@@ -1,6 +1,5 @@
 //! How a command fails. Every error is one line that names a path and a cause.
 
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::process::ExitCode;
 use std::{fmt, io};
@@ -86,7 +85,7 @@ pub trait Cause: Sized {
 
     /// The error at a path on the host.
     fn on(self, path: &Path) -> Error {
-        self.at(path.as_os_str().as_bytes())
+        self.at(path.as_os_str().as_encoded_bytes())
     }
 }
 

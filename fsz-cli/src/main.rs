@@ -13,6 +13,8 @@ mod mime;
 mod mount;
 mod password;
 mod path;
+#[cfg_attr(unix, path = "signals/unix.rs")]
+#[cfg_attr(windows, path = "signals/windows.rs")]
 mod signals;
 mod size;
 mod terminal;

@@ -2,13 +2,11 @@
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Read};
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use fsz_core::ErrorKind;
 use fsz_core::disk::Crc32c;
 use fsz_tree::Escaped;
-use nix::sys::signal::Signal;
 use zeroize::Zeroizing;
 
 use crate::error::{Cause, Context, Result};
@@ -69,10 +67,10 @@ fn ask(prompt: &str, image: &Path, missing: &str) -> Result<Password> {
     if !io::stdin().is_terminal() && !io::stderr().is_terminal() {
         return Err(missing.on(image).into());
     }
-    let prompt = format!("{prompt} for {}: ", Escaped(image.as_os_str().as_bytes()));
+    let prompt = format!("{prompt} for {}: ", Escaped(image.as_os_str().as_encoded_bytes()));
     let typed = rpassword::prompt_password(prompt).map_err(|cause| match cause.kind() {
         // The prompt reads Ctrl-C as a key, and sends the signal to this thread, which blocks it.
-        io::ErrorKind::Interrupted => signals::end_by(Signal::SIGINT),
+        io::ErrorKind::Interrupted => signals::end_as_by_ctrl_c(),
         _ => format!("{missing} ({cause})"),
     });
     Ok(Zeroizing::new(typed.on(image)?.into_bytes()))

@@ -2,7 +2,6 @@
 
 use std::ffi::OsString;
 use std::ops::Deref;
-use std::os::unix::ffi::OsStringExt;
 
 /// A path in a volume, as a command's argument.
 #[derive(Clone, Debug)]
@@ -10,7 +9,7 @@ pub struct VolumePath(Vec<u8>);
 
 impl From<OsString> for VolumePath {
     fn from(text: OsString) -> Self {
-        Self(text.into_vec())
+        Self(text.into_encoded_bytes())
     }
 }
 

@@ -1,7 +1,7 @@
 //! `*`, `?` and `[...]` in paths, as a shell reads them. A path that exists means only itself.
 
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use fsz_core::ErrorKind;
 use fsz_tree::Error;
@@ -93,11 +93,18 @@ pub fn on_host(path: &Path) -> Result<Vec<PathBuf>, Error> {
         has_pattern(path.as_os_str().as_encoded_bytes()) && path.symlink_metadata().is_err();
     let Some(text) = path.to_str().filter(|_| is_pattern) else { return Ok(vec![path.into()]) };
     // Asked to pass over names that start with a dot, the crate panics on one that is not UTF-8.
-    let pattern = Pattern::new(text.trim_start_matches("./").trim_end_matches('/'));
-    let (pattern, all) =
-        pattern.and_then(|it| Ok((it, glob::glob(text)?))).or(Err(NO_MATCH)).on(path)?;
+    let options = MatchOptions { case_sensitive: cfg!(unix), ..AS_A_SHELL };
+    let with_dots = MatchOptions { require_literal_leading_dot: false, ..options };
+    let all = glob::glob_with(text, with_dots).or(Err(NO_MATCH)).on(path)?;
+    let pattern = Pattern::new(&normal(path)).or(Err(NO_MATCH)).on(path)?;
     let found = all.map(|it| it.map_err(|error| error.to_string().on(path)));
     let mut found = found.collect::<Result<Vec<_>, _>>()?;
-    found.retain(|it| pattern.matches_path_with(it.strip_prefix(".").unwrap_or(it), AS_A_SHELL));
+    found.retain(|it| pattern.matches_with(&normal(it), options));
     if found.is_empty() { Err(NO_MATCH.on(path)) } else { Ok(found) }
+}
+
+/// Without `.` and needless separators, of which the crate keeps only some.
+fn normal(path: &Path) -> String {
+    let names = path.components().filter(|&it| it != Component::CurDir);
+    PathBuf::from_iter(names).to_string_lossy().into_owned()
 }

@@ -1,6 +1,5 @@
 //! Files that get their real name only once they are complete.
 
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
@@ -8,9 +7,11 @@ use tempfile::NamedTempFile;
 
 use crate::error::invalid;
 use crate::interrupt::{self, Undo};
+use crate::os;
 
 /// The umask applies, as it does to any new file.
 const USUAL_MODE: u32 = 0o666;
+const PRIVATE_MODE: u32 = 0o600;
 
 /// A file with a temporary name. It goes when it is dropped, or on an [interruption](interrupt).
 pub struct Draft {
@@ -19,20 +20,17 @@ pub struct Draft {
 }
 
 impl Draft {
-    /// One in `TMPDIR` that only its owner can read.
-    pub fn private() -> io::Result<Self> {
-        Self::with_mode(&std::env::temp_dir(), 0o600)
-    }
-
     #[cfg(any(feature = "composefs", feature = "fungilist"))]
     pub(crate) fn within(directory: &Path) -> io::Result<Self> {
-        Self::with_mode(directory, USUAL_MODE)
+        Self::new(directory, os::permissions(USUAL_MODE))
     }
 
-    fn with_mode(directory: &Path, mode: u32) -> io::Result<Self> {
-        let (held, mode) = (interrupt::hold(), fs::Permissions::from_mode(mode));
-        let file =
-            tempfile::Builder::new().prefix(".fsz-").permissions(mode).tempfile_in(directory)?;
+    fn new(directory: &Path, permissions: Option<fs::Permissions>) -> io::Result<Self> {
+        let (held, mut builder) = (interrupt::hold(), tempfile::Builder::new());
+        if let Some(permissions) = permissions {
+            builder.permissions(permissions);
+        }
+        let file = builder.prefix(".fsz-").tempfile_in(directory)?;
         let path = file.path().to_owned();
         Ok(Self { file, _undo: held.on_interrupt(move || _ = fs::remove_file(path)) })
     }
@@ -56,16 +54,17 @@ pub struct Replacement {
 }
 
 impl Replacement {
-    /// `path` is missing, or leads to a regular file, whose mode it takes.
+    /// `path` is missing, or leads to a regular file, whose mode it takes unless that is read-only.
     pub fn new(path: &Path) -> io::Result<Self> {
-        let mode = match fs::metadata(path) {
+        let permissions = match fs::metadata(path) {
             Ok(stat) if !stat.is_file() => return Err(invalid("not a regular file")),
-            Ok(stat) => stat.permissions().mode(),
-            Err(_) => USUAL_MODE,
+            // SQLite opens its draft by name, so that must be writable.
+            Ok(stat) if !stat.permissions().readonly() => Some(stat.permissions()),
+            Ok(_) => os::permissions(PRIVATE_MODE),
+            Err(_) => os::permissions(USUAL_MODE),
         };
         let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
-        // SQLite opens its draft by name.
-        let draft = Draft::with_mode(path.parent().unwrap_or(&path), mode | 0o600)?;
+        let draft = Draft::new(path.parent().unwrap_or(&path), permissions)?;
         Ok(Self { draft, path })
     }
 

@@ -2,7 +2,6 @@
 
 use std::fmt::{self, Write};
 use std::io;
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 /// The result of reading or writing a tree.
@@ -22,7 +21,7 @@ impl Error {
     }
 
     pub(crate) fn on_host(path: &Path, cause: impl Into<io::Error>) -> Self {
-        Self::new(path.as_os_str().as_bytes(), cause)
+        Self::new(path.as_os_str().as_encoded_bytes(), cause)
     }
 
     /// The same error, with the archive or descriptor that holds its path in front.

@@ -17,7 +17,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-#![cfg(unix)]
+#![cfg(any(unix, windows))]
 
 #[cfg(feature = "composefs")]
 pub mod composefs;
@@ -30,6 +30,7 @@ pub mod fungilist;
 pub mod host;
 pub mod interrupt;
 mod model;
+pub mod os;
 mod progress;
 #[cfg(any(feature = "composefs", feature = "fungilist"))]
 mod stat;

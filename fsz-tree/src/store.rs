@@ -2,27 +2,22 @@
 
 use std::fs;
 use std::io;
-use std::os::fd::AsFd;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-
-use rustix::fs::{CWD, Mode, mkdirat, renameat};
-use rustix::io::Errno;
 
 use crate::Draft;
 use crate::error::{about, invalid};
-use crate::host::cursor::{open_directory, open_file};
 use crate::model::tree::components;
+use crate::os::Directory;
 
 /// A directory that no path leads out of: `..` is refused, and no link inside it is followed.
 pub struct Store {
     path: PathBuf,
-    directory: fs::File,
+    directory: Directory,
 }
 
 impl Store {
     pub fn open(path: &Path) -> io::Result<Self> {
-        Ok(Self { path: path.to_owned(), directory: fs::File::open(path.join("."))? })
+        Ok(Self { path: path.to_owned(), directory: Directory::open(path)? })
     }
 
     pub fn create(path: &Path) -> io::Result<Self> {
@@ -31,7 +26,7 @@ impl Store {
     }
 
     pub fn file(&self, name: &[u8]) -> io::Result<fs::File> {
-        let found = self.locate(name, false).and_then(|(at, name)| open_file(at, name));
+        let found = self.locate(name, false).and_then(|(at, name)| at.open_file(name));
         found.map_err(|cause| self.about(name, cause))
     }
 
@@ -42,14 +37,12 @@ impl Store {
 
     /// Whatever had the name is replaced, which mends a damaged copy.
     pub fn keep(&self, mut draft: Draft, name: &[u8]) -> io::Result<()> {
-        let moved = self
-            .locate(name, true)
-            .and_then(|(at, name)| Ok(renameat(CWD, draft.path(), at, name)?));
+        let moved = self.locate(name, true).and_then(|(at, name)| at.move_in(draft.path(), name));
         draft.file.disable_cleanup(moved.is_ok());
         moved.map_err(|cause| self.about(name, cause))
     }
 
-    fn locate<'n>(&self, name: &'n [u8], create: bool) -> io::Result<(fs::File, &'n [u8])> {
+    fn locate<'n>(&self, name: &'n [u8], create: bool) -> io::Result<(Directory, &'n [u8])> {
         let mut names: Vec<_> = components(name).collect();
         if name.starts_with(b"/") || names.contains(&&b".."[..]) {
             return Err(invalid("the path leads out of the store"));
@@ -58,18 +51,15 @@ impl Store {
         let mut at = self.directory.try_clone()?;
         for name in names {
             if create {
-                match mkdirat(at.as_fd(), name, Mode::from_raw_mode(0o777)) {
-                    Err(Errno::EXIST) => {}
-                    made => made?,
-                }
+                at.create_directory(name, 0o777)?;
             }
-            at = open_directory(at, name)?;
+            at = at.child(name)?;
         }
         Ok((at, last))
     }
 
     /// Says which of its files an error is about.
     pub fn about(&self, name: &[u8], cause: io::Error) -> io::Error {
-        about(&[self.path.join("").as_os_str().as_bytes(), name].concat(), cause)
+        about(&[self.path.join("").as_os_str().as_encoded_bytes(), name].concat(), cause)
     }
 }

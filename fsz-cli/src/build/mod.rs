@@ -87,6 +87,8 @@ fn make_plain(
     let secrets = cipher.map(|cipher| Secrets::gather(cipher, image)).transpose()?;
     let mut target = existing.map_or_else(open, Ok)?;
     let outcome = write(image, &mut target, &plan, &space, secrets.as_ref());
+    // Windows removes no file that is locked.
+    drop(target);
     if outcome.is_err() && !exists {
         let _ = fs::remove_file(image.file());
     }

@@ -1,8 +1,11 @@
 //! Making an image whose name promises compression.
 
+use std::fs::{self, File};
 use std::io::{self, Read};
 
-use fsz_tree::{Compression, Draft, Replacement};
+use fsz_tree::interrupt::{self, Undo};
+use fsz_tree::{Compression, Replacement, os};
+use tempfile::TempDir;
 
 use crate::error::{Context, Failure, Result};
 use crate::image::{Image, Target};
@@ -22,15 +25,37 @@ pub fn make(image: &Image, force: bool, make: impl FnOnce(&Image) -> Result) -> 
     if !image.place.is_open() {
         return Err(Failure::Usage("a compressed image takes no --partition or --offset"));
     }
-    let _locked = path.exists().then(|| Target::open(image, force, None)).transpose()?;
+    let locked = path.exists().then(|| Target::open(image, force, None)).transpose()?;
     let out = Replacement::new(path).on(path)?;
     let mut encoder = Compression::of_name(path).encoder(out.draft.as_file()).on(path)?;
-    let plain = Draft::private().at("temporary file")?;
-    make(&Image { stand_in: Some(plain.path().to_owned()), ..image.clone() })?;
-    let bar = Bar::bytes("compressing", plain.as_file().metadata().on(path)?.len());
-    while let count @ 1.. = io::copy(&mut plain.as_file().take(CHUNK), &mut encoder).on(path)? {
+    let scratch = Scratch::new().at("temporary file")?;
+    let stand_in = scratch.directory.path().join("image");
+    make(&Image { stand_in: Some(stand_in.clone()), ..image.clone() })?;
+    let plain = File::open(stand_in).at("temporary file")?;
+    let bar = Bar::bytes("compressing", plain.metadata().on(path)?.len());
+    while let count @ 1.. = io::copy(&mut (&plain).take(CHUNK), &mut encoder).on(path)? {
         bar.advance(count);
     }
     encoder.finish().on(path)?;
+    // Windows replaces no file that is locked.
+    drop(locked);
     Ok(out.finish().on(path)?)
+}
+
+/// A directory in `TMPDIR` that only its owner can enter.
+struct Scratch {
+    directory: TempDir,
+    _undo: Undo,
+}
+
+impl Scratch {
+    fn new() -> io::Result<Self> {
+        let (held, mut builder) = (interrupt::hold(), tempfile::Builder::new());
+        if let Some(permissions) = os::permissions(0o700) {
+            builder.permissions(permissions);
+        }
+        let directory = builder.prefix("fsz-").tempdir()?;
+        let path = directory.path().to_owned();
+        Ok(Self { directory, _undo: held.on_interrupt(move || _ = fs::remove_dir_all(path)) })
+    }
 }

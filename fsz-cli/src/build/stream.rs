@@ -2,12 +2,11 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, IsTerminal, Write};
-use std::os::unix::fs::FileTypeExt;
 
 use fsz_core::blocking::StreamWriter;
 use fsz_core::disk::Crc32c;
 use fsz_core::{Clock as _, ErrorKind, FormatOptions, Mime, StreamEntry};
-use fsz_tree::{Chunk, Dropped, Entry, Kind, Loss, Tree};
+use fsz_tree::{Chunk, Dropped, Entry, Kind, Loss, Tree, os};
 
 use super::{Options, new_id};
 use crate::clock::Clock;
@@ -34,7 +33,9 @@ pub fn make(image: &Image, options: &Options, tree: &Tree<'_>, origin: &[u8]) ->
     let is_new = !image.is_pipe() && image.file().symlink_metadata().is_err();
     let mut sink = Sink::open(image, options.force, len)?;
     let stream = StreamWriter::new(&mut sink, &format, &mut entries).at(origin)?;
-    copy_content(stream, tree, image, origin).inspect_err(|_| {
+    let outcome = copy_content(stream, tree, image, origin);
+    drop(sink);
+    outcome.inspect_err(|_| {
         if is_new {
             let _ = fs::remove_file(image.file());
         }
@@ -116,7 +117,7 @@ impl Sink {
                 return Err(Failure::Usage("a volume is not for a terminal: redirect the output"));
             }
             Box::new(io::stdout())
-        } else if kind.is_ok_and(|kind| kind.is_fifo() || kind.is_char_device()) {
+        } else if kind.is_ok_and(os::is_stream) {
             Box::new(File::options().write(true).open(path).on(path)?)
         } else {
             let mut target = Target::open(image, force, None)?;

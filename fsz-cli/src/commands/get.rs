@@ -1,10 +1,8 @@
 use std::cell::RefCell;
-use std::ffi::OsStr;
 use std::iter;
-use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
-use fsz_tree::host;
+use fsz_tree::{host, os};
 
 use super::archive::is_pipe;
 use super::cat::print_file;
@@ -66,7 +64,7 @@ impl Args {
 
     fn copy(&self, volume: &mut Reader<'_>, path: &[u8]) -> Result {
         let name = last_name(path);
-        let inside = self.dest.join(OsStr::from_bytes(name.unwrap_or_default()));
+        let inside = self.dest.join(name.and_then(|name| os::name(name).ok()).unwrap_or_default());
         self.image.refuse_as(&inside)?;
         let volume = RefCell::new(volume);
         let (mut tree, mut failures) = from_volume::read(&volume, path)?;

@@ -1,6 +1,5 @@
 use std::ffi::OsString;
 use std::io::{self, Read};
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
 
 use fsz_core::MAX_LABEL_VALUE_LEN;
 use fsz_tree::Escaped;
@@ -53,13 +52,15 @@ impl Args {
             Action::Get(Label { subject, key }) => {
                 let mut buffer = vec![0; MAX_LABEL_VALUE_LEN];
                 let value = subject.read(|volume, inode| {
-                    volume.label(inode, key.as_bytes(), &mut buffer).map(<[u8]>::to_vec)
+                    volume.label(inode, key.as_encoded_bytes(), &mut buffer).map(<[u8]>::to_vec)
                 })?;
                 print(value)
             }
             Action::Set { label: Label { subject, key }, value } => {
-                let value = value.map_or_else(value_from_stdin, |value| Ok(value.into_vec()))?;
-                subject.change(|volume, inode| volume.set_label(inode, key.as_bytes(), &value))
+                let value =
+                    value.map_or_else(value_from_stdin, |value| Ok(value.into_encoded_bytes()))?;
+                subject
+                    .change(|volume, inode| volume.set_label(inode, key.as_encoded_bytes(), &value))
             }
             Action::List(subject) => {
                 let mut lines = Vec::new();
@@ -70,7 +71,7 @@ impl Args {
                 print(lines.concat())
             }
             Action::Rm(Label { subject, key }) => {
-                subject.change(|volume, inode| volume.remove_label(inode, key.as_bytes()))
+                subject.change(|volume, inode| volume.remove_label(inode, key.as_encoded_bytes()))
             }
         }
     }

@@ -1,4 +1,3 @@
-use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use fsz_core::Clock as _;
@@ -51,7 +50,7 @@ impl Args {
         };
         // The slash has a link to the directory followed.
         let tree = selection.scan_host(&from.join(""), &image)?;
-        let origin = from.as_os_str().as_bytes();
+        let origin = from.as_os_str().as_encoded_bytes();
         let dropped = fit::check(&tree, origin)?;
         build::make(&image, &options, &tree, origin, Sizing::FitTree)?;
         warn_dropped(&dropped);

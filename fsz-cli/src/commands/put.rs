@@ -1,7 +1,6 @@
-use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use fsz_tree::NodeId;
+use fsz_tree::{NodeId, os};
 
 use super::archive::is_pipe;
 use super::{SEVERAL_NEED_DIRECTORY, destination, keep_distinct};
@@ -64,12 +63,13 @@ impl Args {
 
     fn copy_files(&self) -> Result {
         let expanded = self.sources.iter().map(|source| wildcard::on_host(source));
-        let mut sources = expanded.collect::<Result<Vec<_>, _>>()?.concat();
-        keep_distinct(&mut sources, |source| bytes(source))?;
+        let paths = expanded.collect::<Result<Vec<_>, _>>()?.concat();
+        let mut sources: Vec<_> = paths.iter().map(|path| (path, os::slashed(path))).collect();
+        keep_distinct(&mut sources, |(_, slashed)| slashed)?;
         let mut trees = Vec::new();
-        Failure::of_all(sources.iter().map(|source| {
+        Failure::of_all(sources.iter().map(|(source, slashed)| {
             let is_directory = source.symlink_metadata().is_ok_and(|stat| stat.is_dir());
-            if self.selection.excludes_source(bytes(source), is_directory) {
+            if self.selection.excludes_source(slashed, is_directory) {
                 return Ok(());
             }
             if sources.len() > 1 && self.image.refuse_as(source).is_err() {
@@ -78,13 +78,13 @@ impl Args {
             }
             self.image.refuse_as(source)?;
             let tree = self.selection.scan_host(source, &self.image)?;
-            fit::check(&tree, bytes(source))?;
-            trees.push((bytes(source), tree));
+            fit::check(&tree, slashed)?;
+            trees.push((slashed, tree));
             Ok(())
         }))?;
         self.image.change(|volume| {
             let options = match &sources[..] {
-                [source] => self.options.for_source(bytes(source)),
+                [(_, slashed)] => self.options.for_source(slashed),
                 _ if volume.metadata(&self.path).is_ok_and(|it| it.kind.has_slash()) => {
                     self.options
                 }
@@ -109,8 +109,4 @@ impl Args {
         warn_dropped(&fit::losses(trees.iter().flat_map(|(_, tree)| fit::nodes(tree))));
         Ok(())
     }
-}
-
-fn bytes(path: &Path) -> &[u8] {
-    path.as_os_str().as_bytes()
 }

@@ -11,10 +11,9 @@ mod rehearsal;
 mod selection;
 pub mod to_volume;
 
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use fsz_tree::{Error, Tree};
+use fsz_tree::{Error, Tree, os};
 pub use selection::Selection;
 
 use crate::error::Cause;
@@ -27,7 +26,8 @@ pub const IS_THE_IMAGE: &str = "left out: it is the image itself";
 pub fn leave_out_image(tree: &mut Tree<'_>, root: &Path, image: &Image) -> Option<Error> {
     let own = image.path.canonicalize().ok()?;
     let inside = own.strip_prefix(root.canonicalize().ok()?).ok()?;
-    let (directory, name) = path::split(inside.as_os_str().as_bytes())?;
+    let inside = os::slashed(inside);
+    let (directory, name) = path::split(&inside)?;
     tree.unlink(tree.find(directory)?, name)?;
     Some(IS_THE_IMAGE.on(&image.path))
 }

@@ -1,11 +1,10 @@
 //! Standard input as a file to copy.
 
 use std::io;
-use std::os::unix::fs::FileExt;
 
 use fsz_core::Clock as _;
-use fsz_tree::{Chunk, File, Kind, Metadata, Node, Tree};
-use rustix::process::{getegid, geteuid};
+use fsz_tree::os::FileExt;
+use fsz_tree::{Chunk, File, Kind, Metadata, Node, Tree, os};
 
 use crate::clock::{self, Clock};
 use crate::error::{Context, Result};
@@ -25,7 +24,7 @@ pub fn read() -> Result<Tree<'static>> {
         })
     });
     let mut meta = Metadata::new(0o644);
-    (meta.uid, meta.gid) = (geteuid().as_raw(), getegid().as_raw());
+    (meta.uid, meta.gid) = os::user();
     meta.mtime = clock::from_volume(Clock::from_environment()?.now());
     Ok(Tree::new(Node::new(meta, Kind::File(file))))
 }

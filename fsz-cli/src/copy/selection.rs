@@ -2,7 +2,6 @@
 
 use std::collections::HashSet;
 use std::io;
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use fsz_tree::tar::Archive;
@@ -66,7 +65,7 @@ impl Selection {
         let mut tree =
             host::read_where(source, is_wanted, &mut Bar::open_ended("scanning").follow())?;
         leave_out_image(&mut tree, source, image).into_iter().for_each(warn);
-        self.prune(&mut tree, source.as_os_str().as_bytes());
+        self.prune(&mut tree, source.as_os_str().as_encoded_bytes());
         Ok(tree)
     }
 

@@ -3,14 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io;
-use std::os::unix::fs::FileExt;
 
 use fsz_blockdev::blocking::{ReadDevice, WriteDevice};
-use fsz_blockdev::{BlockNumber, BlockSize, Device, FileDevice, ReadOnly};
+use fsz_blockdev::{BlockNumber, BlockSize, Device};
+use fsz_tree::os::FileExt;
 
 use super::Medium;
+use super::spool::Source;
 
-pub struct Aside<M = FileDevice<ReadOnly>> {
+pub struct Aside<M = Source> {
     medium: M,
     /// The blocks that were written, each with its offset in `store`.
     changed: BTreeMap<u64, u64>,

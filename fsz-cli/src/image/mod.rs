@@ -14,7 +14,6 @@ mod target;
 mod undo;
 mod unlocked;
 
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 use std::{fs, io};
@@ -26,9 +25,10 @@ pub use frame::Frame;
 use fsz_blockdev::blocking::ReadDevice;
 use fsz_blockdev::{Device, FileDevice, FileOptions, Location, Partition};
 use fsz_core::MountOptions;
-use fsz_tree::Compression;
+use fsz_tree::{Compression, os};
 pub use gpt::Gpt;
 pub use place::{Place, Purpose};
+use spool::Source;
 pub use state::concerns;
 pub use target::Target;
 pub use undo::{UndoFile, Undoable};
@@ -195,7 +195,7 @@ impl Image {
 
     /// Fails if `other`, the far end of a copy, is the image.
     pub fn refuse_as(&self, other: &Path) -> Result {
-        let identity = |path| fs::metadata(path).ok().map(|stat| (stat.dev(), stat.ino()));
+        let identity = |path| os::identity(path).ok();
         match identity(other) {
             found @ Some(_) if found == identity(&self.path) => {
                 Err("it is the image itself".on(other).into())
@@ -207,9 +207,9 @@ impl Image {
     pub fn open_to_read(&self) -> Result<Aside> {
         let medium = match self.is_pipe() {
             true => spool::copy(io::stdin().lock(), "standard input"),
-            false => file_options().open_read_only(&self.path),
+            false => file_options().open_read_only(&self.path).map(Source::InPlace),
         };
-        Ok(Aside::new(medium.and_then(spool::unpack).on(&self.path)?))
+        Ok(Aside::new(medium.and_then(Source::unpack).on(&self.path)?))
     }
 
     pub fn open_to_change(&self) -> Result<Undoable> {

@@ -3,14 +3,12 @@
 use std::fs::{self, File};
 use std::io;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 
 use fsz_blockdev::blocking::write_gpt;
 use fsz_blockdev::{BlockSize, Device, FileDevice, GptIds, Guid, USUAL_STARTS, WipeMark};
 use fsz_tree::interrupt::{self, Undo};
-use rustix::fs::{SeekFrom, seek};
-use rustix::io::Errno;
+use fsz_tree::os::{self, FileExt};
 
 use super::{Image, buffer_for, is_zero};
 use crate::error::{Cause, Context, Result};
@@ -40,8 +38,10 @@ impl Target {
         let (path, is_whole) = (&image.path, image.place.is_open());
         let held = image.file().symlink_metadata().is_err().then(interrupt::hold);
         let mut medium = image.open_to_write(is_whole)?;
-        let created = image.file().to_owned();
-        let undo = held.map(|held| held.on_interrupt(move || _ = fs::remove_file(created)));
+        let (created, file) = (image.file().to_owned(), medium.file().try_clone().on(path)?);
+        // Windows removes no file that is locked.
+        let discard = move || _ = fs::remove_file(created).or_else(|_| file.set_len(0));
+        let undo = held.map(|held| held.on_interrupt(discard));
         let stat = medium.file().metadata().on(path)?;
         let block = medium.block_size().bytes() as u64;
         let size = if stat.is_file() { stat.len() } else { medium.block_count() * block };
@@ -159,11 +159,11 @@ pub fn wipe_usual_starts(file: &File, volume_start: u64, spare: Range<u64>) -> i
 pub fn is_blank(file: &File, area: Range<u64>) -> io::Result<bool> {
     let bar = Bar::bytes("looking for data", area.end.saturating_sub(area.start));
     let (mut buffer, mut at) = (vec![0; MARGIN as usize], area.start);
+    let mut data_end = at;
     loop {
-        let data = match seek(file, SeekFrom::Data(at)) {
-            Err(Errno::NXIO) => area.end,
-            found => found.unwrap_or(at),
-        };
+        // Finding where a stretch ends takes as long as the stretch is.
+        let found = (at >= data_end).then(|| os::next_data(file, at, area.end).ok()).flatten();
+        let data = found.inspect(|data| data_end = data.end).map_or(at, |data| data.start);
         if data >= area.end {
             return Ok(true);
         }

@@ -9,12 +9,12 @@
 use std::collections::{BTreeMap, HashSet};
 use std::fs::{self, File};
 use std::io::{self, BufReader, Read, Write};
-use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use fsz_blockdev::blocking::{ReadDevice, WriteDevice};
 use fsz_blockdev::{BlockNumber, BlockSize, Device, FileDevice};
 use fsz_core::disk::Crc32c;
+use fsz_tree::os::{self, FileExt};
 
 use super::bytes;
 use crate::error::{Cause, Context, Result};
@@ -51,11 +51,10 @@ impl Undoable {
 
     /// Starts an undo file. An older one may be the only way back, so it is never replaced.
     pub fn record_in(&mut self, path: &Path) -> Result {
-        let mut file =
-            File::options().write(true).create_new(true).mode(0o600).open(path).on(path)?;
+        let mut file = os::private_options().write(true).create_new(true).open(path).on(path)?;
         file.write_all(&header(&self.medium)).on(path)?;
         let folder = path.parent().filter(|it| !it.as_os_str().is_empty()).unwrap_or(".".as_ref());
-        File::open(folder).and_then(|folder| folder.sync_all()).on(folder)?;
+        os::sync_directory(folder).on(folder)?;
         self.undo = Some(Recorder { file, path: path.to_owned(), saved: HashSet::new() });
         Ok(())
     }

@@ -29,12 +29,10 @@ fn sizes(scratch: &Scratch) -> Vec<u64> {
 }
 
 /// Signals `fsz` once it has written part of a file in `out`. Returns whether that ended it.
-fn interrupt(scratch: &Scratch, line: &str, input: &[u8]) -> bool {
+fn interrupt(scratch: &Scratch, line: &str) -> bool {
     let mut command = scratch.command(line);
-    command.env("TMPDIR", scratch.path("out")).stdin(Stdio::piped()).stderr(Stdio::null());
+    command.env("TMPDIR", scratch.path("out")).stderr(Stdio::null());
     let (mut child, start) = (command.spawn().unwrap(), Instant::now());
-    let mut pipe = child.stdin.take().unwrap();
-    pipe.write_all(input).unwrap();
     while child.try_wait().unwrap().is_none() {
         assert!(start.elapsed() < Duration::from_secs(60), "{line}");
         if sizes(scratch).iter().any(|size| (100_000..24 << 20).contains(size)) {
@@ -49,7 +47,7 @@ fn interrupt(scratch: &Scratch, line: &str, input: &[u8]) -> bool {
 fn interrupt_in_time(scratch: &Scratch, prepare: &str, line: &str) {
     let is_ended = (0..20).any(|_| {
         scratch.shell(&format!("rm -rf out; mkdir out; {prepare}"));
-        interrupt(scratch, line, &[]) && sizes(scratch).iter().all(|&size| size < 48 << 20)
+        interrupt(scratch, line) && sizes(scratch).iter().all(|&size| size < 48 << 20)
     });
     assert!(is_ended, "{line}");
 }
@@ -62,6 +60,7 @@ fn nothing_is_left_of_a_new_file() {
         "export img --tar out/tree.tar",
         "export img --composefs out/tree.cfs --store out",
         "mkfs out/img --from src",
+        "mkfs out/img.zst --from src",
         "mkfs out/img --from src --stream",
     ] {
         interrupt_in_time(&scratch, "", line);
@@ -73,7 +72,14 @@ fn nothing_is_left_of_a_new_file() {
 fn nothing_is_left_of_a_piped_image() {
     let scratch = Scratch::new();
     fs::create_dir(scratch.path("out")).unwrap();
-    assert!(interrupt(&scratch, "ls -", &pattern(1, 1 << 20)));
+    let mut command = scratch.command("ls -");
+    let mut child =
+        command.env("TMPDIR", scratch.path("out")).stdin(Stdio::piped()).spawn().unwrap();
+    // More than a pipe holds, so the program has begun its copy.
+    let mut pipe = child.stdin.take().unwrap();
+    pipe.write_all(&pattern(1, 2 << 20)).unwrap();
+    kill_process(Pid::from_child(&child), SIGNAL).unwrap();
+    assert_eq!(child.wait().unwrap().signal(), Some(SIGNAL.as_raw()));
     assert_eq!(sizes(&scratch), [0; 0]);
 }
 

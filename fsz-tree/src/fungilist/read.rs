@@ -72,7 +72,8 @@ fn text(row: &Row<'_>, column: &str) -> rusqlite::Result<String> {
 /// Other kinds of store are passed over only if directories can do without them.
 fn routes(database: &Connection) -> io::Result<Vec<Route>> {
     let all = query(database, r#"SELECT start, "end", url FROM route"#, |row| {
-        Ok(Route::from_url(row.get(0)?..=row.get(1)?, &text(row, "url")?))
+        Ok(Route::from_url(row.get(0)?..=row.get(1)?, &text(row, "url")?)
+            .and_then(Route::require_local))
     })?;
     let directories: Vec<_> = all.iter().flatten().cloned().collect();
     if check_coverage(&directories).is_ok() { Ok(directories) } else { all.into_iter().collect() }

@@ -1,9 +1,7 @@
 //! Which stores hold which blobs.
 
-use std::ffi::OsStr;
 use std::io::{self, ErrorKind, Read, Write};
 use std::ops::RangeInclusive;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
@@ -12,7 +10,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, percent_e
 use super::blob::{self, Hash, MAX_BLOB_SIZE};
 use crate::error::invalid;
 use crate::store::Store;
-use crate::{Error, Escaped, Result};
+use crate::{Error, Escaped, Result, os};
 
 /// All but what RFC 3986 allows in a path.
 const ESCAPED: &AsciiSet = &{
@@ -60,17 +58,26 @@ impl Route {
         }
     }
 
+    /// A list must not choose a machine to log on to.
+    pub(super) fn require_local(self) -> io::Result<Self> {
+        if os::is_remote(&self.directory) {
+            return Err(invalid("a route leads to another machine: name the store yourself"));
+        }
+        Ok(self)
+    }
+
     pub(super) fn url(&self) -> io::Result<String> {
         let directory = self.directory.canonicalize()?;
-        Ok(format!("dir://{}", percent_encode(directory.as_os_str().as_bytes(), ESCAPED)))
+        Ok(format!("dir://{}", percent_encode(&os::url_path(&directory), ESCAPED)))
     }
 }
 
 /// Earlier versions of this crate escaped nothing, and rfs names its directory with the escapes.
 /// So a path that exists only as it is written is taken that way.
 fn unescape(path: &str) -> PathBuf {
-    let plain = PathBuf::from(OsStr::from_bytes(&Vec::from_iter(percent_decode_str(path))));
-    if !plain.exists() && Path::new(path).exists() { path.into() } else { plain }
+    let plain = os::from_url_path(&Vec::from_iter(percent_decode_str(path)));
+    let literal = os::from_url_path(path.as_bytes());
+    if !os::is_remote(&plain) && !plain.exists() && literal.exists() { literal } else { plain }
 }
 
 impl FromStr for Route {

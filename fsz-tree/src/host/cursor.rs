@@ -1,38 +1,23 @@
 //! Moving through host directories without following links.
 
-use std::fs;
 use std::io;
-use std::os::fd::{AsFd, BorrowedFd};
-use std::os::unix::fs::MetadataExt;
 
-use rustix::fs::{Mode, OFlags, openat};
-
-/// Opens a directory, unless `name` is a symbolic link.
-pub fn open_directory(parent: impl AsFd, name: &[u8]) -> io::Result<fs::File> {
-    let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
-    Ok(openat(parent, name, flags, Mode::empty())?.into())
-}
-
-/// Opens a file to read, unless `name` is a symbolic link. A pipe does not make it wait.
-pub fn open_file(parent: impl AsFd, name: &[u8]) -> io::Result<fs::File> {
-    let flags = OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOFOLLOW | OFlags::CLOEXEC;
-    Ok(openat(parent, name, flags, Mode::empty())?.into())
-}
+use crate::os::{Directory, Identity};
 
 /// A current directory. It holds one descriptor however deep it goes.
 pub struct Cursor {
-    current: fs::File,
-    /// The device and i-node of each directory above, to check where `..` leads.
-    ancestors: Vec<(u64, u64)>,
+    current: Directory,
+    /// Each directory above, to check where `..` leads.
+    ancestors: Vec<Identity>,
 }
 
 impl Cursor {
-    pub fn new(top: fs::File) -> Self {
+    pub fn new(top: Directory) -> Self {
         Self { current: top, ancestors: Vec::new() }
     }
 
-    pub fn directory(&self) -> BorrowedFd<'_> {
-        self.current.as_fd()
+    pub fn directory(&self) -> &Directory {
+        &self.current
     }
 
     pub fn depth(&self) -> usize {
@@ -40,22 +25,18 @@ impl Cursor {
     }
 
     pub fn enter(&mut self, name: &[u8]) -> io::Result<()> {
-        let child = open_directory(&self.current, name)?;
-        self.ancestors.push(identity(&self.current)?);
+        let child = self.current.child(name)?;
+        self.ancestors.push(self.current.identity()?);
         self.current = child;
         Ok(())
     }
 
     /// Goes up, and returns the directory that it left.
-    pub fn leave(&mut self) -> io::Result<fs::File> {
-        let parent = open_directory(&self.current, b"..")?;
-        if Some(identity(&parent)?) != self.ancestors.pop() {
+    pub fn leave(&mut self) -> io::Result<Directory> {
+        let parent = self.current.child(b"..")?;
+        if Some(parent.identity()?) != self.ancestors.pop() {
             return Err(io::Error::other("a directory was moved during the copy"));
         }
         Ok(std::mem::replace(&mut self.current, parent))
     }
-}
-
-fn identity(directory: &fs::File) -> io::Result<(u64, u64)> {
-    directory.metadata().map(|stat| (stat.dev(), stat.ino()))
 }

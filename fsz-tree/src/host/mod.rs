@@ -1,8 +1,7 @@
 //! Files and directories on the host.
 
 mod create;
-pub(crate) mod cursor;
-mod restore;
+mod cursor;
 mod scan;
 mod sink;
 pub(crate) mod sparse;

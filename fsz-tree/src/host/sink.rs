@@ -1,19 +1,14 @@
 //! Writing a tree to the host.
 
 use std::collections::{HashMap, HashSet};
-use std::ffi::OsStr;
 use std::fs;
 use std::io::{self, ErrorKind, Write};
-use std::os::fd::{AsFd, BorrowedFd};
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use rustix::fs::{AtFlags, FileType, Mode, fchmod, fstat, linkat, symlinkat};
-
-use super::cursor::{Cursor, open_directory};
-use super::restore::Target;
+use super::cursor::Cursor;
 use super::{create, sparse};
 use crate::model::tree::{check_name, components};
+use crate::os::{self, Directory};
 use crate::progress::Meter;
 use crate::{Dropped, Entry, Error, Kind, Loss, NodeId, OnProgress, Result, Tree};
 
@@ -44,15 +39,16 @@ pub fn write(
     let at_dest = |cause| Error::on_host(dest, cause);
     let mut meter = Meter::new(progress);
     let root = &tree[NodeId::ROOT];
+    let own = os::slashed(dest).into_owned();
     let existing = fs::metadata(dest).ok().map(|stat| stat.file_type());
     let (shown, (top, root_name)) = match (existing, name, &root.kind) {
         (Some(found), Some(name), _) if found.is_dir() => {
-            let shown = dest.join(OsStr::from_bytes(name));
-            check_name(name).map_err(|cause| Error::on_host(&shown, cause))?;
+            let shown = below(&own, [name]);
+            check_name(name).map_err(|cause| Error::new(&shown[..], cause))?;
             (shown, (dest.to_owned(), name.to_vec()))
         }
         (Some(found), None, Kind::Directory) if found.is_dir() => {
-            (dest.to_owned(), (dest.to_owned(), b".".to_vec()))
+            (own, (dest.to_owned(), b".".to_vec()))
         }
         (Some(found), ..) if found.is_dir() => return Err(at_dest(ErrorKind::IsADirectory.into())),
         // A device or a pipe, such as /dev/stdout, is to be written to and not replaced.
@@ -65,14 +61,14 @@ pub fn write(
             return Err(at_dest(ErrorKind::AlreadyExists.into()));
         }
         (Some(_), _, Kind::File(_)) => {
-            (dest.to_owned(), dest.canonicalize().and_then(|it| split(&it)).map_err(at_dest)?)
+            (own, dest.canonicalize().and_then(|it| split(&it)).map_err(at_dest)?)
         }
-        (None, ..) if !root.is_directory() && dest.as_os_str().as_bytes().ends_with(b"/") => {
+        (None, ..) if !root.is_directory() && own.ends_with(b"/") => {
             return Err(at_dest(ErrorKind::NotADirectory.into()));
         }
-        _ => (dest.to_owned(), split(dest).map_err(at_dest)?),
+        _ => (own, split(dest).map_err(at_dest)?),
     };
-    let top = fs::File::open(top.join(".")).map_err(at_dest)?;
+    let top = Directory::open(&top).map_err(at_dest)?;
     let mut copy = Copy {
         tree,
         top,
@@ -80,6 +76,7 @@ pub fn write(
         shown,
         meter,
         written: HashMap::new(),
+        folded: HashSet::new(),
         report: Report::default(),
     };
     let entered = copy.create_entries().map_err(at_dest)?;
@@ -90,19 +87,21 @@ pub fn write(
 /// The directory that holds `path`, and its name there.
 fn split(path: &Path) -> io::Result<(PathBuf, Vec<u8>)> {
     let (parent, name) = path.parent().zip(path.file_name()).ok_or(ErrorKind::NotFound)?;
-    Ok((parent.to_owned(), name.as_bytes().to_vec()))
+    Ok((parent.to_owned(), name.as_encoded_bytes().to_vec()))
 }
 
 struct Copy<'t, 'p> {
     tree: &'t Tree<'t>,
     /// The directory that holds the root, as `root_name`.
-    top: fs::File,
+    top: Directory,
     root_name: &'t [u8],
     /// The root's path, for messages.
-    shown: PathBuf,
+    shown: Vec<u8>,
     meter: Meter<'p>,
     /// Where each node was first written, for its hard links.
     written: HashMap<NodeId, (NodeId, &'t [u8])>,
+    /// The names so far, on a host that takes several for one.
+    folded: HashSet<(NodeId, String)>,
     report: Report,
 }
 
@@ -120,9 +119,8 @@ impl<'t> Copy<'t, '_> {
                 Ok(()) if entry.node.is_directory() => _ = entered.insert(entry.id),
                 Ok(()) => _ = self.written.entry(entry.id).or_insert((entry.parent, entry.name)),
                 Err(cause) => {
-                    let mut path = self.shown.clone();
-                    path.extend(components(&entry.path()).map(OsStr::from_bytes));
-                    self.report.failures.push(Error::on_host(&path, cause));
+                    let path = below(&self.shown, components(&entry.path()));
+                    self.report.failures.push(Error::new(path, cause));
                     walk.skip_children();
                 }
             }
@@ -140,10 +138,10 @@ impl<'t> Copy<'t, '_> {
         for entry in directories.map(Some).chain([None]) {
             for id in open.split_off(entry.map_or(0, |entry| entry.depth)).into_iter().rev() {
                 let directory = match id {
-                    NodeId::ROOT => cursor.directory().try_clone_to_owned()?.into(),
+                    NodeId::ROOT => cursor.directory().try_clone()?,
                     _ => cursor.leave()?,
                 };
-                Target::Open(directory.as_fd()).restore(&self.tree[id], &mut self.report.dropped);
+                directory.restore(&self.tree[id], &mut self.report.dropped);
             }
             if let Some(entry) = entry {
                 cursor.enter(self.name_of(&entry))?;
@@ -159,54 +157,63 @@ impl<'t> Copy<'t, '_> {
 
     fn create(&mut self, cursor: &mut Cursor, entry: &Entry<'t, 't>) -> io::Result<()> {
         let (at, name, node) = (cursor.directory(), self.name_of(entry), entry.node);
+        let folded = at.fold(name).filter(|_| entry.depth != 0);
+        if folded.is_some_and(|folded| !self.folded.insert((entry.parent, folded))) {
+            let message = "the host takes it for an earlier name in its directory";
+            return Err(io::Error::new(ErrorKind::AlreadyExists, message));
+        }
         let first = self.written.get(&entry.id).copied();
         if first.is_some_and(|first| self.hard_link(first, at, name).is_ok()) {
             return Ok(());
         }
         let dropped = &mut self.report.dropped;
-        let mut named = |make: &dyn Fn(&[u8]) -> io::Result<()>| {
-            create::replace(at, name, make, |(), made| {
-                Target::Named(at, made).restore(node, dropped);
-                Ok(())
-            })
-        };
-        let mut special = |kind, device| named(&|name| create::special(at, name, kind, device));
         match &node.kind {
             Kind::Directory => return enter_directory(cursor, name),
-            Kind::Fifo => special(FileType::Fifo, None),
-            Kind::Socket => special(FileType::Socket, None),
-            Kind::CharDevice(device) => special(FileType::CharacterDevice, Some(*device)),
-            Kind::BlockDevice(device) => special(FileType::BlockDevice, Some(*device)),
-            Kind::Symlink(target) => named(&|name| Ok(symlinkat(&target[..], at, name)?)),
             Kind::File(file) => {
-                let make = |name: &[u8]| create::file(at, name);
+                let make = |name: &[u8]| at.create_file(name);
                 create::replace(at, name, make, |out, _| {
                     sparse::fill(&out, |sink| self.meter.stream(file, sink))?;
-                    Target::Open(out.as_fd()).restore(node, dropped);
+                    os::restore_file(&out, node, dropped);
                     Ok(())
                 })
             }
+            kind => create::replace(
+                at,
+                name,
+                |name| at.create_special(name, kind),
+                |(), made| {
+                    at.restore_entry(made, node, dropped);
+                    Ok(())
+                },
+            ),
         }?;
         self.report.dropped.note(Loss::HardLink, first.is_some());
         Ok(())
     }
 
-    fn hard_link(&self, first: (NodeId, &[u8]), at: BorrowedFd<'_>, name: &[u8]) -> io::Result<()> {
-        let mut from = open_directory(&self.top, self.root_name)?;
+    fn hard_link(&self, first: (NodeId, &[u8]), at: &Directory, name: &[u8]) -> io::Result<()> {
+        let mut from = self.top.child(self.root_name)?;
         for directory in components(&self.tree.path(first.0, b"")) {
-            from = open_directory(from, directory)?;
+            from = from.child(directory)?;
         }
-        let link = |name: &[u8]| Ok(linkat(&from, first.1, at, name, AtFlags::empty())?);
-        create::replace(at, name, link, |(), _| Ok(()))
+        create::replace(at, name, |name| at.link(name, (&from, first.1)), |(), _| Ok(()))
     }
 }
 
 fn enter_directory(cursor: &mut Cursor, name: &[u8]) -> io::Result<()> {
-    let is_new = create::directory(cursor.directory(), name)?;
+    // Until it is complete, only its owner can enter it.
+    let is_new = cursor.directory().create_directory(name, 0o700)?;
     cursor.enter(name)?;
     // An earlier copy may have left it read-only. If that cannot be changed, its entries say so.
-    if !is_new && let Ok(stat) = fstat(cursor.directory()) {
-        let _ = fchmod(cursor.directory(), Mode::from_raw_mode(stat.st_mode) | Mode::RWXU);
+    if !is_new {
+        let _ = cursor.directory().make_writable();
     }
     Ok(())
+}
+
+/// A host path with names from a tree after it, for a message.
+fn below<'n>(path: &[u8], names: impl IntoIterator<Item = &'n [u8]>) -> Vec<u8> {
+    names.into_iter().fold(path.to_vec(), |path, name| {
+        [path.strip_suffix(b"/").unwrap_or(&path), name].join(&b'/')
+    })
 }

@@ -3,12 +3,9 @@
 use std::fs;
 use std::io::{self, ErrorKind};
 use std::ops::Range;
-use std::os::unix::fs::{FileExt, MetadataExt};
-
-use rustix::fs::{SeekFrom, seek};
-use rustix::io::Errno;
 
 use crate::error::invalid;
+use crate::os::{FileExt, may_have_holes, next_data};
 use crate::{Chunk, ChunkSink};
 
 const BUFFER_SIZE: u64 = 256 * 1024;
@@ -23,7 +20,7 @@ pub fn stream(file: &fs::File, sink: ChunkSink<'_>) -> io::Result<()> {
     if size == 0 && file.read_at(&mut [0], 0)? != 0 {
         return Err(invalid("it has content but no size, as in /proc: copy it to a file first"));
     }
-    if stat.blocks().saturating_mul(512) >= size {
+    if !may_have_holes(&stat) {
         return stream_range(file, 0..size, sink);
     }
     let mut offset = 0;
@@ -34,16 +31,6 @@ pub fn stream(file: &fs::File, sink: ChunkSink<'_>) -> io::Result<()> {
         stream_range(file, data, sink)?;
     }
     Ok(())
-}
-
-fn next_data(file: &fs::File, offset: u64, size: u64) -> io::Result<Range<u64>> {
-    match seek(file, SeekFrom::Data(offset)) {
-        Ok(start) => Ok(start.min(size)..seek(file, SeekFrom::Hole(start))?.min(size)),
-        Err(Errno::NXIO) => Ok(size..size),
-        // This file system cannot say where its holes are.
-        Err(Errno::INVAL | Errno::NOTSUP) => Ok(offset..size),
-        Err(errno) => Err(errno.into()),
-    }
 }
 
 /// Streams part of a file as data.

@@ -34,8 +34,12 @@ pub fn divert_to(listener: Sender<()>) {
     let _ = LISTENER.set(listener);
 }
 
+pub fn end_as_by_ctrl_c() -> ! {
+    end_by(Signal::SIGINT)
+}
+
 /// Dies of the signal, so that a shell stops its script too.
-pub fn end_by(signal: Signal) -> ! {
+fn end_by(signal: Signal) -> ! {
     let _held = interrupt::undo_all();
     let _ = SigSet::from(signal).thread_unblock().and_then(|()| raise(signal));
     process::exit(128 + signal as i32)

@@ -1,6 +1,6 @@
 //! Giving a host file its metadata.
 
-use std::os::fd::{AsRawFd, BorrowedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 
 use rustix::fs::{self, AtFlags, Gid, Mode, Timespec, Timestamps, UTIME_OMIT, Uid, XattrFlags};
 use rustix::io::Result;
@@ -8,6 +8,10 @@ use rustix::io::Result;
 use crate::{Dropped, Kind, Loss, Node, Timestamp};
 
 const SET_ID_BITS: u32 = 0o6000;
+
+pub fn restore_file(file: &std::fs::File, node: &Node<'_>, dropped: &mut Dropped) {
+    Target::Open(file.as_fd()).restore(node, dropped);
+}
 
 /// A file that this copy has made.
 #[derive(Clone, Copy)]
