@@ -43,7 +43,7 @@ fn attributes_and_owners_are_kept_or_reported() {
         assert_eq!((found.mode, dropped.count(Loss::Mode)), (0o755, 1));
     }
     if dropped.count(Loss::Xattrs) > 0 {
-        return skip("the temporary directory holds no attributes");
+        return fsz_skip::skip("the temporary directory holds no attributes");
     }
     assert!(sent.xattrs.iter().all(|(key, value)| found.xattrs.get(key) == Some(value)));
 }

@@ -43,7 +43,7 @@ fn has_gnu_tar() -> bool {
     let version = Command::new("tar").arg("--version").output();
     let found = version.is_ok_and(|output| output.stdout.starts_with(b"tar (GNU tar)"));
     if !found {
-        skip("GNU tar is missing");
+        fsz_skip::skip("GNU tar is missing");
     }
     found
 }

@@ -1,13 +1,13 @@
 //! The reference volumes and the second checker, which are not part of this repository.
 //!
-//! They are looked for in `../shared`, beside the workspace. Without them the tests that need them
-//! say so and pass, unless the `CI` variable is set.
+//! They are looked for in `../shared`, beside the workspace. Without that folder, the tests that
+//! need them say so and pass.
 
 use std::io::Write;
-use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use fsz_core::Unsupported;
+pub use fsz_skip::reference_file as path;
 
 /// The volumes that read as their manifests say.
 pub const READABLE: [&str; 12] = [
@@ -31,18 +31,6 @@ pub const UNREADABLE: [(&str, Unsupported); 3] = [
     ("built-2021-aes.fsz", Unsupported::Encryption),
     ("built-2023-sha.fsz", Unsupported::Encryption),
 ];
-
-/// The path of a reference file, or `None` if the material is not there.
-pub fn path(relative: &str) -> Option<PathBuf> {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared").join(relative);
-    if path.exists() {
-        return Some(path);
-    }
-    assert!(std::env::var_os("CI").is_none(), "{} is missing", path.display());
-    // Straight to the stream, because the test harness hides what a passing test prints.
-    writeln!(std::io::stderr(), "skipped: the reference file {relative} is missing").ok();
-    None
-}
 
 /// The bytes of a reference volume, such as `built-2023-mappings.fsz`.
 pub fn image(name: &str) -> Option<Vec<u8>> {

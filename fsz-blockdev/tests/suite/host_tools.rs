@@ -7,10 +7,11 @@ use std::process::Command;
 use fsz_blockdev::blocking::{locate_volume, write_gpt};
 use fsz_blockdev::testing::SparseDisk;
 use fsz_blockdev::{BlockSize, FileDevice, FileSystem, FindError, Select};
+use fsz_skip::{reference_file, skip};
 use tempfile::NamedTempFile;
 
 use crate::media::{IDS, found, put_superblock, search};
-use crate::support::{MIB, patch, skip};
+use crate::support::{MIB, patch};
 
 /// The output of a program that must succeed, or `None` if it is not installed.
 fn run(program: &str, arguments: &[&str], image: &Path) -> Option<Vec<u8>> {
@@ -97,11 +98,8 @@ fn other_file_systems_are_named() {
 #[test]
 fn disks_of_mkbootimg_are_read_through_either_table() {
     for year in [2021, 2023] {
-        let name = format!("../../shared/images/mkbootimg-{year}-disk.img.xz");
-        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(name);
-        if !path.exists() {
-            return skip("the reference images are missing");
-        }
+        let name = format!("images/mkbootimg-{year}-disk.img.xz");
+        let Some(path) = reference_file(&name) else { return };
         let Some(image) = run("xz", &["-dc"], &path) else { return };
         let mut disk = SparseDisk::from_bytes(BlockSize::MIN, &image);
         let location = search(&disk, Select::Auto).unwrap();

@@ -51,8 +51,3 @@ pub fn skewed(buffer: &mut [u8], skew: usize, len: usize) -> &mut [u8] {
     let start = buffer.as_ptr().align_offset(64) + skew;
     &mut buffer[start..start + len]
 }
-
-pub fn skip(reason: &str) {
-    assert!(std::env::var_os("CI").is_none(), "cannot run: {reason}");
-    eprintln!("skipped: {reason}");
-}

@@ -2,13 +2,13 @@
 
 use std::ffi::OsStr;
 use std::fs;
-use std::io::Write;
 use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
 use fsz_blockdev::FileDevice;
 use fsz_core::blocking::Volume;
+pub use fsz_skip::skip;
 use fsz_tests::{pattern, reference};
 use sha2::{Digest, Sha256};
 
@@ -194,10 +194,4 @@ pub fn manifest(root: &Path) -> String {
         format!("{kind} {} {digest} {path}\n", content.len())
     };
     entries(root).into_iter().map(line).collect()
-}
-
-/// Says that a test cannot run here, which under CI is a failure.
-pub fn skip(reason: &str) {
-    assert!(std::env::var_os("CI").is_none(), "{reason}");
-    writeln!(std::io::stderr(), "skipped: {reason}").ok();
 }

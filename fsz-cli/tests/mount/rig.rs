@@ -1,26 +1,19 @@
 //! An image and its mount, which goes away however a test ends.
 
 use std::fs::{self, File, Permissions};
-use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Output};
 use std::time::{Duration, Instant};
-use std::{env, thread};
+use std::{env, io, thread};
 
+use fsz_skip::skip;
 use fsz_tests::reference;
 use rustix::io::Errno;
 use rustix::process::{Pid, Signal, geteuid, kill_process};
 use tempfile::TempDir;
 
 pub const FSZ: &str = env!("CARGO_BIN_EXE_fsz");
-
-/// Says that a test cannot run. Under `CI` that is a failure.
-fn skip(reason: &str) {
-    assert!(env::var_os("CI").is_none(), "cannot run: {reason}");
-    // Straight to the stream, because the test harness hides what a passing test prints.
-    writeln!(io::stderr(), "skipped: {reason}").ok();
-}
 
 pub fn has_tool(name: &str) -> bool {
     let path = env::var_os("PATH").unwrap_or_default();
@@ -156,7 +149,8 @@ impl Rig {
             return Some(self);
         }
         assert!(self.log().contains("cannot mount through /dev/fuse"), "{}", self.log());
-        skip(self.log().trim());
+        // The log names the mount point, which would make each test's cause a new one.
+        skip(&self.log().replace(&*self.root().to_string_lossy(), "DIR"));
         None
     }
 

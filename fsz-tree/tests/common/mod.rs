@@ -145,19 +145,9 @@ pub fn exotic() -> Tree<'static> {
     tree
 }
 
-/// Says that a test cannot run, which under CI is a failure.
-pub fn skip(why: &str) {
-    assert!(std::env::var_os("CI").is_none(), "{why}");
-    eprintln!("skipped: {why}");
-}
-
 /// A path among the samples that the formats' own tools wrote.
 pub fn sample(path: &str) -> Option<PathBuf> {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/convert").join(path);
-    if !path.exists() {
-        skip("the samples are missing");
-    }
-    path.exists().then_some(path)
+    fsz_skip::reference_file(&format!("convert/{path}"))
 }
 
 pub fn assert_is_sample(tree: &Tree<'_>) {
