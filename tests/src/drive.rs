@@ -1,11 +1,11 @@
 //! Running operations on a volume, and reading all of it. Compiled for each form of each driver.
 
 use fsz_core::embedded_io::SeekFrom;
-use fsz_core::{DirCursor, Error, OpenOptions};
+use fsz_core::{DirCursor, Error, ErrorKind, OpenOptions};
 
 use super::io::{Seek, Write};
-use super::{ReadDevice, Volume, WriteDevice, apply_extra, bisync, is_lack_of_room};
-use crate::{Entry, Model, Operation, Snapshot};
+use super::{IS_TINY, ReadDevice, Volume, WriteDevice, apply_extra, bisync};
+use crate::{Answer, Entry, Model, Operation, Room, Snapshot, is_lack_of_room};
 
 /// Makes the change durably. Returns how much of its data was written, if it has any.
 #[bisync]
@@ -54,26 +54,41 @@ async fn write_at<D: WriteDevice>(
     file.close().await.map(|()| count)
 }
 
-/// Makes the change on both sides, and panics if they answer differently.
-/// Returns false if the volume [had no room](is_lack_of_room), in which case the model does as
-/// little as it did.
+/// What the volume has left.
+#[bisync]
+pub async fn room<D: ReadDevice>(volume: &mut Volume<'_, D>) -> Result<Room, Error<D::Error>> {
+    Ok(Room { space: volume.space().await?, layout: volume.layout(), is_tiny: IS_TINY })
+}
+
+/// Makes the change on both sides, and panics if they answer differently. If the volume
+/// [can justify](Room::justify) doing less, the model does as little as it did.
 #[bisync]
 pub async fn apply_to_both<D: WriteDevice>(
     volume: &mut Volume<'_, D>,
     model: &mut Model,
     operation: &Operation,
-) -> bool {
+) -> Answer {
     let (mut done, outcome) = (operation.clone(), apply(volume, operation).await);
-    match (&outcome, &mut done) {
-        (Err(error), _) if is_lack_of_room(error.kind()) => return false,
-        (Ok(count), Operation::Write { data, .. } | Operation::Append { data, .. }) => {
-            data.truncate(*count)
-        }
-        _ => {}
+    if let (Ok(count), Operation::Write { data, .. } | Operation::Append { data, .. }) =
+        (&outcome, &mut done)
+    {
+        data.truncate(*count);
     }
     let answer = outcome.as_ref().map(drop).map_err(Error::kind);
-    assert_eq!(answer, model.apply(&done), "{operation:?}: {outcome:?}");
-    done == *operation
+    let refusal = answer.err().filter(|&kind| is_lack_of_room(kind));
+    let shortfall = refusal.or((done != *operation).then_some(ErrorKind::NoSpace));
+    if let Some(kind) = shortfall {
+        let room = room(volume).await.expect("the space can be measured");
+        room.justify(model, operation, kind).unwrap_or_else(|why| panic!("{why}"));
+    }
+    if refusal.is_none() {
+        assert_eq!(answer, model.apply(&done), "{operation:?}: {outcome:?}");
+    }
+    match (shortfall, answer) {
+        (Some(_), _) => Answer::Refused,
+        (None, Ok(())) => Answer::Done,
+        (None, Err(_)) => Answer::Mistake,
+    }
 }
 
 /// Reads every name and every byte.

@@ -1,6 +1,6 @@
 //! What differs between the two drivers. Compiled twice: blocking and async.
 
-use fsz_core::{Attributes, Error, ErrorKind, OpenOptions};
+use fsz_core::{Attributes, Error, OpenOptions};
 
 use super::{ReadDevice, WriteDevice, bisync, form, io};
 use crate::Operation;
@@ -11,10 +11,7 @@ use form::Volume;
 mod drive;
 pub use drive::*;
 
-/// Whether a volume may refuse with this what the model, which has room for anything, allows.
-pub fn is_lack_of_room(kind: ErrorKind) -> bool {
-    kind == ErrorKind::NoSpace
-}
+const IS_TINY: bool = false;
 
 /// Makes a change that [needs the full driver](Operation::needs_full_driver).
 #[bisync]
@@ -39,18 +36,13 @@ async fn apply_extra<D: WriteDevice>(
 #[path = "."]
 #[allow(clippy::duplicate_mod, reason = "one source drives both")]
 pub mod tiny {
-    use fsz_core::{ErrorKind, Unsupported};
-
     use super::form::tiny::Volume;
     use super::{Error, Operation, ReadDevice, WriteDevice, bisync, io};
 
     mod drive;
     pub use drive::*;
 
-    /// This driver also runs out of room for names that crowd together.
-    pub fn is_lack_of_room(kind: ErrorKind) -> bool {
-        super::is_lack_of_room(kind) || kind == Unsupported::CrowdedNames.into()
-    }
+    const IS_TINY: bool = true;
 
     #[bisync]
     async fn apply_extra<D: WriteDevice>(

@@ -5,14 +5,18 @@ mod model;
 mod operation;
 mod raw;
 pub mod reference;
+mod room;
 mod snapshot;
+mod tally;
 mod workload;
 
 pub use data::pattern;
 pub use model::Model;
 pub use operation::Operation;
 pub use raw::RawImage;
+pub use room::{Room, is_lack_of_room};
 pub use snapshot::{Entry, Snapshot};
+pub use tally::{Answer, Fit, Tally};
 pub use workload::{Profile, Workload, seeds};
 
 /// Driving a volume through the blocking API.

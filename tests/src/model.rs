@@ -109,6 +109,32 @@ impl Model {
         self.walk().into_iter().map(describe).collect()
     }
 
+    /// The length of what `path` leads to.
+    pub(crate) fn len(&self, path: &str) -> Option<usize> {
+        self.existing(path, true).ok().map(|id| self.nodes[id].content.len())
+    }
+
+    /// The name that an operation adds, if it does, and those beside it. They are spelled and
+    /// sorted as a directory stores them.
+    pub(crate) fn new_name(&self, operation: &Operation) -> Option<(String, Vec<String>)> {
+        let (path, follow_last) = match operation {
+            Operation::CreateNew(path)
+            | Operation::CreateDir(path)
+            | Operation::Symlink { path, .. }
+            | Operation::HardLink { path, .. }
+            | Operation::Rename { to: path, .. } => (path, false),
+            Operation::Replace { path, .. } => (path, true),
+            _ => return None,
+        };
+        let at = self.vacancy(path, follow_last).ok()?;
+        let stored = |(name, &id): (&String, &Id)| {
+            format!("{name}{}", if self.nodes[id].kind.has_slash() { "/" } else { "" })
+        };
+        let mut others = Vec::from_iter(self.nodes[at.parent()].children.iter().map(stored));
+        others.sort();
+        Some((at.name?, others))
+    }
+
     /// What a volume must show.
     pub fn snapshot(&self) -> Snapshot {
         let entry = |(path, id): (String, Id)| {

@@ -8,13 +8,16 @@ use fsz_core::blocking::{Volume, format};
 use fsz_core::disk::{Features, SectorSize};
 use fsz_core::{Dialect, FileKind, FormatOptions, MountOptions, Timestamp};
 use fsz_tests::blocking::{apply_to_both, assert_matches, snapshot};
-use fsz_tests::{Model, Operation, Profile, Workload, asynch, pattern, reference, seeds};
+use fsz_tests::{
+    Answer, Fit, Model, Operation, Profile, Tally, Workload, asynch, pattern, reference, seeds,
+};
 
 #[derive(Clone, Copy, Debug)]
 struct Setup {
     format: FormatOptions,
     sector: usize,
     sectors: usize,
+    fit: Fit,
     block: usize,
     buffer: usize,
     alignment: usize,
@@ -24,7 +27,7 @@ impl Setup {
     fn new(dialect: Dialect, sector: usize, buffer: usize) -> Self {
         let format =
             FormatOptions::new().dialect(dialect).sector_size(SectorSize::new(sector).unwrap());
-        Self { format, sector, sectors: 3000, block: 512, buffer, alignment: 1 }
+        Self { format, sector, sectors: 3000, fit: Fit::Ample, block: 512, buffer, alignment: 1 }
     }
 
     fn with(self, change: impl FnOnce(FormatOptions) -> FormatOptions) -> Self {
@@ -51,8 +54,8 @@ fn ticking() -> Timestamp {
     Timestamp(TICKS.fetch_add(1, Ordering::Relaxed))
 }
 
-/// Runs a workload in several mounts, and then removes everything. Returns how many operations
-/// ran out of space, and how many more sectors are free at the end than were at the start.
+/// Runs a workload in several mounts, and then removes everything. Returns how its operations
+/// ended, and how many more sectors are free at the end than were at the start.
 fn run_on(
     mut image: Vec<u8>,
     setup: Setup,
@@ -60,10 +63,10 @@ fn run_on(
     profile: Profile,
     steps: usize,
     foreign: &[&str],
-) -> (usize, i64) {
+) -> (Tally, i64) {
     println!("seed {seed}, {profile:?}, {setup:?}");
     let mut workload = Workload::new(seed, profile, setup.sector);
-    let (mut model, mut refused, mut free) = (None, 0, Vec::new());
+    let (mut model, mut tally, mut free) = (None, Tally::default(), Vec::new());
     for round in 0..4 {
         let mut buffer = vec![0; setup.buffer + 1];
         let options =
@@ -76,7 +79,7 @@ fn run_on(
         if round < 3 {
             for _ in 0..steps / 3 {
                 let operation = workload.next(model);
-                refused += usize::from(!apply_to_both(&mut volume, model, &operation));
+                tally.add(apply_to_both(&mut volume, model, &operation));
             }
         } else {
             for (path, kind, _) in model.paths().into_iter().rev() {
@@ -85,10 +88,7 @@ fn run_on(
                 } else {
                     Operation::RemoveFile
                 };
-                assert!(
-                    apply_to_both(&mut volume, model, &remove(path)),
-                    "removing needs no space"
-                );
+                assert_eq!(apply_to_both(&mut volume, model, &remove(path)), Answer::Done);
             }
         }
         assert_matches(&mut volume, model);
@@ -101,23 +101,23 @@ fn run_on(
     }
     let mut buffer = vec![0; setup.buffer];
     let space = Volume::mount_read_only(setup.disk(image), &mut buffer).unwrap().space().unwrap();
-    (refused, space.free as i64 - free[0])
+    (tally, space.free as i64 - free[0])
 }
 
-fn run(setup: Setup, profile: Profile, steps: usize) -> usize {
-    let refusals = seeds().map(|seed| {
-        let (refused, gained) = run_on(setup.image(), setup, seed, profile, steps, &[]);
+#[track_caller]
+fn run(setup: Setup, profile: Profile, steps: usize) {
+    for seed in seeds() {
+        let (tally, gained) = run_on(setup.image(), setup, seed, profile, steps, &[]);
         assert_eq!(gained, 0, "all space returns");
-        refused
-    });
-    refusals.min().unwrap()
+        tally.assert_sane(setup.fit);
+    }
 }
 
 #[test]
 fn mixed_in_both_dialects_and_every_buffer_size() {
     for dialect in [Dialect::V2021, Dialect::V2023] {
         for buffer in [2048, 5000, 12 << 10, 64 << 10] {
-            assert_eq!(run(Setup::new(dialect, 4096, buffer), Profile::Mixed, 900), 0);
+            run(Setup::new(dialect, 4096, buffer), Profile::Mixed, 900);
         }
     }
 }
@@ -148,8 +148,9 @@ fn on_a_full_volume_nothing_changes_and_all_space_returns() {
         for (profile, sectors) in
             [(Profile::Mixed, 70), (Profile::Directory(400), 90), (Profile::Fragments, 300)]
         {
-            let setup = Setup { sectors, ..Setup::new(Dialect::V2023, 2048, 2048) };
-            assert!(run(setup.with(|format| format.journal_sectors(journal)), profile, 600) > 0);
+            let setup =
+                Setup { sectors, fit: Fit::Tight, ..Setup::new(Dialect::V2023, 2048, 2048) };
+            run(setup.with(|format| format.journal_sectors(journal)), profile, 600);
         }
     }
 }
@@ -172,7 +173,8 @@ fn names_with_no_room_for_a_gap_between_them() {
 
 #[test]
 fn files_and_free_space_in_many_fragments() {
-    run(Setup::new(Dialect::V2021, 2048, 12 << 10), Profile::Fragments, 300);
+    let roomy = Setup { sectors: 5000, ..Setup::new(Dialect::V2021, 2048, 12 << 10) };
+    run(roomy, Profile::Fragments, 300);
     run(
         Setup::new(Dialect::V2023, 2048, 2048).with(|format| format.journal_sectors(17)),
         Profile::Fragments,
@@ -193,7 +195,10 @@ fn volumes_from_other_tools_can_be_changed_in_every_mapping() {
         let Some(image) = reference::image(name) else { return };
         for seed in seeds() {
             let setup = Setup::new(Dialect::V2023, sector, 2048);
-            assert!(run_on(image.clone(), setup, seed, Profile::Mixed, 600, arguments).1 > 0);
+            let (tally, gained) =
+                run_on(image.clone(), setup, seed, Profile::Mixed, 600, arguments);
+            assert!(gained > 0);
+            tally.assert_sane(Fit::Either);
         }
     }
 }
@@ -212,12 +217,15 @@ fn the_async_api_writes_the_same_bytes() {
             fsz_core::asynch::format(&mut disk, &mut other_buffer, &setup.format).await.unwrap();
             let mut volume =
                 fsz_core::asynch::Volume::mount(&mut disk, &mut other_buffer).await.unwrap();
-            let mut workload = Workload::new(1, profile, setup.sector);
+            let (mut workload, mut tally) =
+                (Workload::new(1, profile, setup.sector), Tally::default());
             for _ in 0..900 {
                 let operation = workload.next(&model);
-                assert!(asynch::apply_to_both(&mut volume, &mut model, &operation).await);
-                assert!(apply_to_both(&mut blocking, &mut twin, &operation));
+                let answer = asynch::apply_to_both(&mut volume, &mut model, &operation).await;
+                assert_eq!(apply_to_both(&mut blocking, &mut twin, &operation), answer);
+                tally.add(answer);
             }
+            tally.assert_sane(Fit::Ample);
             asynch::assert_matches(&mut volume, &model).await;
             volume.unmount().await.1.unwrap();
         });

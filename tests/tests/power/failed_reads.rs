@@ -11,7 +11,7 @@ use crate::config::Device;
 use crate::cuts::judge_cut;
 use crate::recover::{Verdict, during, look, require_sound, same};
 use crate::script::Step;
-use crate::session::{Outcome, follow};
+use crate::session::{Outcome, follow, require_justified};
 use crate::slot::Slot;
 use crate::steps::mkdir;
 use crate::trial::{Trial, seed_of};
@@ -66,6 +66,8 @@ impl Trial {
             }
             (vec![Model::from(&self.moments[0].state)], 0)
         } else if let Some((index, outcome)) = run.play_until_fault(&self.script.steps) {
+            let (before, step) = (&self.moments[index].state, &self.script.steps[index]);
+            require_justified(&mut run.volume, &Model::from(before), step, outcome)?;
             (self.models_after(index, outcome)?, index + 1)
         } else {
             // An unmount gives the volume up, so one that fails is like a cut.
@@ -97,11 +99,11 @@ impl Trial {
             let lengths = stops_of(step, &before.state, &after.state);
             let started = lengths.into_iter().filter(|_| after.is_divisible).filter_map(|length| {
                 let mut model = model.clone();
-                follow(&mut model, self.config.writer, step, Ok(length)).ok().map(|_| model)
+                follow(&mut model, step, Ok(length)).ok().map(|_| model)
             });
             return Ok(started.chain([model.clone(), Model::from(&after.state)]).collect());
         }
-        follow(&mut model, self.config.writer, step, outcome).map_err(during("a read failed"))?;
+        follow(&mut model, step, outcome).map_err(during("a read failed"))?;
         Ok(vec![model])
     }
 
@@ -120,7 +122,12 @@ impl Trial {
         for step in self.later_steps(next) {
             let (outcome, mut why) = (run.play(&step), String::new());
             models.retain_mut(|model| {
-                follow(model, self.config.writer, &step, outcome).map_err(|it| why = it).is_ok()
+                // The tiny driver can refuse once, while it frees what the failed call left.
+                let verdict = match (&run.volume, outcome) {
+                    (Subject::Tiny(_), Err(ErrorKind::NoSpace)) => Ok(()),
+                    _ => require_justified(&mut run.volume, model, &step, outcome),
+                };
+                verdict.and_then(|()| follow(model, &step, outcome)).map_err(|it| why = it).is_ok()
             });
             if models.is_empty() {
                 return Err(why);

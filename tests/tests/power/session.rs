@@ -4,10 +4,10 @@ use fsz_blockdev::testing::{Recording, SparseDisk};
 use fsz_core::disk::Features;
 use fsz_core::{Error, ErrorKind, MAX_ATOMIC_SECTORS};
 use fsz_tests::blocking::{self as full, tiny};
-use fsz_tests::{Model, Operation};
+use fsz_tests::{Model, Operation, is_lack_of_room};
 
-use crate::blocking::Player;
-use crate::config::{Config, Driver, device};
+use crate::blocking::{Player, Subject};
+use crate::config::{Config, Device, Driver, device};
 use crate::judge::{Moment, Overwrite};
 use crate::recover::{Verdict, during};
 use crate::script::Step;
@@ -37,7 +37,8 @@ impl Session {
         for step in steps {
             let outcome = player.play(&mut volume, step).as_ref().copied().map_err(Error::kind);
             let overwrite = overwrite(config, model, step, outcome);
-            let written = follow(model, driver, step, outcome)?;
+            require_justified(&mut volume, model, step, outcome)?;
+            let written = follow(model, step, outcome)?;
             let state = model.snapshot();
             let has_changed = state != moments[moments.len() - 1].state;
             let most_atomic = (MAX_ATOMIC_SECTORS as usize - 1) * config.sector;
@@ -66,6 +67,30 @@ impl Session {
     }
 }
 
+/// If there was no room for all of a step, little must be left. `model` has not followed it yet.
+pub fn require_justified(
+    volume: &mut Subject<'_, &mut Device>,
+    model: &Model,
+    step: &Step,
+    outcome: Outcome,
+) -> Verdict {
+    let Some(operation) = step.operation() else { return Ok(()) };
+    let kind = match (outcome, operation) {
+        (Err(kind), _) if is_lack_of_room(kind) => kind,
+        (Ok(count), Operation::Write { data, .. } | Operation::Append { data, .. })
+            if count < data.len() =>
+        {
+            ErrorKind::NoSpace
+        }
+        _ => return Ok(()),
+    };
+    let room = match volume {
+        Subject::Full(volume) => full::room(volume),
+        Subject::Tiny(volume) => tiny::room(volume),
+    };
+    room.map_err(during("measuring the space"))?.justify(model, operation, kind)
+}
+
 /// What a write replaces, if the step is one. `model` has not followed it yet.
 fn overwrite(config: &Config, model: &Model, step: &Step, outcome: Outcome) -> Option<Overwrite> {
     let Operation::Write { path, offset, .. } = step.operation()? else { return None };
@@ -81,12 +106,7 @@ fn overwrite(config: &Config, model: &Model, step: &Step, outcome: Outcome) -> O
 }
 
 /// Does to the model what the volume did. Returns the length of a write or an append.
-pub fn follow(
-    model: &mut Model,
-    driver: Driver,
-    step: &Step,
-    outcome: Outcome,
-) -> Verdict<Option<usize>> {
+pub fn follow(model: &mut Model, step: &Step, outcome: Outcome) -> Verdict<Option<usize>> {
     let mismatch = |expected| format!("{step:?} gave {outcome:?}, not {expected:?}");
     let Some(mut operation) = step.operation().cloned() else {
         return outcome.map(|_| None).map_err(|_| mismatch(Ok(())));
@@ -96,10 +116,6 @@ pub fn follow(
         data.truncate(outcome.unwrap_or(usize::MAX));
         written = Some(data.len());
     }
-    let is_lack_of_room = match driver {
-        Driver::Full => full::is_lack_of_room,
-        Driver::Tiny(_) => tiny::is_lack_of_room,
-    };
     if !outcome.is_err_and(is_lack_of_room) {
         let expected = model.apply(&operation);
         if outcome.map(drop) != expected {

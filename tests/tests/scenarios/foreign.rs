@@ -2,7 +2,7 @@
 
 use fsz_core::FileKind;
 use fsz_tests::blocking::{apply_to_both, assert_matches, snapshot};
-use fsz_tests::{Model, Operation, pattern, reference};
+use fsz_tests::{Answer, Model, Operation, pattern, reference};
 
 use crate::bench::Bench;
 
@@ -17,7 +17,8 @@ fn change_each(kind: FileKind, plan: impl Fn(&str, &Model, usize) -> Vec<Operati
         let mut model = Model::from(&snapshot(&mut bench).unwrap());
         for (path, ..) in model.paths().into_iter().filter(|path| path.1 == kind) {
             for operation in plan(&path, &model, image.layout.sector_size.bytes()) {
-                assert!(apply_to_both(&mut bench, &mut model, &operation), "{name}: {operation:?}");
+                let answer = apply_to_both(&mut bench, &mut model, &operation);
+                assert_ne!(answer, Answer::Refused, "{name}: {operation:?}");
             }
         }
         assert_matches(&mut bench, &model);

@@ -5,16 +5,18 @@ use fsz_blockdev::testing::{Yielding, block_on};
 use fsz_core::disk::Features;
 use fsz_core::{Dialect, FileKind};
 use fsz_tests::blocking::{self as full, tiny};
-use fsz_tests::{Model, Operation, Profile, Workload, asynch, reference, seeds};
+use fsz_tests::{
+    Answer, Fit, Model, Operation, Profile, Tally, Workload, asynch, reference, seeds,
+};
 
 use crate::support::{Card, SECTOR, options, small};
 
-/// The drivers take turns, and at last the tiny one removes everything. Returns how many
-/// operations it refused for lack of room.
-fn run(new: &Card, sector: usize, profile: Profile, steps: usize) -> usize {
-    let run_seed = |seed| {
+/// The drivers take turns, and at last the tiny one removes everything.
+#[track_caller]
+fn run(new: &Card, sector: usize, profile: Profile, steps: usize, fit: Fit) {
+    for seed in seeds() {
         println!("seed {seed}, {profile:?}, sectors of {sector}");
-        let (mut card, mut refused) = (new.clone(), 0);
+        let (mut card, mut tally) = (new.clone(), Tally::default());
         let free = card.full(|volume| volume.space().unwrap().free);
         let (mut workload, mut model) = (Workload::new(seed, profile, sector), Model::default());
         for round in 0..3 {
@@ -23,7 +25,7 @@ fn run(new: &Card, sector: usize, profile: Profile, steps: usize) -> usize {
                 tiny::assert_matches(volume, &model);
                 for _ in 0..steps / 4 {
                     let operation = workload.next_tiny(&model);
-                    refused += usize::from(!tiny::apply_to_both(volume, &mut model, &operation));
+                    tally.add(tiny::apply_to_both(volume, &mut model, &operation));
                 }
                 tiny::assert_matches(volume, &model);
             });
@@ -45,18 +47,14 @@ fn run(new: &Card, sector: usize, profile: Profile, steps: usize) -> usize {
             for (path, kind, _) in model.paths().into_iter().rev() {
                 let is_dir = kind == FileKind::Directory;
                 let remove = if is_dir { Operation::RemoveDir } else { Operation::RemoveFile };
-                assert!(
-                    tiny::apply_to_both(volume, &mut model, &remove(path)),
-                    "it needs no space"
-                );
+                assert_eq!(tiny::apply_to_both(volume, &mut model, &remove(path)), Answer::Done);
             }
         });
         card.assert_sound();
         let (left, root) = card.full(|it| (it.space().unwrap().free, it.metadata("/").unwrap()));
         assert_eq!(left + root.sectors, free, "all space returns");
-        refused
-    };
-    seeds().map(run_seed).min().unwrap()
+        tally.assert_sane(fit);
+    }
 }
 
 #[test]
@@ -72,7 +70,7 @@ fn mixed_on_each_geometry_and_buffer() {
     ] {
         let (sectors, steps) = if sector > 8192 { (500, 240) } else { (3000, 1200) };
         let card = Card { buffer, alignment, ..Card::new(format, sectors * sector) };
-        run(&card, sector, Profile::Mixed, steps);
+        run(&card, sector, Profile::Mixed, steps, Fit::Ample);
     }
 }
 
@@ -81,26 +79,26 @@ fn on_a_full_volume_nothing_changes() {
     for (profile, sectors) in
         [(Profile::Mixed, 70), (Profile::Directory(400), 90), (Profile::Fragments, 300)]
     {
-        assert!(run(&Card::new(small(), sectors * SECTOR), SECTOR, profile, 900) > 0);
+        run(&Card::new(small(), sectors * SECTOR), SECTOR, profile, 900, Fit::Tight);
     }
 }
 
 #[test]
 fn directories_grow_split_and_shrink() {
     let card = Card::new(small(), 3000 * SECTOR);
-    assert_eq!(run(&card, SECTOR, Profile::Directory(1500), 6000), 0);
+    run(&card, SECTOR, Profile::Directory(1500), 6000, Fit::Ample);
     let card = Card { buffer: 1024, ..Card::new(options(Dialect::V2021, 4096), 4 << 20) };
-    assert_eq!(run(&card, 4096, Profile::Directory(200), 1500), 0);
+    run(&card, 4096, Profile::Directory(200), 1500, Fit::Ample);
 }
 
 #[test]
 fn crowded_names_are_refused_and_lose_nothing() {
-    assert!(run(&Card::new(small(), 3000 * SECTOR), SECTOR, Profile::CrowdedNames(300), 2400) > 0);
+    run(&Card::new(small(), 3000 * SECTOR), SECTOR, Profile::CrowdedNames(300), 2400, Fit::Tight);
 }
 
 #[test]
 fn files_and_free_space_in_many_fragments() {
-    assert_eq!(run(&Card::new(small(), 5000 * SECTOR), SECTOR, Profile::Fragments, 400), 0);
+    run(&Card::new(small(), 5000 * SECTOR), SECTOR, Profile::Fragments, 400, Fit::Ample);
 }
 
 #[test]
@@ -108,16 +106,18 @@ fn the_async_api_writes_the_same_bytes() {
     let mut card = Card::new(small(), 2000 * SECTOR);
     let (mut disk, mut buffer) = (Yielding::new(RamDisk::new(card.image.clone())), [0; 2048]);
     let (mut model, mut twin) = (Model::default(), Model::default());
-    let mut workload = Workload::new(1, Profile::Mixed, SECTOR);
+    let (mut workload, mut tally) = (Workload::new(1, Profile::Mixed, SECTOR), Tally::default());
     card.tiny(|blocking| {
         block_on(async {
             let volume = fsz_core::asynch::tiny::Volume::mount(&mut disk, &mut buffer).await;
             let mut volume = volume.unwrap();
             for _ in 0..900 {
                 let operation = workload.next_tiny(&model);
-                asynch::tiny::apply_to_both(&mut volume, &mut model, &operation).await;
-                tiny::apply_to_both(blocking, &mut twin, &operation);
+                let answer = asynch::tiny::apply_to_both(&mut volume, &mut model, &operation).await;
+                assert_eq!(tiny::apply_to_both(blocking, &mut twin, &operation), answer);
+                tally.add(answer);
             }
+            tally.assert_sane(Fit::Ample);
             asynch::tiny::assert_matches(&mut volume, &model).await;
             volume.unmount().await.1.unwrap();
         })
