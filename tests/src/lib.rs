@@ -19,6 +19,9 @@ pub use snapshot::{Entry, Snapshot};
 pub use tally::{Answer, Fit, Tally};
 pub use workload::{Profile, Workload, seeds};
 
+/// Whether the core under test has none of its cargo features.
+pub const IS_LEAN: bool = !cfg!(feature = "full");
+
 /// Driving a volume through the blocking API.
 #[path = "."]
 pub mod blocking {

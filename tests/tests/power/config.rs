@@ -8,7 +8,7 @@ use fsz_blockdev::testing::{Faults, Faulty, SparseDisk};
 use fsz_core::blocking::format;
 use fsz_core::disk::{Crc32c, Features, Layout, SectorSize};
 use fsz_core::{Clock, Dialect, FormatOptions, MountOptions, Timestamp};
-use fsz_tests::pattern;
+use fsz_tests::{IS_LEAN, pattern};
 
 use crate::blocking::Subject;
 use crate::slot::Slot;
@@ -48,6 +48,7 @@ pub struct Config {
     pub features: Features,
     pub has_clock: bool,
     /// New files get content checksums.
+    #[cfg_attr(not(feature = "full"), allow(dead_code, reason = "the option is a feature"))]
     pub has_checksums: bool,
     /// The sectors of the device that lie past the volume's end.
     pub slack: usize,
@@ -149,6 +150,11 @@ impl Config {
         self.dialect.has_backup() && self.slack == 0
     }
 
+    /// Whether writes are atomic, which takes the volume's feature and the crate's.
+    pub fn journals_data(&self) -> bool {
+        self.features.contains(Features::JOURNAL_DATA) && !IS_LEAN
+    }
+
     pub fn layout(&self) -> Layout {
         let sector_size = SectorSize::new(self.sector).unwrap();
         Layout { dialect: self.dialect, sector_size, features: self.features }
@@ -179,10 +185,9 @@ impl Config {
     }
 
     pub fn memory(&self) -> Memory {
-        let options = MountOptions::new()
-            .crc(CRC)
-            .checksums(self.has_checksums)
-            .deferred_durability(self.is_deferred);
+        let options = MountOptions::new().crc(CRC).deferred_durability(self.is_deferred);
+        #[cfg(feature = "full")]
+        let options = options.checksums(self.has_checksums);
         Memory { buffer: vec![0; self.buffer], clock: self.has_clock.then(Ticks::default), options }
     }
 }

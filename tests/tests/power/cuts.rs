@@ -5,6 +5,7 @@ use std::ops::{AddAssign, RangeInclusive};
 use fsz_blockdev::Device;
 use fsz_blockdev::blocking::ReadDevice;
 use fsz_blockdev::testing::{Cut, Recording, Survivors};
+use fsz_tests::IS_LEAN;
 
 use crate::config::Config;
 use crate::foreign::ask_second_checker;
@@ -16,6 +17,9 @@ use crate::trial::{Trial, attempt, is_selected, seed_of};
 
 /// The second checker sees one cut in this many. It takes as long as a few hundred do.
 const SECOND_CHECK_EVERY: usize = 1500;
+
+/// The core with no features runs the same scripts, with one in this many of their cuts and faults.
+pub const THINNING: usize = if IS_LEAN { 11 } else { 1 };
 
 /// How hard to try.
 #[derive(Clone, Copy)]
@@ -134,6 +138,7 @@ impl Trial {
     /// Panics with an id at the first cut that breaks a promise.
     pub fn cut_everywhere(&self, effort: Effort) -> Tally {
         let steps = 0..=self.recording.steps();
+        let effort = Effort { cut_every: effort.cut_every * THINNING, ..effort };
         self.try_cuts(&self.recording, steps, effort).unwrap_or_else(|failure| panic!("{failure}"))
     }
 

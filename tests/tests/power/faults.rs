@@ -7,9 +7,9 @@ use fsz_blockdev::testing::{
     Calls, Cut, Faults, Faulty, Recorder, Recording, Survivors, Yielding, block_on, poll_then_drop,
 };
 use fsz_core::{Error, ErrorKind};
-use fsz_tests::Operation;
+use fsz_tests::{IS_LEAN, Operation};
 
-use crate::cuts::{cuts, is_unflushed, judge_cut, tears_foreign_retirement};
+use crate::cuts::{THINNING, cuts, is_unflushed, judge_cut, tears_foreign_retirement};
 use crate::recover::{Verdict, during};
 use crate::slot::Slot;
 use crate::trial::{Trial, attempt, is_selected, seed_of, selected_within};
@@ -121,12 +121,15 @@ impl Trial {
 
     /// Fails one call in `every`, and drops the future at one await in `every`. Returns how often.
     pub fn interrupt_everywhere(&self, every: usize) -> [usize; 2] {
+        let every = every * THINNING;
         let fail = |kind, calls| self.interrupt(kind, |after| self.fail_call(calls, after), every);
         let errors = fail("write-error", Calls::Writes) + fail("flush-error", Calls::Flushes);
-        [
-            errors + self.fail_reads(every),
-            self.interrupt("drop", |after| self.drop_future(after), every),
-        ]
+        let errors = errors + self.fail_reads(every);
+        // Features are the same in both forms, and the async one would double the time to compile.
+        if IS_LEAN {
+            return [errors, 0];
+        }
+        [errors, self.interrupt("drop", |after| self.drop_future(after), every)]
     }
 
     fn interrupt(

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use fsz_core::InodeNumber;
-use fsz_core::disk::Features;
 use fsz_tests::{Entry, Snapshot};
 
 use crate::config::Config;
@@ -132,8 +131,7 @@ impl<'a> Window<'a> {
                     .extend(moment.overwrite.iter().filter(|it| index > 0 && it.inode == inode));
             }
         }
-        let (size, journals_data) =
-            (self.config.block, self.config.features.contains(Features::JOURNAL_DATA));
+        let (size, journals_data) = (self.config.block, self.config.journals_data());
         let is_known = |(index, block): (usize, &[u8])| {
             let may_be_torn =
                 !journals_data && replaced.iter().any(|it| it.whole_blocks.contains(&index));

@@ -1,7 +1,6 @@
 //! One mount, from start to unmount, with the model following each step.
 
 use fsz_blockdev::testing::{Recording, SparseDisk};
-use fsz_core::disk::Features;
 use fsz_core::{Error, ErrorKind, MAX_ATOMIC_SECTORS};
 use fsz_tests::blocking::{self as full, tiny};
 use fsz_tests::{Model, Operation, is_lack_of_room};
@@ -42,8 +41,8 @@ impl Session {
             let state = model.snapshot();
             let has_changed = state != moments[moments.len() - 1].state;
             let most_atomic = (MAX_ATOMIC_SECTORS as usize - 1) * config.sector;
-            let is_atomic = config.features.contains(Features::JOURNAL_DATA)
-                && written.is_some_and(|length| length <= most_atomic);
+            let is_atomic =
+                config.journals_data() && written.is_some_and(|length| length <= most_atomic);
             let resizes = matches!(step.operation(), Some(Operation::SetLen { .. }));
             moments.push(Moment {
                 at: progress.steps(),

@@ -58,7 +58,8 @@ impl Trial {
 
     /// A failure, with the command that replays it.
     pub fn report(&self, id: &str, why: &str) -> String {
-        format!("{why}\n{:?}\nFSZ_CUT={id} cargo test -p fsz-tests --test power", self.config)
+        let (package, test) = (env!("CARGO_PKG_NAME"), env!("CARGO_CRATE_NAME"));
+        format!("{why}\n{:?}\nFSZ_CUT={id} cargo test -p {package} --test {test}", self.config)
     }
 }
 

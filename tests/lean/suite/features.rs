@@ -1,0 +1,31 @@
+//! The core under test really has no features, whatever else the workspace builds.
+
+use std::process::Command;
+
+use serde_json::{Value, json};
+
+/// The features that a package of the workspace declares, those of optional dependencies included.
+fn features_of(name: &str) -> Value {
+    let arguments = ["metadata", "--offline", "--no-deps", "--format-version=1"];
+    let output = Command::new(env!("CARGO")).args(arguments).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let metadata: Value = serde_json::from_slice(&output.stdout).unwrap();
+    let mut packages = metadata["packages"].as_array().unwrap().iter();
+    packages.find(|package| package["name"] == name).unwrap()["features"].clone()
+}
+
+#[test]
+fn the_lean_core_has_no_feature_that_could_be_turned_on() {
+    assert_eq!(features_of("fsz-lean"), json!({}));
+}
+
+#[test]
+fn firmware_gets_no_feature_unless_it_asks() {
+    assert_eq!(features_of("fsz-core").get("default"), None);
+}
+
+/// Both programs of this package get their crates from the same manifest.
+#[test]
+fn these_tests_link_the_lean_core() {
+    assert!(std::any::type_name::<fsz_core::Space>().starts_with("fsz_lean::"));
+}
