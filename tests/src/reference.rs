@@ -5,6 +5,7 @@
 
 use std::io::Write;
 use std::process::Command;
+use std::sync::LazyLock;
 
 use fsz_core::Unsupported;
 pub use fsz_skip::reference_file as path;
@@ -49,13 +50,20 @@ pub fn manifest(name: &str) -> Option<String> {
     Some(std::fs::read_to_string(path).expect("the volume has a manifest"))
 }
 
+/// The interpreter itself. `python3` may be a script that takes longer than most checks do.
+static PYTHON: LazyLock<String> = LazyLock::new(|| {
+    let output = Command::new("python3").args(["-c", "import sys; print(sys.executable)"]).output();
+    String::from_utf8(output.expect("python3 runs").stdout).expect("a path").trim_end().to_owned()
+});
+
 /// Panics unless the second checker finds `image` sound, and reads `manifest` from it.
 pub fn assert_accepted(image: &[u8], arguments: &[&str], manifest: &str) {
     let Some(checker) = path("tools/fszcheck.py") else { return };
     let mut file = tempfile::NamedTempFile::new().expect("a temporary file");
     file.write_all(image).expect("room for the image");
-    let mut command = Command::new("python3");
-    command.env("PYTHONUTF8", "1").arg(checker).arg(file.path()).args(arguments);
+    let mut command = Command::new(&*PYTHON);
+    // It needs only the standard library, so `-S` spares the search for other packages.
+    command.env("PYTHONUTF8", "1").arg("-S").arg(checker).arg(file.path()).args(arguments);
     let output = command.output().expect("python3 runs");
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     assert_eq!(String::from_utf8_lossy(&output.stdout), manifest);

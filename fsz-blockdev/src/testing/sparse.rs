@@ -92,7 +92,10 @@ impl SparseDisk {
         first: BlockNumber,
         data: &'a [u8],
     ) -> impl Iterator<Item = (BlockNumber, Content)> + use<'a> {
-        let content = |block: &[u8]| block.iter().any(|&byte| byte != 0).then(|| block.into());
+        // Without an early exit, the compiler looks at many bytes at once.
+        let bits = |bytes: &[u8]| bytes.iter().fold(0, |bits, byte| bits | byte);
+        let content =
+            move |block: &[u8]| block.chunks(128).any(|it| bits(it) != 0).then(|| block.into());
         numbers_from(first).zip(data.chunks_exact(self.block_size.bytes()).map(content))
     }
 
