@@ -26,7 +26,7 @@ pub struct Workload {
     pub name: &'static str,
     /// The target in milliseconds, with a buffer of 12 KiB.
     pub target_ms: f64,
-    /// The same for both drivers with 2 KiB, if they are held to one.
+    /// The same for both configurations with 2 KiB, if they are held to one.
     pub small_target_ms: Option<f64>,
     /// Runs it.
     pub run: fn(&dyn System) -> Cost,

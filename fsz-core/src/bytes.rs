@@ -2,7 +2,7 @@
 
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
-use crate::error::{Fault, Outcome};
+use crate::error::{ErrorCode, Result};
 
 /// A length as a 64-bit count.
 #[allow(clippy::as_conversions, reason = "no target has a usize above 64 bits")]
@@ -107,15 +107,13 @@ pub(crate) fn is_utf8(bytes: &[u8]) -> bool {
 }
 
 /// Views the start of `bytes` as a `T`.
-pub(crate) fn view<T: FromBytes + KnownLayout + Immutable>(bytes: &[u8]) -> Outcome<&T> {
-    T::ref_from_prefix(bytes).map(|(view, _)| view).map_err(|_| Fault::BufferTooSmall)
+pub(crate) fn view<T: FromBytes + KnownLayout + Immutable>(bytes: &[u8]) -> Result<&T> {
+    T::ref_from_prefix(bytes).map(|(view, _)| view).map_err(|_| ErrorCode::BufferTooSmall)
 }
 
 /// Views the start of `bytes` as a `T` that can be changed.
-pub(crate) fn view_mut<T: FromBytes + IntoBytes + KnownLayout>(
-    bytes: &mut [u8],
-) -> Outcome<&mut T> {
-    T::mut_from_prefix(bytes).map(|(view, _)| view).map_err(|_| Fault::BufferTooSmall)
+pub(crate) fn view_mut<T: FromBytes + IntoBytes + KnownLayout>(bytes: &mut [u8]) -> Result<&mut T> {
+    T::mut_from_prefix(bytes).map(|(view, _)| view).map_err(|_| ErrorCode::BufferTooSmall)
 }
 
 /// Views as many whole `T`s as `bytes` holds.

@@ -23,10 +23,11 @@
 //! ```
 //!
 //! [`blocking`] and [`asynch`] are the same API, generated from one source. Each has a smaller
-//! driver too, [`blocking::tiny`], for firmware that is short of flash. [`Initrd`] borrows files
+//! configuration too, [`blocking::tiny`], for firmware that is short of flash. [`Initrd`] borrows files
 //! from a volume in memory. [`disk`] has a view of every on-disk structure.
 //!
-//! No input makes the driver panic, hang or recurse: damage is reported as an [`Error`].
+//! No input makes the driver panic, hang or recurse: damage is reported as an [`Error`]. A debug
+//! build asserts the driver's own invariants.
 //!
 //! # Features
 //!
@@ -64,7 +65,7 @@ mod crypt;
 pub mod disk;
 mod error;
 mod initrd;
-mod state;
+mod units;
 
 pub use api::{
     Access, Action, Attributes, Clock, DirCursor, DirEntry, FileExtent, FileHandle, FormatOptions,
@@ -90,10 +91,8 @@ pub mod blocking {
     use embedded_io as io;
     use fsz_blockdev::blocking::{ReadDevice, WriteDevice, confirm_volume};
 
-    mod driver;
-    mod store;
-    pub use driver::*;
-    pub mod tiny;
+    mod engine;
+    pub use engine::*;
 }
 
 /// The API for a device that is awaited.
@@ -107,8 +106,6 @@ pub mod asynch {
     use embedded_io_async as io;
     use fsz_blockdev::asynch::{ReadDevice, WriteDevice, confirm_volume};
 
-    mod driver;
-    mod store;
-    pub use driver::*;
-    pub mod tiny;
+    mod engine;
+    pub use engine::*;
 }

@@ -1,4 +1,4 @@
-//! Running operations on a volume, and reading all of it. Compiled for each form of each driver.
+//! Running operations on a volume, and reading all of it. Compiled for each API and configuration.
 
 use fsz_core::embedded_io::SeekFrom;
 use fsz_core::{DirCursor, Error, ErrorKind, OpenOptions};
@@ -24,6 +24,12 @@ pub async fn apply<D: WriteDevice>(
         Operation::RemoveDir(path) => volume.remove_dir(path).await?,
         Operation::Rename { from, to } => volume.rename(from, to).await?,
         Operation::Write { path, offset, data } => {
+            // Zeros from the start of a sector are punched, if the file reaches that far.
+            let is_hole = !IS_TINY && offset % 2048 == 0 && data.iter().all(|&byte| byte == 0);
+            let end = offset.saturating_add(data.len() as u64);
+            if is_hole && data.len() >= 2048 && volume.metadata(path).await?.len >= end {
+                return apply_extra(volume, operation).await.map(|()| data.len());
+            }
             return write_at(volume, path, write, *offset, data).await;
         }
         Operation::Append { path, data } => {

@@ -1,4 +1,4 @@
-//! What differs between the two drivers. Compiled twice: blocking and async.
+//! What differs between the two configurations. Compiled twice: blocking and async.
 
 use fsz_core::{Attributes, Error, OpenOptions};
 
@@ -13,7 +13,7 @@ pub use drive::*;
 
 const IS_TINY: bool = false;
 
-/// Makes a change that [needs the full driver](Operation::needs_full_driver).
+/// Makes a change that [needs the full configuration](Operation::needs_full_config).
 #[bisync]
 async fn apply_extra<D: WriteDevice>(
     volume: &mut Volume<'_, D>,
@@ -24,15 +24,22 @@ async fn apply_extra<D: WriteDevice>(
         Operation::Preallocate { path, len } => {
             volume.open_with(path, OpenOptions::new().write(true)).await?.preallocate(*len).await
         }
+        Operation::Write { path, offset, data } => {
+            let handle = volume.open_with(path, OpenOptions::new().write(true)).await?.detach();
+            let punched = volume.punch_hole(handle.inode(), *offset, data.len() as u64).await;
+            let file = volume.attach(handle);
+            punched?;
+            file.close().await
+        }
         Operation::SetMode { path, mode } => {
             let inode = volume.metadata(path).await?.inode;
             volume.set_attributes(inode, &Attributes::new().mode(*mode)).await
         }
-        _ => unreachable!("both drivers can {operation:?}"),
+        _ => unreachable!("both configurations can {operation:?}"),
     }
 }
 
-/// The same for the tiny driver.
+/// The same for the tiny configuration.
 #[path = "."]
 #[allow(clippy::duplicate_mod, reason = "one source drives both")]
 pub mod tiny {
@@ -49,6 +56,6 @@ pub mod tiny {
         _: &mut Volume<'_, D>,
         operation: &Operation,
     ) -> Result<(), Error<D::Error>> {
-        panic!("the tiny driver cannot {operation:?}")
+        panic!("the tiny configuration cannot {operation:?}")
     }
 }

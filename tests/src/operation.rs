@@ -51,8 +51,8 @@ pub enum Operation {
 }
 
 impl Operation {
-    /// Whether the tiny driver has no call for it.
-    pub fn needs_full_driver(&self) -> bool {
+    /// Whether the tiny configuration has no call for it.
+    pub fn needs_full_config(&self) -> bool {
         matches!(self, Self::Symlink { .. } | Self::Preallocate { .. } | Self::SetMode { .. })
     }
 }

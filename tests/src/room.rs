@@ -17,7 +17,7 @@ pub struct Room {
     pub space: Space,
     /// How it was formatted.
     pub layout: Layout,
-    /// Only the tiny driver refuses crowded names.
+    /// Only the tiny configuration refuses crowded names.
     pub is_tiny: bool,
 }
 

@@ -42,9 +42,9 @@ impl Workload {
         }
     }
 
-    /// Like [`Self::next`], among the operations that the tiny driver has.
+    /// Like [`Self::next`], among the operations that the tiny configuration has.
     pub fn next_tiny(&mut self, model: &Model) -> Operation {
-        std::iter::repeat_with(|| self.next(model)).find(|it| !it.needs_full_driver()).unwrap()
+        std::iter::repeat_with(|| self.next(model)).find(|it| !it.needs_full_config()).unwrap()
     }
 
     fn mixed(&mut self, paths: &[(String, FileKind, usize)]) -> Operation {

@@ -82,7 +82,7 @@ pub trait OpenFile {
 /// The settings of fsz whose traffic has a budget.
 pub const BUDGETED: [&dyn System; 4] = [&Fsz::LARGE, &Fsz::SMALL, &Tiny, &Fsz::LEAN];
 
-/// The full driver with its two buffer sizes, the tiny one, then the peers if they are built in.
+/// The full configuration with two buffer sizes, the tiny one, then the peers if they are built in.
 /// The settings of one peer are next to each other.
 pub fn all() -> Vec<Box<dyn System>> {
     let own: [Box<dyn System>; 3] = [Box::new(Fsz::LARGE), Box::new(Fsz::SMALL), Box::new(Tiny)];

@@ -71,9 +71,11 @@ fn errno_of(kind: ErrorKind) -> Errno {
         Kind::DirectoryNotEmpty => Errno::ENOTEMPTY,
         Kind::NameTooLong | Kind::PathTooLong => Errno::ENAMETOOLONG,
         Kind::TooManyLinks | Kind::UnionLoop => Errno::ELOOP,
-        Kind::NoSpace | Kind::AccessListFull | Kind::LabelsTooLarge | Kind::TooManyLabelKeys => {
-            Errno::ENOSPC
-        }
+        Kind::NoSpace
+        | Kind::NoContiguousSpace
+        | Kind::AccessListFull
+        | Kind::LabelsTooLarge
+        | Kind::TooManyLabelKeys => Errno::ENOSPC,
         Kind::NoSuchLabel => Errno::ENODATA,
         Kind::FileTooLarge => Errno::EFBIG,
         Kind::TooManyOpenFiles => Errno::ENFILE,

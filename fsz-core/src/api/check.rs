@@ -2,17 +2,26 @@
 
 use core::fmt;
 
+use crate::bytes::narrow;
 use crate::disk::{InodeNumber, Name, SectorNumber};
-use crate::{Problem, Severity};
+use crate::{MAX_PATH_LEN, Problem, Severity};
 
 /// The least scratch memory that checking and repairing work in.
 ///
 /// It covers 256 sectors in each pass, and directories nested 16 deep, the root included.
 pub const MIN_SCRATCH_LEN: usize = 1024;
 
+pub(crate) const MAP_BYTES_PER_SECTOR: usize = 2;
+pub(crate) const BYTES_PER_LEVEL: usize = 24;
+pub(crate) const PATH_BYTES: usize = MAX_PATH_LEN + 1;
+/// Enough for the deepest directory that a path can name.
+pub(crate) const DESCENT_BYTES: usize = PATH_BYTES / 2 * BYTES_PER_LEVEL;
+
 /// The scratch memory that checks `sectors` sectors in one pass, with directories nested 2048 deep.
 pub fn ample_scratch_len(sectors: u64) -> usize {
-    crate::state::Scratch::ample_len(sectors)
+    let map = narrow(sectors).saturating_mul(MAP_BYTES_PER_SECTOR);
+    let rest = (map / 8).saturating_add(PATH_BYTES + DESCENT_BYTES);
+    map.saturating_add(rest).max(DESCENT_BYTES / 3 * 8)
 }
 
 /// One thing that a check found. `Display` escapes what a terminal would act on.

@@ -1,7 +1,7 @@
 //! Opening files, and where their bytes lie.
 
 use crate::disk::{ByteOffset, InodeNumber};
-use crate::error::{Fault, Outcome};
+use crate::error::{ErrorCode, Result};
 
 /// How to open a file. The options mean what they do in `std::fs::OpenOptions`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -57,13 +57,13 @@ impl OpenOptions {
         self.write || self.append
     }
 
-    pub(crate) fn check(self) -> Outcome {
+    pub(crate) fn check(self) -> Result {
         let is_valid = match (self.write, self.append) {
             (false, false) => self.read && !(self.truncate || self.create || self.create_new),
             (_, true) => !self.truncate || self.create_new,
             (true, false) => true,
         };
-        if is_valid { Ok(()) } else { Err(Fault::InvalidInput) }
+        if is_valid { Ok(()) } else { Err(ErrorCode::InvalidInput) }
     }
 }
 

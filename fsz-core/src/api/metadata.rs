@@ -1,7 +1,9 @@
 //! What is known about files and volumes, and what can be set.
 
-use crate::disk::{FileKind, InodeHead, InodeNumber, Layout, Posix, Timestamp};
-use crate::error::{Fault, Outcome};
+use zerocopy::IntoBytes;
+
+use crate::disk::{DeviceNode, FileKind, InodeHead, InodeNumber, Layout, Posix, Timestamp};
+use crate::error::{ErrorCode, Result};
 use crate::{MAX_PATH_LEN, ReadOnly};
 
 /// What an i-node says about its file.
@@ -81,6 +83,8 @@ pub struct Attributes {
 impl Attributes {
     /// Lent from flash, where a new value would take stack.
     pub(crate) const NONE: Self = Self::new();
+    /// Those of the volume's own files.
+    pub(crate) const PRIVATE: Self = Self::new().mode(Posix::PRIVATE.mode);
 
     /// Sets nothing.
     pub const fn new() -> Self {
@@ -163,17 +167,39 @@ pub enum NewNode<'a> {
 impl<'a> NewNode<'a> {
     /// Checks that a volume can hold it. Returns a symbolic link's target, or else nothing.
     #[cfg_attr(not(feature = "unions"), allow(unused_variables))]
-    pub(crate) fn check(self, layout: &Layout) -> Outcome<&'a [u8]> {
+    pub(crate) fn check(self, layout: &Layout) -> Result<&'a [u8]> {
         match self {
-            Self::Symlink(target) if target.len() > MAX_PATH_LEN => Err(Fault::PathTooLong),
+            Self::Symlink(target) if target.len() > MAX_PATH_LEN => Err(ErrorCode::PathTooLong),
             Self::Symlink(target) if target.is_empty() || crate::bytes::has_byte(target, 0) => {
-                Err(Fault::InvalidInput)
+                Err(ErrorCode::InvalidInput)
             }
             Self::Symlink(target) => Ok(target),
             #[cfg(feature = "unions")]
             Self::Union(paths) => super::union::check(paths, layout).map(|()| &[][..]),
             _ => Ok(&[]),
         }
+    }
+
+    /// The content of a device, a socket or a union, in pieces. `room` is for its numbers.
+    pub(crate) fn fixed_content(self, room: &'a mut DeviceNode) -> impl Iterator<Item = &'a [u8]> {
+        let numbers = match self {
+            Self::Device { major, minor, is_block } => {
+                *room = DeviceNode::new(major, minor, is_block);
+                Some(room.as_bytes())
+            }
+            Self::Socket(id) => {
+                room.major.low.set(id);
+                Some(room.major.low.as_bytes())
+            }
+            _ => None,
+        };
+        #[cfg(feature = "unions")]
+        let numbers = numbers.into_iter().chain(
+            if let Self::Union(paths) = self { Some(super::union::pieces(paths)) } else { None }
+                .into_iter()
+                .flatten(),
+        );
+        IntoIterator::into_iter(numbers)
     }
 
     pub(crate) fn kind(&self) -> FileKind {
@@ -197,7 +223,8 @@ impl<'a> NewNode<'a> {
 pub enum Removal {
     /// It is freed, and its number must not be used again.
     Free,
-    /// It stays usable by number until it is released, as an open file does in POSIX.
+    /// It stays usable by number until it is released, as an open file does in POSIX. Without a
+    /// journal, an unmount frees eight such i-nodes, and leaves any more to a repair.
     Hold,
 }
 

@@ -13,13 +13,14 @@ pub(crate) mod stream;
 pub(crate) mod union;
 
 pub use access::{Access, Action, Identity};
+pub(crate) use check::{BYTES_PER_LEVEL, DESCENT_BYTES, MAP_BYTES_PER_SECTOR, PATH_BYTES};
 pub use check::{
     CheckSummary, DefragSummary, Finding, MIN_SCRATCH_LEN, RepairSummary, Salvage,
     ample_scratch_len,
 };
 pub use file::{FileExtent, FileHandle, OpenOptions};
-pub(crate) use listing::Progress;
 pub use listing::{DirCursor, DirEntry};
+pub(crate) use listing::{Progress, Tally};
 pub use metadata::{Attributes, Metadata, NewNode, Removal, Space, VolumeInfo};
 pub use mime::Mime;
 pub use options::{Clock, FormatOptions, MountOptions};

@@ -65,7 +65,7 @@ described! {
         DirectoryOrder,
         /// a name occurs twice in the directory
         DuplicateName,
-        /// a deleted entry has the name of a live one
+        /// a deleted entry is out of order or has the name of a live one, which makes lookups slow
         GapName,
         /// the name is invalid
         InvalidName,
@@ -106,6 +106,7 @@ impl Problem {
             | Self::NoBackup
             | Self::StaleSearchIndex
             | Self::StaleRootChecksum
+            | Self::GapName
             | Self::SpareSector => Severity::Note,
             _ => Severity::Damage,
         }

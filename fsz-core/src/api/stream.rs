@@ -4,9 +4,11 @@
 
 use core::cmp::Ordering;
 
+use zerocopy::FromZeros;
+
 use crate::bytes::{head, size, tail, tail_mut, wide};
 use crate::disk::{DeviceNode, DirectoryEntry, FileKind, InodeNumber, Layout, Name, SectorNumber};
-use crate::error::{Fault, Outcome};
+use crate::error::{ErrorCode, Result};
 use crate::{Attributes, Mime, NewNode};
 
 /// One path in a volume that is written as a stream.
@@ -63,7 +65,7 @@ impl<'a> StreamEntry<'a> {
         Key::new(self.path, self.new.kind().has_slash())
     }
 
-    pub(crate) fn directory_entry(&self) -> Outcome<DirectoryEntry> {
+    pub(crate) fn directory_entry(&self) -> Result<DirectoryEntry> {
         let Key { name, has_slash, .. } = self.key();
         Ok(DirectoryEntry::new(self.inode, Name::new(name, has_slash)?))
     }
@@ -112,7 +114,7 @@ pub(crate) struct StreamPlan<'a> {
 }
 
 impl<'a> StreamPlan<'a> {
-    pub fn new<'e: 'a>(entries: &'a mut [StreamEntry<'e>], layout: &Layout) -> Outcome<Self> {
+    pub fn new<'e: 'a>(entries: &'a mut [StreamEntry<'e>], layout: &Layout) -> Result<Self> {
         let order = |entry: &StreamEntry<'e>| (!entry.path.is_empty(), entry.key());
         entries.sort_unstable_by(|left, right| {
             let (left, right) = (order(left), order(right));
@@ -122,7 +124,7 @@ impl<'a> StreamPlan<'a> {
         let entries = tail_mut(entries, given.is_some().into());
         let mut root = given.unwrap_or(StreamEntry::new("", NewNode::Directory));
         if root.new != NewNode::Directory {
-            return Err(Fault::NotADirectory);
+            return Err(ErrorCode::NotADirectory);
         }
         let mut end = ROOT.sector();
         place(&mut root, entries, layout, &mut end)?;
@@ -155,20 +157,20 @@ fn find(entries: &[StreamEntry<'_>], path: &[u8], has_slash: bool) -> Option<usi
     entries.binary_search_by(|entry| entry.key().compare(Key::new(path, has_slash))).ok()
 }
 
-fn check_path(entry: &StreamEntry<'_>, index: usize, entries: &[StreamEntry<'_>]) -> Outcome {
+fn check_path(entry: &StreamEntry<'_>, index: usize, entries: &[StreamEntry<'_>]) -> Result {
     let Key { directory, has_slash, .. } = entry.directory_entry().map(|_| entry.key())?;
     if entry.path.starts_with(b"/") {
-        return Err(Fault::InvalidName);
+        return Err(ErrorCode::InvalidName);
     }
     let is_repeated =
         entries.get(index.wrapping_add(1)).is_some_and(|next| next.path == entry.path);
     if is_repeated || find(entries, entry.path, !has_slash).is_some() {
-        return Err(Fault::AlreadyExists);
+        return Err(ErrorCode::AlreadyExists);
     }
     let parent = find(entries, directory, true).or(find(entries, directory, false));
     match parent.and_then(|parent| entries.get(parent)) {
-        Some(parent) if parent.new != NewNode::Directory => Err(Fault::NotADirectory),
-        None if !directory.is_empty() => Err(Fault::NotFound),
+        Some(parent) if parent.new != NewNode::Directory => Err(ErrorCode::NotADirectory),
+        None if !directory.is_empty() => Err(ErrorCode::NotFound),
         _ => Ok(()),
     }
 }
@@ -179,13 +181,13 @@ fn place(
     entries: &[StreamEntry<'_>],
     layout: &Layout,
     end: &mut SectorNumber,
-) -> Outcome {
+) -> Result {
     if entry.original.is_some() {
         return Ok(());
     }
     let typed = entry.mime.map(|mime| (entry.new.kind(), mime.as_stored().kind()));
     if typed.is_some_and(|kinds| kinds != (FileKind::File, FileKind::File)) {
-        return Err(Fault::InvalidInput);
+        return Err(ErrorCode::InvalidInput);
     }
     let target = entry.new.check(layout)?;
     entry.size = match entry.new {
@@ -194,27 +196,24 @@ fn place(
             let records = wide(children(entries, entry.path).len()).saturating_add(1);
             records.saturating_mul(size::<DirectoryEntry>())
         }
-        #[cfg(feature = "unions")]
-        NewNode::Union(paths) => wide(super::union::size(paths)),
-        NewNode::Device { .. } => size::<DeviceNode>(),
-        NewNode::Socket(_) => size::<u64>(),
-        NewNode::Symlink(_) | NewNode::Pipe => wide(target.len()),
+        NewNode::Symlink(_) => wide(target.len()),
+        other => wide(other.fixed_content(&mut DeviceNode::new_zeroed()).map(<[u8]>::len).sum()),
     };
     (entry.inode, entry.links) = (InodeNumber(end.0), 1);
     *end = SectorNumber(end.0.saturating_add(entry.sectors(layout)).saturating_add(1));
     let most = layout.sector_size.whole_sectors(u64::MAX / 2);
-    if end.0 < most { Ok(()) } else { Err(Fault::FileTooLarge) }
+    if end.0 < most { Ok(()) } else { Err(ErrorCode::FileTooLarge) }
 }
 
 /// Counts one more name for the entry at `path`, and returns its i-node.
-fn add_link(entries: &mut [StreamEntry<'_>], path: &[u8]) -> Outcome<InodeNumber> {
+fn add_link(entries: &mut [StreamEntry<'_>], path: &[u8]) -> Result<InodeNumber> {
     if find(entries, path, true).is_some() {
-        return Err(Fault::IsADirectory);
+        return Err(ErrorCode::IsADirectory);
     }
     let found = find(entries, path, false).and_then(|index| entries.get_mut(index));
-    let original = found.ok_or(Fault::NotFound)?;
+    let original = found.ok_or(ErrorCode::NotFound)?;
     if original.original.is_some() {
-        return Err(Fault::InvalidInput);
+        return Err(ErrorCode::InvalidInput);
     }
     original.links = original.links.wrapping_add(1);
     Ok(original.inode)

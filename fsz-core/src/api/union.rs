@@ -1,7 +1,7 @@
 //! The paths of a new union.
 
 use crate::disk::Layout;
-use crate::error::{Fault, Outcome};
+use crate::error::{ErrorCode, Result};
 use crate::{MAX_PATH_LEN, Unsupported};
 
 /// The union's content, in pieces: a NUL ends each path, and an empty path ends the list.
@@ -10,18 +10,18 @@ pub(crate) fn pieces<'a>(paths: &'a [&str]) -> impl Iterator<Item = &'a [u8]> {
 }
 
 /// The size of the union's content.
-pub(crate) fn size(paths: &[&str]) -> usize {
+fn size(paths: &[&str]) -> usize {
     pieces(paths).map(<[u8]>::len).fold(0, usize::saturating_add)
 }
 
 /// The content must be inline, where other drivers expect it.
-pub(super) fn check(paths: &[&str], layout: &Layout) -> Outcome {
+pub(super) fn check(paths: &[&str], layout: &Layout) -> Result {
     if paths.iter().any(|path| path.contains('\0')) {
-        Err(Fault::InvalidInput)
+        Err(ErrorCode::InvalidInput)
     } else if !paths.iter().all(|path| path.starts_with('/')) {
         Err(Unsupported::RelativeUnion.into())
     } else if size(paths) > layout.inline_capacity().min(MAX_PATH_LEN) {
-        Err(Fault::UnionTooLong)
+        Err(ErrorCode::UnionTooLong)
     } else {
         Ok(())
     }

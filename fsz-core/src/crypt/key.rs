@@ -10,7 +10,7 @@ use zeroize::Zeroizing;
 use super::Encryption;
 use crate::bytes::head;
 use crate::disk::{Crc32c, Dialect, Lock, Superblock};
-use crate::error::{Fault, Outcome};
+use crate::error::{ErrorCode, Result};
 
 /// 32 bytes that are wiped when they are dropped.
 pub(super) type Secret = Zeroizing<[u8; 32]>;
@@ -29,26 +29,26 @@ impl Key {
         encryption: &Encryption<'_>,
         dialect: Dialect,
         superblock: &Superblock,
-    ) -> Outcome<Self> {
+    ) -> Result<Self> {
         let lock = Lock { dialect, cipher: encryption.cipher, password_checksum: 0, mask: [0; 32] };
         let mut key = Self { lock, secret: Zeroizing::new(*encryption.random) };
         key.lock = key.lock_with(encryption.password, superblock)?;
         Ok(key)
     }
 
-    pub fn unlock(superblock: &Superblock, password: &[u8]) -> Outcome<Self> {
+    pub fn unlock(superblock: &Superblock, password: &[u8]) -> Result<Self> {
         if !superblock.is_encrypted() {
-            return Err(Fault::NotEncrypted);
+            return Err(ErrorCode::NotEncrypted);
         }
         let lock = Lock::read(superblock, Crc32c::DEFAULT.of(password))?;
         Ok(Self { lock, secret: masked(&lock.mask, password, superblock) })
     }
 
     /// The lock from which `password` gets this key.
-    pub fn lock_with(&self, password: &[u8], superblock: &Superblock) -> Outcome<Lock> {
+    pub fn lock_with(&self, password: &[u8], superblock: &Superblock) -> Result<Lock> {
         // Other drivers take a checksum of 0 for a plain volume.
         match Crc32c::DEFAULT.of(password) {
-            0 => Err(Fault::InvalidPassword),
+            0 => Err(ErrorCode::InvalidPassword),
             password_checksum => {
                 let mask = *masked(&self.secret, password, superblock);
                 Ok(Lock { password_checksum, mask, ..self.lock })

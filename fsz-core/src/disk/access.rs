@@ -140,6 +140,9 @@ pub struct Posix {
 }
 
 impl Posix {
+    /// Those of the volume's own files.
+    pub(crate) const PRIVATE: Self = Self { uid: 0, gid: 0, mode: 0o600 };
+
     /// Reads them from an i-node's owner and access list.
     pub fn from_access(owner: &AccessEntry, list: &[AccessEntry]) -> Self {
         let used = || list.iter().take_while(|entry| !entry.is_end());

@@ -88,10 +88,7 @@ impl Crc32c {
 
 #[cfg(feature = "crc32c")]
 fn default_update(state: u32, bytes: &[u8]) -> u32 {
-    let algorithm = crc_fast::CrcAlgorithm::Crc32Iscsi;
-    let mut digest = crc_fast::Digest::new_with_init_state(algorithm, state.into());
-    digest.update(bytes);
-    u32::try_from(digest.get_state()).unwrap_or(0)
+    !crc32c::crc32c_append(!state, bytes)
 }
 
 /// The CRC crates offer a table of 1 KiB or none: too large for the flash, or too slow.

@@ -57,11 +57,17 @@ impl DirectoryHeader {
     pub fn new(inode: InodeNumber, entries: &[DirectoryEntry], crc: Crc32c) -> Self {
         let mut header = Self::new_zeroed();
         header.magic = Self::MAGIC;
-        header.entries = Wide::new(wide(entries.len()));
         header.inode = Wide::new(inode.0);
-        let checksum = crc.of(tail(header.as_bytes(), Self::CHECKED_FROM));
-        header.checksum.set(crc.update(checksum, entries.as_bytes()));
+        header.seal(wide(entries.len()), crc.of(entries.as_bytes()), crc);
         header
+    }
+
+    /// Makes it right for `count` entries, whose own checksum is `checksum`.
+    pub(crate) fn seal(&mut self, count: u64, checksum: u32, crc: Crc32c) {
+        self.entries = Wide::new(count);
+        let own = crc.of(tail(self.as_bytes(), Self::CHECKED_FROM));
+        let length = count.saturating_mul(size::<DirectoryEntry>());
+        self.checksum.set(Crc32c::append_zeros(own, length) ^ checksum);
     }
 
     /// The directory's length in bytes.
@@ -81,7 +87,7 @@ on_disk! {
     pub struct DirectoryEntry {
         /// The i-node, or 0 in a deleted entry.
         pub inode: Wide,
-        /// A deleted entry's name keeps the order too, and is never that of a live one.
+        /// Where fsz deletes an entry, the name keeps the order, and is never that of a live one.
         pub name: Name,
     }
 }
@@ -92,7 +98,7 @@ impl DirectoryEntry {
         Self { inode: Wide::new(inode.0), name }
     }
 
-    /// Whether it is a deleted entry: a gap that a new one can take.
+    /// Whether it is a deleted entry: a tombstone, which a new one can take.
     pub fn is_gap(&self) -> bool {
         self.inode.get() == Some(0)
     }

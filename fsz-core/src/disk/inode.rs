@@ -6,7 +6,7 @@ use zerocopy::little_endian::{U32, U64};
 use super::{AccessEntry, Crc32c, Layout, Timestamp, Wide};
 use crate::Unsupported;
 use crate::bytes::{copy, head, tail, tail_mut, until_nul};
-use crate::error::{Fault, Outcome};
+use crate::error::{ErrorCode, Result};
 
 /// What an i-node is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -47,28 +47,28 @@ impl FileKind {
         matches!(self, Self::Directory | Self::Union)
     }
 
-    pub(crate) fn require_file(self) -> Outcome {
+    pub(crate) fn require_file(self) -> Result {
         match self {
             Self::File => Ok(()),
-            Self::Directory => Err(Fault::IsADirectory),
-            _ => Err(Fault::NotAFile),
+            Self::Directory => Err(ErrorCode::IsADirectory),
+            _ => Err(ErrorCode::NotAFile),
         }
     }
 
     /// Checks that it can have another name.
-    pub(crate) fn require_linkable(self) -> Outcome {
+    pub(crate) fn require_linkable(self) -> Result {
         match self {
-            Self::Directory => Err(Fault::IsADirectory),
-            Self::Internal => Err(Fault::InvalidInput),
+            Self::Directory => Err(ErrorCode::IsADirectory),
+            Self::Internal => Err(ErrorCode::InvalidInput),
             _ => Ok(()),
         }
     }
 
-    pub(crate) fn require_directory(self) -> Outcome {
+    pub(crate) fn require_directory(self) -> Result {
         match self {
             Self::Directory => Ok(()),
             Self::Union => Err(Unsupported::Union.into()),
-            _ => Err(Fault::NotADirectory),
+            _ => Err(ErrorCode::NotADirectory),
         }
     }
 }

@@ -5,7 +5,7 @@ use fsz_blockdev::BlockSize;
 use super::{Dialect, SectorSize, Superblock};
 use crate::Unsupported;
 use crate::bytes::{copy, tail_mut};
-use crate::error::{Fault, Outcome};
+use crate::error::{ErrorCode, Result};
 
 /// How the sectors of an encrypted volume are enciphered. Both ways are weak.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,14 +37,14 @@ pub(crate) struct Lock {
 
 impl Lock {
     /// The lock of an encrypted superblock. Where the password's checksum lies tells the dialect.
-    pub fn read(superblock: &Superblock, password_checksum: u32) -> Outcome<Self> {
+    pub fn read(superblock: &Superblock, password_checksum: u32) -> Result<Self> {
         let (dialect, code) = match password_checksum {
-            0 => return Err(Fault::WrongPassword),
+            0 => return Err(ErrorCode::WrongPassword),
             sum if superblock.key_mask.ends_with(&sum.to_le_bytes()) => {
                 (Dialect::V2021, superblock.flag_byte)
             }
             sum if superblock.flag_word.get() == sum => (Dialect::V2023, superblock.flag_byte >> 4),
-            _ => return Err(Fault::WrongPassword),
+            _ => return Err(ErrorCode::WrongPassword),
         };
         let cipher = match code {
             0 => Cipher::Sha256,

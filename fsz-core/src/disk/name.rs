@@ -5,7 +5,7 @@ use core::fmt::{self, Write};
 
 use crate::ErrorKind;
 use crate::bytes::{WORD, copy, has_byte, head_mut, is_utf8, until_nul, zero_bytes};
-use crate::error::{Fault, Outcome};
+use crate::error::{ErrorCode, Result};
 
 /// The name of a directory entry.
 ///
@@ -45,36 +45,29 @@ impl Name {
     }
 
     /// Like [`Self::new`], in the place of an empty name.
-    pub(crate) fn set_new(&mut self, name: &[u8], slash: bool) -> Outcome {
+    pub(crate) fn set_new(&mut self, name: &[u8], slash: bool) -> Result {
         self.set(name, slash)?;
         if has_byte(name, b';') || matches!(name, b"." | b"..") || !is_utf8(name) {
-            return Err(Fault::InvalidName);
+            return Err(ErrorCode::InvalidName);
         }
         Ok(())
     }
 
     /// A name to look for. Other drivers may have stored one that [`Self::new`] refuses.
-    pub(crate) fn unchecked(name: &[u8], slash: bool) -> Outcome<Self> {
+    pub(crate) fn unchecked(name: &[u8], slash: bool) -> Result<Self> {
         let mut stored = Self::EMPTY;
         stored.set(name, slash).map(|()| stored)
     }
 
     /// Like [`Self::unchecked`], in the place of an empty name.
     #[inline]
-    pub(crate) fn set(&mut self, name: &[u8], slash: bool) -> Outcome {
+    pub(crate) fn set(&mut self, name: &[u8], slash: bool) -> Result {
         if name.is_empty() || name.iter().any(|&byte| byte == 0 || byte == b'/') {
-            return Err(Fault::InvalidName);
+            return Err(ErrorCode::InvalidName);
         }
         copy(&mut self.0, name);
         let fits = name.len() <= Self::MAX_LEN && (!slash || self.push(b'/'));
-        if fits { Ok(()) } else { Err(Fault::NameTooLong) }
-    }
-
-    /// Puts a slash after a name of `length` bytes. One that was full then equals no stored name.
-    pub(crate) fn set_slash(&mut self, length: usize) {
-        if let Some(end) = self.0.get_mut(length) {
-            *end = b'/';
-        }
+        if fits { Ok(()) } else { Err(ErrorCode::NameTooLong) }
     }
 
     /// Adds a byte, unless the name is full.

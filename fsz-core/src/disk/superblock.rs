@@ -5,10 +5,11 @@ use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromZeros, IntoBytes};
 
 use super::{
-    ByteOffset, Crc32c, InodeHead, InodeNumber, SectorNumber, SectorSize, Timestamp, Wide,
+    ByteOffset, Crc32c, InodeHead, InodeNumber, MimeType, SectorNumber, SectorSize, Timestamp, Wide,
 };
 use crate::bytes::{head, wide};
-use crate::error::{Fault, Outcome};
+use crate::error::{ErrorCode, Result};
+use crate::units::Run;
 use crate::{ErrorKind, Structure, Unsupported};
 
 /// One of the two layouts that call themselves FS/Z 1.0 and are still in use.
@@ -89,6 +90,11 @@ impl Layout {
     /// The bytes of an i-node's sector that are left for inline content or an inline mapping.
     pub fn inline_capacity(&self) -> usize {
         self.sector_size.bytes().wrapping_sub(self.inode_size())
+    }
+
+    pub(crate) fn journal_type(&self) -> MimeType<'static> {
+        let journals_data = self.features.contains(Features::JOURNAL_DATA);
+        if journals_data { MimeType::DATA_JOURNAL } else { MimeType::JOURNAL }
     }
 
     /// Where an i-node's inline content or mapping starts.
@@ -186,6 +192,12 @@ impl Superblock {
         self.uuid = uuid;
     }
 
+    /// Points at the journal whose data is `journal`, or at none if that is empty.
+    pub(crate) fn set_journal(&mut self, journal: Run) {
+        self.journal = Wide::new(if journal.is_empty() { 0 } else { (journal.start - 1).0 });
+        self.journal_sectors.set(journal.count);
+    }
+
     /// Records that the volume is being changed by one more mount.
     pub(crate) fn note_mount(&mut self, mounted: Timestamp) {
         self.mounted.set(mounted.0);
@@ -210,9 +222,9 @@ impl Superblock {
     }
 
     /// [`Self::verify`] for the driver.
-    pub(crate) fn check(&self, crc: Crc32c) -> Outcome<SectorSize> {
+    pub(crate) fn check(&self, crc: Crc32c) -> Result<SectorSize> {
         if self.magic != Self::MAGIC {
-            return Err(Fault::NotFsz);
+            return Err(ErrorCode::NotFsz);
         }
         // Those layouts' checksums cover other bytes, so they would only look damaged.
         if self.flag_byte == 0xFF || self.is_from_2016() {

@@ -95,7 +95,6 @@ impl InodeNumber {
 impl InodeNumber {
     const OLD_MARK: u8 = b';';
 
-    #[cfg(feature = "versions")]
     pub(crate) fn aged(self, age: u8) -> Self {
         let mut bytes = self.0.to_be_bytes();
         [bytes[0], bytes[1]] = [Self::OLD_MARK, age];
@@ -132,16 +131,6 @@ impl Run {
         Self { start, count }
     }
 
-    /// The sectors from `start` up to `end`, or none if that is not after it.
-    pub(crate) fn between(start: SectorNumber, end: SectorNumber) -> Self {
-        Self::new(start, end.0.saturating_sub(start.0))
-    }
-
-    /// The sectors that lie in both.
-    pub(crate) fn overlap(self, other: Self) -> Self {
-        Self::between(self.start.max(other.start), self.end().min(other.end()))
-    }
-
     /// A hole of `count` sectors.
     pub const fn hole(count: u64) -> Self {
         Self::new(SectorNumber::HOLE, count)
@@ -160,33 +149,6 @@ impl Run {
     /// Whether `sector` is one of its sectors.
     pub fn contains(self, sector: SectorNumber) -> bool {
         sector - self.start < self.count
-    }
-
-    /// How many sectors it takes on the disk.
-    pub(crate) fn allocated(self) -> u64 {
-        if self.is_hole() { 0 } else { self.count }
-    }
-
-    /// Whether all of its sectors come before `end`.
-    pub(crate) fn lies_below(self, end: SectorNumber) -> bool {
-        self.start.0.saturating_add(self.allocated()) <= end.0
-    }
-
-    pub(crate) fn take(self, count: u64) -> Self {
-        Self::new(self.start, self.count.min(count))
-    }
-
-    #[cfg_attr(target_pointer_width = "32", inline(never))]
-    #[cfg_attr(target_pointer_width = "64", inline)]
-    pub(crate) fn skip(self, count: u64) -> Self {
-        let start = if self.is_hole() { self.start } else { self.start + count };
-        Self::new(start, self.count.saturating_sub(count))
-    }
-
-    /// Both as one run, if `next` carries on where this one ends.
-    pub(crate) fn joined(self, next: Self) -> Option<Self> {
-        let count = self.count.checked_add(next.count)?;
-        (self.skip(self.count).start == next.start).then_some(Self::new(self.start, count))
     }
 }
 

@@ -2,8 +2,8 @@
 
 use core::fmt;
 
+use super::code::{ErrorCode, numbered};
 use super::described;
-use super::fault::{Fault, numbered};
 
 numbered! {
     /// The cause of an [`Error`](crate::Error).
@@ -170,19 +170,19 @@ numbered! {
         SearchIndex,
         /// an operation that does not fit the volume's journal
         JournalTooSmall,
-        /// blocks larger than those of an unfinished log, or for the tiny driver, than 512 bytes
+        /// blocks larger than those of an unfinished log
         BlockSize,
-        /// for the tiny driver, a volume or file of 2 TiB or more, or an extent tree this deep
+        /// for the tiny configuration, a volume or file of 2 TiB or more, or an extent tree this deep
         TooLarge,
         /// more sectors pending in the journal than a driver can read, which no longer happens
         LongJournal,
-        /// for the tiny driver, changing what has content checksums or sector directories
+        /// for the tiny configuration, changing what has content checksums or sector directories
         Mapping,
-        /// for the tiny driver, changing an unsorted directory
+        /// for the tiny configuration, changing an unsorted directory
         Unsorted,
-        /// for the tiny driver, a name so like its neighbours that no deleted entry fits between
+        /// for the tiny configuration, a name so like its neighbours that no deleted entry fits between
         CrowdedNames,
-        /// for the tiny driver, following a symbolic link
+        /// for the tiny configuration, following a symbolic link
         Symlink,
     }
 }
@@ -200,13 +200,13 @@ numbered! {
         StaleBackup,
         /// its i-nodes fill their sectors
         NoInlineSpace,
-        /// it has no journal, which the tiny driver needs
+        /// it has no journal, which the tiny configuration needs
         NoJournal,
-        /// it journals data, which the tiny driver cannot
+        /// it journals data, which the tiny configuration cannot
         DataJournal,
-        /// it has bad sectors, which the tiny driver cannot avoid
+        /// it has bad sectors, which the tiny configuration cannot avoid
         BadSectors,
-        /// it has a search index, which the tiny driver cannot keep
+        /// it has a search index, which the tiny configuration cannot keep
         SearchIndex,
     }
 }

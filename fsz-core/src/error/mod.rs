@@ -1,13 +1,13 @@
 //! What can go wrong.
 
+mod code;
 mod described;
-mod fault;
 mod kind;
 
 use core::fmt;
 
+pub(crate) use code::{ErrorCode, Result};
 pub(crate) use described::described;
-pub(crate) use fault::{Fault, Outcome};
 pub use kind::{ErrorKind, ReadOnly, Structure, Unsupported};
 
 use crate::disk::SectorNumber;
@@ -15,7 +15,7 @@ use crate::disk::SectorNumber;
 /// A failed operation, on a device whose own errors are `E`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Error<E> {
-    pub(crate) kind: Fault,
+    pub(crate) kind: ErrorCode,
     pub(crate) sector: SectorNumber,
     pub(crate) device: Option<E>,
 }
@@ -39,12 +39,12 @@ impl<E> Error<E> {
 
 impl<E> From<ErrorKind> for Error<E> {
     fn from(kind: ErrorKind) -> Self {
-        Fault::from(kind).into()
+        ErrorCode::from(kind).into()
     }
 }
 
-impl<E> From<Fault> for Error<E> {
-    fn from(kind: Fault) -> Self {
+impl<E> From<ErrorCode> for Error<E> {
+    fn from(kind: ErrorCode) -> Self {
         Self { kind, sector: SectorNumber(0), device: None }
     }
 }

@@ -4,7 +4,7 @@ use crate::damage::records;
 use crate::samples::{CONTENT, Subject};
 use crate::walk::{names, read, seen};
 
-/// Reading must write nothing, and recovery by either driver nothing outside the volume.
+/// Reading must write nothing, and recovery by either configuration nothing outside the volume.
 pub fn log(input: &[u8]) -> bool {
     let (settings, edits) = records(input);
     let mut subject = Subject::with_log(settings, edits);

@@ -70,7 +70,7 @@ impl Subject {
         Volume::new(&mut self.device, &mut self.buffer, MountOptions::new().crc(BLIND))
     }
 
-    /// The same for the tiny driver, with half the buffer.
+    /// The same for the tiny configuration, with half the buffer.
     pub fn tiny_volume(&mut self) -> tiny::Volume<'_, &mut Fenced> {
         let half = self.buffer.len() / 2;
         tiny::Volume::new(

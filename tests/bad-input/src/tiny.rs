@@ -1,4 +1,4 @@
-//! Reading and changing a damaged volume with the tiny driver.
+//! Reading and changing a damaged volume with the tiny configuration.
 
 use fsz_core::blocking::tiny::Volume;
 use fsz_core::{DirCursor, InodeNumber};

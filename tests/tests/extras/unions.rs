@@ -243,3 +243,22 @@ fn creating_and_removing_one_is_atomic() {
     assert_eq!(session(&mut disk, observe).unwrap(), "one two");
     assert_atomic(&mut disk, |volume| volume.remove_file("/u").unwrap(), observe);
 }
+
+#[test]
+fn a_listing_does_not_run_on_into_what_took_its_inode() {
+    let (directory, union) = (NewNode::Directory, NewNode::Union(&["/a"]));
+    for (old, new) in [(directory, union), (union, union), (union, directory)] {
+        with(&["/a/f", "/b/f"], |volume| {
+            volume.create_node("/old", old).unwrap();
+            let mut cursor = volume.read_dir("/old").unwrap();
+            volume.remove_at(volume.root(), "old", Removal::Free).unwrap();
+            volume.checkpoint().unwrap();
+            volume.create_node("/new", new).unwrap();
+            assert_eq!(volume.metadata("/new").unwrap().inode, cursor.directory());
+            if matches!(new, NewNode::Directory) {
+                volume.hard_link("/b/f", "/new/f").unwrap();
+            }
+            assert!(volume.next_entry(&mut cursor).unwrap().is_none());
+        });
+    }
+}

@@ -140,7 +140,7 @@ impl Config {
         Self { name, writer, recoverer, ..self }
     }
 
-    /// The tiny driver, if it takes part.
+    /// The tiny configuration, if it takes part.
     pub fn least_driver(&self) -> Driver {
         if self.writer == Driver::Full { self.recoverer } else { self.writer }
     }
@@ -222,7 +222,7 @@ impl Memory {
         Subject::new(driver, device, self.lend())
     }
 
-    /// A volume of the full driver that is not mounted yet.
+    /// A volume of the full configuration that is not mounted yet.
     pub fn volume<'a>(&'a mut self, device: &'a mut Device) -> Volume<'a> {
         let (buffer, options) = self.lend();
         Volume::new(device, buffer, options)

@@ -122,11 +122,7 @@ impl Trial {
         for step in self.later_steps(next) {
             let (outcome, mut why) = (run.play(&step), String::new());
             models.retain_mut(|model| {
-                // The tiny driver can refuse once, while it frees what the failed call left.
-                let verdict = match (&run.volume, outcome) {
-                    (Subject::Tiny(_), Err(ErrorKind::NoSpace)) => Ok(()),
-                    _ => require_justified(&mut run.volume, model, &step, outcome),
-                };
+                let verdict = require_justified(&mut run.volume, model, &step, outcome);
                 verdict.and_then(|()| follow(model, &step, outcome)).map_err(|it| why = it).is_ok()
             });
             if models.is_empty() {

@@ -3,7 +3,7 @@
 //! A script runs once on a device that records it. Each state that a cut could have left is then
 //! mounted anew and judged. A failure prints an id, and `FSZ_CUT=ID` runs only that cut again.
 
-/// Makes a call that both drivers have, on a `Subject`.
+/// Makes a call that both configurations have, on a `Subject`.
 macro_rules! either {
     ($subject:expr, |$volume:ident| $call:expr) => {
         match $subject {

@@ -68,14 +68,14 @@ pub fn inspect(config: &Config, disk: SparseDisk, expected: &[Problem]) -> Verdi
     if findings.is_empty() { Ok(found) } else { Err(format!("checking: {}", findings.join("; "))) }
 }
 
-/// What both drivers show before any recovery.
+/// What both configurations show before any recovery.
 pub fn look(config: &Config, disk: &SparseDisk) -> Verdict<Snapshot> {
     let found = inspect(config, disk.clone(), &UNCLEAN).map_err(during("before recovery"))?;
     let (mut memory, mut device) = (config.memory(), device(disk.clone()));
     if let Subject::Tiny(mut volume) = memory.subject(config.recoverer, &mut device) {
         volume.remount_read_only().map_err(during("mounting read-only, tiny"))?;
         let seen = tiny::snapshot(&mut volume).map_err(during("reading before recovery, tiny"))?;
-        same(&seen, &found, "to the tiny driver")?;
+        same(&seen, &found, "to the tiny configuration")?;
     }
     match device.get_ref().progress().steps() {
         0 => Ok(found),
@@ -121,7 +121,7 @@ pub fn require_sound(config: &Config, disk: SparseDisk, expected: &Snapshot) -> 
 /// To the checker, what a growing file maps ahead is preallocated. It must have come back too.
 pub fn require_no_surplus(config: &Config, disk: SparseDisk, files: &Snapshot) -> Verdict {
     let (mut memory, mut device) = (config.memory(), device(disk));
-    // The full driver would also merge the tables that the tiny one leaves part full.
+    // The full configuration would also merge the tables that the tiny one leaves part full.
     let mut subject = memory.subject(config.least_driver(), &mut device);
     subject.remount().map_err(during("mounting"))?;
     for (path, _) in files.0.iter().filter(|(_, entry)| entry.kind == FileKind::File) {

@@ -1,4 +1,4 @@
-//! A volume under either driver. Compiled twice: blocking and async.
+//! A volume under either configuration. Compiled twice: blocking and async.
 
 use fsz_core::{Error, MountOptions};
 use fsz_tests::{Operation, Snapshot};

@@ -73,13 +73,14 @@ fn offsets_past_2_and_4_gib_in_a_file_and_on_the_volume() {
 }
 
 #[test]
-fn sectors_of_zeros_become_holes() {
+fn zeros_leave_holes_unmapped_and_only_punching_makes_one() {
     let mut bench = Bench::new(64);
     let (file, mut data) = (bench.new_file("f"), pattern(1, 6 * SECTOR));
     data[SECTOR - 1..3 * SECTOR + 1].fill(0);
     bench.write_at(file, 0, &data).unwrap();
     bench.release(file).unwrap();
     let shape = |bench: &mut Bench| -> Vec<_> {
+        bench.checkpoint().unwrap();
         bench.extents(file).iter().map(|(len, at)| (len / S, at.is_some())).collect()
     };
     assert_eq!(shape(&mut bench), [(1, true), (2, false), (3, true)]);
@@ -87,6 +88,10 @@ fn sectors_of_zeros_become_holes() {
     let free = bench.free();
     data[4 * SECTOR..5 * SECTOR].fill(0);
     bench.write_at(file, 4 * S, &[0; SECTOR]).unwrap();
+    assert_eq!(shape(&mut bench), [(1, true), (2, false), (3, true)]);
+    data[4 * SECTOR - 9..5 * SECTOR + 9].fill(0);
+    bench.punch_hole(file, 4 * S - 9, S + 18).unwrap();
+    bench.punch_hole(file, 6 * S, u64::MAX).unwrap();
     assert_eq!(shape(&mut bench), [(1, true), (2, false), (1, true), (1, false), (1, true)]);
     assert_eq!((bench.free(), bench.stat(file).unwrap().sectors), (free + 1, 3));
     assert_eq!(bench.content("f"), data);
@@ -126,7 +131,8 @@ fn preallocated_space_is_one_run_among_fragments() {
     (0..30).step_by(2).for_each(|index| bench.remove_file(format!("{index}")).unwrap());
     let (file, other) = (bench.new_file("f"), bench.new_file("other"));
     let free = bench.free();
-    assert_eq!(refusal(bench.preallocate(file, (free - 5) * S)), ErrorKind::NoSpace);
+    assert_eq!(refusal(bench.preallocate(file, (free - 5) * S)), ErrorKind::NoContiguousSpace);
+    assert_eq!(refusal(bench.preallocate(file, (free + 1) * S)), ErrorKind::NoSpace);
     bench.preallocate(file, 40 * S).unwrap();
     assert_eq!((bench.stat(file).unwrap().len, bench.free()), (0, free - 40));
 

@@ -51,7 +51,7 @@ fn listed_bad_sectors_are_never_handed_out() {
     let free = bench.free();
     assert_eq!(free, 149 - 36 - 10);
     let file = bench.new_file("run");
-    assert_eq!(refusal(bench.preallocate(file, 48 * SECTOR as u64)), ErrorKind::NoSpace);
+    assert_eq!(refusal(bench.preallocate(file, 48 * SECTOR as u64)), ErrorKind::NoContiguousSpace);
     bench.preallocate(file, 47 * SECTOR as u64).unwrap();
     bench.remove_file("run").unwrap();
     for _ in 0..2 {
@@ -75,7 +75,7 @@ fn the_first_write_to_a_nearly_full_volume_reads_no_more_on_a_larger_one() {
         let rest = (bench.free() - 100) * SECTOR as u64;
         bench.preallocate(filler, rest).unwrap();
         for index in 0..fragments {
-            bench.write_at(comb, (2 * index * SECTOR) as u64, &[0; SECTOR]).unwrap();
+            bench.punch_hole(comb, (2 * index * SECTOR) as u64, SECTOR as u64).unwrap();
         }
         let mut bench = bench.cycle();
         bench.slot.counters.take();

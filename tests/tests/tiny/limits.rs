@@ -1,4 +1,4 @@
-//! What the tiny driver cannot do, it refuses by name, and leaves as it is.
+//! What the tiny configuration cannot do, it refuses by name, and leaves as it is.
 
 use fsz_blockdev::BlockSize;
 use fsz_blockdev::testing::SparseDisk;
@@ -109,7 +109,7 @@ fn devices_and_buffers() {
     };
     assert_eq!(mount(512, u32::MAX.into(), 1024), None);
     assert_eq!(mount(512, 1000, 1023), Some(ErrorKind::BufferTooSmall));
-    assert_eq!(mount(1024, 1000, 4096), Some(Unsupported::BlockSize.into()));
+    assert_eq!(mount(1024, 1000, 4096), None);
     assert_eq!(mount(512, 1 << 33, 1024), Some(Unsupported::TooLarge.into()));
 }
 

@@ -1,4 +1,4 @@
-//! The tiny driver, and its exchange of volumes with the full one. `power` cuts it.
+//! The tiny configuration, and its exchange of volumes with the full one. `power` cuts it.
 
 mod files;
 mod limits;

@@ -11,7 +11,7 @@ use fsz_tests::{
 
 use crate::support::{Card, SECTOR, options, small};
 
-/// The drivers take turns, and at last the tiny one removes everything.
+/// The configurations take turns, and at last the tiny one removes everything.
 #[track_caller]
 fn run(new: &Card, sector: usize, profile: Profile, steps: usize, fit: Fit) {
     for seed in seeds() {

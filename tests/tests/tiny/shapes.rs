@@ -82,12 +82,10 @@ fn the_free_list_grows_tables_and_is_used_up() {
     card.assert_sound();
     card.full(|volume| {
         assert!(volume.read("/all", &mut data.clone()).unwrap() == &data[..written]);
-        // The list's own i-node.
-        assert_eq!(volume.space().unwrap().free, 1);
+        assert_eq!(volume.space().unwrap().free, 0);
         let least = volume.min_sectors(&mut [0; 4096]).unwrap();
-        assert_eq!(least, 900, "there is no room to move anything into that");
+        assert_eq!(least, 900);
     });
-    assert_eq!(levels(&mut card, None, Dialect::V2023), 0);
 }
 
 #[test]

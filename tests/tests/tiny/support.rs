@@ -1,4 +1,4 @@
-//! One type of device for every test, because each takes long to compile the drivers for.
+//! One type of device for every test, because each takes long to compile the engine for.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -33,7 +33,7 @@ fn ticking() -> Timestamp {
     Timestamp(TICKS.fetch_add(1, Ordering::Relaxed))
 }
 
-/// A medium, and how the tiny driver mounts it.
+/// A medium, and how the tiny configuration mounts it.
 #[derive(Clone)]
 pub struct Card {
     pub image: Vec<u8>,
@@ -91,7 +91,7 @@ impl Card {
         self.image = image.bytes;
     }
 
-    /// The full driver's checker finds nothing, not even a note.
+    /// The full configuration's checker finds nothing, not even a note.
     pub fn assert_sound(&mut self) {
         let (mut buffer, mut findings) = ([0; 8192], Vec::new());
         let mut volume = Full::mount_read_only(self.device(), &mut buffer).unwrap();

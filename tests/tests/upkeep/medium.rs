@@ -34,7 +34,7 @@ fn overlaid(mut card: Vec<u8>, at: usize, image: &[u8]) -> Vec<u8> {
     card
 }
 
-/// Why the tiny driver will not write.
+/// Why the tiny configuration will not write.
 fn tiny_refusal(mut card: Vec<u8>) -> Option<ErrorKind> {
     let mut buffer = [0; 2048];
     let mounted = tiny::Volume::mount(RamDisk::new(&mut card[..]), &mut buffer);

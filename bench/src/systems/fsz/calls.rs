@@ -1,4 +1,4 @@
-//! The workloads' calls. Compiled once for each driver.
+//! The workloads' calls. Compiled once for each configuration.
 
 use fsz_core::OpenOptions;
 use fsz_core::embedded_io::{Read, Seek, SeekFrom, Write};

@@ -38,7 +38,7 @@ fn counting_crc(state: u32, bytes: &[u8]) -> u32 {
     Crc32c::DEFAULT.update(state, bytes)
 }
 
-/// The full driver with a buffer of some size.
+/// The full configuration with a buffer of some size.
 #[derive(Clone, Copy)]
 pub struct Fsz {
     name: &'static str,
@@ -103,7 +103,7 @@ impl System for Fsz {
     }
 }
 
-/// The tiny driver, with the 2 KiB that its footprint is measured with.
+/// The tiny configuration, with the 2 KiB that its footprint is measured with.
 pub struct Tiny;
 
 impl System for Tiny {

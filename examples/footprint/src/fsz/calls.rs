@@ -1,4 +1,4 @@
-//! The workload's calls, on fsz. Compiled once for each of its drivers.
+//! The workload's calls, on fsz. Compiled once for each of its configurations.
 
 use core::hint::black_box;
 use core::mem::MaybeUninit;

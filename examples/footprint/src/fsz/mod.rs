@@ -1,4 +1,4 @@
-//! The two drivers of fsz, and their device.
+//! The two configurations of fsz, and their device.
 
 use core::hint::black_box;
 

@@ -1,4 +1,4 @@
-//! The same logger on the async API and the full driver, over a card driver with the
+//! The same logger on the async API and the full configuration, over a card driver with the
 //! `block-device-driver` trait.
 
 #![no_std]

@@ -1,6 +1,6 @@
 //! Counts its boots in a configuration file, and appends durable records to a log.
 //!
-//! It uses the tiny driver. Leave `tiny` out of the import for the full one.
+//! It uses the tiny configuration. Leave `tiny` out of the import for the full one.
 
 #![no_std]
 #![no_main]

@@ -10,9 +10,6 @@ use super::{Answer, Server};
 
 const PUNCH_HOLE: i32 = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
 
-/// Zeros are written in aligned pieces of this size, which every sector size divides.
-const ZEROS_LEN: u64 = 1 << 20;
-
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Stretch {
     Data,
@@ -74,19 +71,10 @@ impl Server<'_, '_> {
         match mode {
             0 => self.reserve(inode, range, true),
             FALLOC_FL_KEEP_SIZE => self.reserve(inode, range, false),
-            PUNCH_HOLE => self.zero(inode, range),
+            PUNCH_HOLE => {
+                Ok(self.volume.writer()?.punch_hole(inode, range.start, range.end - range.start)?)
+            }
             _ => Err(Errno::ENOTSUP.into()),
         }
-    }
-
-    fn zero(&mut self, inode: InodeNumber, mut range: Range<u64>) -> Answer {
-        let zeros = vec![0; ZEROS_LEN as usize];
-        while let Some(data) = self.find(inode, range.clone(), Stretch::Data)? {
-            let len = (data.end - data.start).min(ZEROS_LEN - data.start % ZEROS_LEN);
-            let count =
-                self.volume.writer()?.write_at(inode, data.start, &zeros[..len as usize])?;
-            range.start = data.start + count as u64;
-        }
-        Ok(())
     }
 }

@@ -58,7 +58,7 @@ impl Server<'_, '_> {
             let end = range.end.min(range.start + step);
             match self.volume.writer()?.preallocate(inode, end) {
                 Ok(()) => range.start = end,
-                Err(error) if error.kind() == ErrorKind::NoSpace && step > least => step /= 2,
+                Err(error) if step > least && is_lack_of_space(error.kind()) => step /= 2,
                 Err(error) => return Err(error.into()),
             }
         }
@@ -122,4 +122,8 @@ impl Server<'_, '_> {
         }
         Ok(())
     }
+}
+
+fn is_lack_of_space(kind: ErrorKind) -> bool {
+    matches!(kind, ErrorKind::NoSpace | ErrorKind::NoContiguousSpace)
 }

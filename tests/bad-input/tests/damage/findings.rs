@@ -63,15 +63,19 @@ fn an_orphan_with_damaged_labels() {
     victim.assert_repairable();
 }
 
-/// The directory was written anew for ever, to get rid of what looked like a second gap.
+/// Another driver may leave this. Writing the directory anew to get rid of it must not go on for ever.
 #[test]
-fn a_gap_with_the_name_of_the_entry_after_it() {
+fn a_tombstone_with_the_name_of_the_entry_after_it() {
     let mut victim = Victim::new(Dialect::V2023);
     victim.prepare(|it| (0..10).try_for_each(|index| it.hard_link("/file", format!("/a/{index}"))));
     victim.image.edit_directory(victim.directory, |_, entries| {
         (entries[3].inode, entries[4].name) = (Wide::new(0), entries[3].name);
     });
-    assert_eq!(victim.refusal(|it| it.write("/a/3", b"")), Structure::Directory.into());
+    let (found, _) = victim.run(|it| {
+        it.write("/a/3", b"new")?;
+        Ok((it.metadata("/a/3")?.inode == it.metadata("/file")?.inode, it.metadata("/file")?.len))
+    });
+    assert_eq!(found.unwrap(), (true, 3), "the live entry is the one that is written");
 }
 
 /// The sector after a file with no sectors is excused, as mkbootimg leaks it. The excuse went with

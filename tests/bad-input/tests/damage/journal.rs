@@ -59,9 +59,19 @@ fn a_record_that_aims_at_the_superblock_or_the_journal() {
 fn a_record_that_is_longer_than_the_journal() {
     for count in [3, 1 << 40, u64::MAX] {
         assert_refused(|_, _, extent| extent.count.set(count));
-        assert_refused(|_, header, _| header.extents.set(count));
     }
     assert_refused(|_, _, extent| extent.count_high.set(1));
+}
+
+#[test]
+fn a_header_that_lacks_its_extents_ends_the_journal() {
+    for count in [3, 1 << 40, u64::MAX] {
+        for mut victim in Victim::both() {
+            pending(&mut victim, |header, _| header.extents.set(count));
+            let (outcome, has_written) = victim.run(|_| Ok(()));
+            assert!(outcome.is_ok() && has_written, "the first transaction counts");
+        }
+    }
 }
 
 /// A log may name no more sectors than the journal has slots for, or they would lie outside it.

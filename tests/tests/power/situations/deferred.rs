@@ -11,7 +11,7 @@ fn each_operation_on_names() {
     let mut script = every_name_operation();
     script.steps.insert(7, Step::Flush);
     cut(&script, &[Config::DEFERRED], EFFORT);
-    script.steps.retain(|step| !step.operation().is_some_and(|it| it.needs_full_driver()));
+    script.steps.retain(|step| !step.operation().is_some_and(|it| it.needs_full_config()));
     cut(&script, &[Config::TINY_LONG_DEFERRED], EFFORT);
 }
 

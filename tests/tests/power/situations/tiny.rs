@@ -1,4 +1,4 @@
-//! The tiny driver, and each driver's recovery after the other.
+//! The tiny configuration, and each configuration's recovery after the other.
 
 use super::limits::interleaved;
 use super::operations::{every_content_operation, every_name_operation};
@@ -12,7 +12,7 @@ const SPARSE: Effort = Effort { cut_every: 3, interrupt_every: 23, ..LIGHT };
 fn each_operation_on_names() {
     let mut script = every_name_operation();
     cut(&script, &[Config::TO_TINY], AGAIN);
-    script.steps.retain(|step| !step.operation().is_some_and(|it| it.needs_full_driver()));
+    script.steps.retain(|step| !step.operation().is_some_and(|it| it.needs_full_config()));
     cut(&script, &[Config::TINY], THOROUGH);
     cut(&script, &[Config::TO_FULL], AGAIN);
 }

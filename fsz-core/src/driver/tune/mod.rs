@@ -1,4 +1,0 @@
-//! Changing the options of a volume that exists.
-
-mod journal;
-mod options;

@@ -1,0 +1,153 @@
+//! The format's optional features. A call that firmware does not make costs it nothing, and
+//! whatever the engine reaches through a hook is behind a cargo feature.
+
+#[cfg(feature = "data-journal")]
+mod atomic;
+mod attributes;
+mod checksums;
+mod labels;
+mod search;
+mod special_file;
+#[cfg(feature = "unions")]
+mod unions;
+#[cfg(feature = "versions")]
+mod versions;
+
+pub(super) use self::attributes::{
+    create_inheriting, mark_accessed, read_access, set_access, set_attributes, set_mime_type,
+};
+pub(super) use self::checksums::switch_checksums;
+pub(super) use self::labels::Labels;
+pub(super) use self::search::{Index, PathBuffer, search_index};
+#[cfg(feature = "unions")]
+pub(super) use self::unions::Unions;
+#[cfg(feature = "versions")]
+pub(super) use self::versions::Versions;
+use super::hooks::Hooks;
+use super::prelude::{self, *};
+use super::{dir, file, fs, inode, namespace, store};
+
+/// What the features keep in memory.
+#[derive(Default)]
+pub(crate) struct State {
+    #[cfg(feature = "search-index")]
+    indexing: search::Indexing,
+    #[cfg(feature = "versions")]
+    edits: versions::Edits,
+}
+
+impl State {
+    /// Has the next change to any file make a new version.
+    pub fn end_edits(&mut self) {
+        #[cfg(feature = "versions")]
+        core::mem::take(&mut self.edits);
+    }
+}
+
+#[bisync]
+impl Hooks for Full {
+    #[cfg(feature = "versions")]
+    async fn before_write(
+        fs: &mut fs::Fs<'_, impl WriteDevice>,
+        file: &mut inode::Inode,
+        offset: u64,
+        length: u64,
+    ) -> Result {
+        Versions::of(fs).before_write(file, offset, length).await
+    }
+
+    #[cfg(feature = "versions")]
+    async fn before_resize(
+        fs: &mut fs::Fs<'_, impl WriteDevice>,
+        file: &mut inode::Inode,
+        length: u64,
+    ) -> Result<bool> {
+        Versions::of(fs).before_resize(file, length).await
+    }
+
+    #[cfg(feature = "versions")]
+    async fn supersede(
+        fs: &mut fs::Fs<'_, impl WriteDevice>,
+        file: &mut inode::Inode,
+        spent: &mut inode::Inode,
+    ) -> Result {
+        Versions::of(fs).supersede(file, spent).await
+    }
+
+    #[cfg(feature = "versions")]
+    async fn before_trim(
+        fs: &mut fs::Fs<'_, impl WriteDevice>,
+        file: &mut inode::Inode,
+        all: bool,
+    ) -> Result<bool> {
+        Versions::of(fs).free_void_versions(file, all).await
+    }
+
+    #[cfg(feature = "versions")]
+    async fn shared_tail(
+        inodes: &mut inode::Inodes<'_, impl ReadDevice>,
+        file: &mut inode::Inode,
+        end: u64,
+        run: Run,
+    ) -> Result<(u64, bool)> {
+        versions::shared_tail(inodes, file, end, run).await
+    }
+
+    #[cfg(feature = "versions")]
+    fn is_being_edited(features: &State, file: InodeNumber) -> bool {
+        features.edits.contains(file)
+    }
+
+    #[cfg(feature = "versions")]
+    async fn end_edit(fs: &mut fs::Fs<'_, impl WriteDevice>, file: InodeNumber) -> Result {
+        Versions::of(fs).end_edit(file).await
+    }
+
+    #[cfg(feature = "data-journal")]
+    async fn write_atomically(
+        fs: &mut fs::Fs<'_, impl WriteDevice>,
+        file: &mut inode::Inode,
+        offset: u64,
+        data: &[u8],
+    ) -> Result<bool> {
+        atomic::write_atomically(fs, file, offset, data).await
+    }
+
+    #[cfg(feature = "search-index")]
+    async fn name_changed(
+        fs: &mut fs::Fs<'_, impl WriteDevice>,
+        (directory, name): (InodeNumber, &[u8]),
+        old: InodeNumber,
+        new: InodeNumber,
+    ) -> Result {
+        let name = Name::unchecked(name, false)?;
+        Index::of(fs).tell_index(search::IndexChange::Entry { directory, name, old, new }).await
+    }
+
+    #[cfg(feature = "search-index")]
+    async fn after_call(fs: &mut fs::Fs<'_, impl WriteDevice>, has_succeeded: bool) -> Result {
+        Index::of(fs).update_index(has_succeeded).await
+    }
+
+    #[cfg(feature = "search-index")]
+    async fn before_unmount(fs: &mut fs::Fs<'_, impl WriteDevice>) -> Result {
+        Index::of(fs).mend_index().await
+    }
+
+    #[cfg(feature = "unions")]
+    async fn lookup_in_union(
+        inodes: &mut inode::Inodes<'_, impl ReadDevice>,
+        trail: &mut namespace::Trail,
+        name: &[u8],
+    ) -> Result<Option<dir::Found>> {
+        Unions::of(inodes).lookup_in_union(trail, name).await
+    }
+
+    #[cfg(feature = "unions")]
+    async fn next_in_union(
+        inodes: &mut inode::Inodes<'_, impl ReadDevice>,
+        cursor: &mut DirCursor,
+    ) -> Result<Option<InodeNumber>> {
+        Ok(Unions::of(inodes).next_in_union(cursor).await?.map(|entry| entry.inode))
+    }
+}

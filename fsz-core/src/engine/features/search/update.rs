@@ -1,0 +1,137 @@
+//! Keeping the search index right.
+
+use super::file::{NewInode, activate};
+use super::inode::field;
+use super::path::PathBuffer;
+use super::prelude::*;
+use super::special_file::{SpecialFile, commit_special_file, special_file};
+use super::{Index, STALE, search_index};
+
+#[derive(Clone, Copy)]
+pub(crate) enum IndexChange {
+    /// The name leads to `new` in place of `old`. Either may be none.
+    Entry {
+        directory: InodeNumber,
+        name: Name,
+        old: InodeNumber,
+        new: InodeNumber,
+    },
+    Retyped {
+        inode: InodeNumber,
+        old: Mime,
+    },
+}
+
+/// What the index has yet to hear of.
+#[derive(Default)]
+pub(crate) struct Indexing {
+    /// What the present call did to a current index. A rename changes two entries.
+    pub(super) changes: heapless::Vec<IndexChange, 2, u8>,
+    pub(super) wants_rebuild: bool,
+    /// A rebuild failed. Trying again at every change would read the whole tree each time.
+    pub(super) has_given_up: bool,
+    /// The start of the path that was used last. Finding a directory elsewhere takes a search.
+    pub(super) last_path: heapless::Vec<u8, 60, u8>,
+}
+
+#[bisync]
+impl<D: WriteDevice> Index<'_, '_, D> {
+    pub async fn set_search_index(&mut self, on: bool) -> Result {
+        let old = search_index(&mut self.fs.inodes).await?.map(|(index, _)| index);
+        if old.is_none() && !on {
+            return Ok(());
+        }
+        activate(self.fs).await?;
+        let index = match old {
+            Some(index) => index,
+            None => InodeNumber(self.fs.allocate_sector().await?.0),
+        };
+        if old.is_none() {
+            let private = Attributes::new().mode(0o700);
+            NewInode::empty(NewNode::Directory, &private)
+                .write(&mut self.fs.inodes, index, MimeType::INDEX)
+                .await?;
+        }
+        self.fs.inodes.set_field(index, field::ACCESSED, STALE).await?;
+        self.fs.inodes.special.has_search_index = true;
+        commit_special_file(self.fs, SpecialFile::SearchIndex, index).await?;
+        let failure = if on { self.refresh_index(index, true).await? } else { None };
+        if !on || (failure.is_some() && old.is_none()) {
+            self.remove_lists(index).await?;
+            let file = *self.fs.inodes.take(index).await?;
+            self.fs.add_orphan(&file).await?;
+            self.fs.inodes.special.has_search_index = false;
+            commit_special_file(self.fs, SpecialFile::SearchIndex, InodeNumber::NONE).await?;
+        }
+        failure.map_or(Ok(()), Err)
+    }
+
+    /// Marks the index stale in the open transaction, which makes `change`.
+    pub async fn tell_index(&mut self, change: IndexChange) -> Result {
+        if !self.fs.inodes.special.has_search_index {
+            return Ok(());
+        }
+        let Some((index, is_stale)) = search_index(&mut self.fs.inodes).await? else {
+            return Ok(());
+        };
+        let indexing = &mut self.fs.features.indexing;
+        if is_stale && indexing.changes.is_empty() {
+            indexing.wants_rebuild = !indexing.has_given_up;
+            return Ok(());
+        }
+        indexing.wants_rebuild |= indexing.changes.push(change).is_err();
+        self.fs.inodes.set_field(index, field::ACCESSED, STALE).await
+    }
+
+    /// Brings the index up to date with a call that has been committed. One that failed has
+    /// either undone the mark too, or left the index stale.
+    pub async fn update_index(&mut self, has_succeeded: bool) -> Result {
+        let rebuild =
+            core::mem::take(&mut self.fs.features.indexing.wants_rebuild) && has_succeeded;
+        if !has_succeeded {
+            self.fs.features.indexing.changes.clear();
+        }
+        if rebuild || !self.fs.features.indexing.changes.is_empty() {
+            // If the changes are dropped, the next one finds the index stale and rebuilds it.
+            let index = special_file(&mut self.fs.inodes.store, SpecialFile::SearchIndex).await;
+            if let Some(index) = index.inspect_err(|_| self.fs.features.indexing.changes.clear())? {
+                self.refresh_index(index, rebuild).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Rebuilds an index that is stale, if that can be done.
+    pub async fn mend_index(&mut self) -> Result {
+        if !self.fs.inodes.special.has_search_index {
+            return Ok(());
+        }
+        match search_index(&mut self.fs.inodes).await {
+            Ok(Some((index, true))) => self.refresh_index(index, true).await.map(drop),
+            Err(ErrorCode::Device) => Err(ErrorCode::Device),
+            _ => Ok(()),
+        }
+    }
+
+    /// Updates a stale index. Returns why it stays stale, if the volume is usable all the same.
+    #[inline(never)]
+    async fn refresh_index(
+        &mut self,
+        index: InodeNumber,
+        rebuild: bool,
+    ) -> Result<Option<ErrorCode>> {
+        let mut buffer = [0; MAX_PATH_LEN + 1];
+        let result = self.apply_changes(index, rebuild, &mut PathBuffer::new(&mut buffer)).await;
+        self.fs.features.indexing.changes.clear();
+        self.fs.features.indexing.has_given_up =
+            rebuild && result.is_err_and(|code| code != ErrorCode::Device);
+        match result {
+            Ok(()) => {}
+            // These stop the work between two of its steps.
+            Err(ErrorCode::NoSpace | ErrorCode::PathTooLong) => self.fs.commit().await?,
+            Err(code) if code == ErrorCode::Device || !self.fs.roll_back() => return Err(code),
+            Err(_) => warn!("the search index cannot be updated"),
+        }
+        Ok(result.err())
+    }
+}

@@ -1,0 +1,107 @@
+//! A file's old versions. Their age counts back from the current one, whose age is 0.
+//!
+//! Versions share sectors, and nothing counts references: a sector is freed, or written in place,
+//! only once the other versions are known not to hold it. Every transaction leaves a valid file,
+//! so a power cut costs at most some sharing.
+
+mod discard;
+mod edit;
+mod edits;
+mod reshare;
+mod shared;
+
+use core::ops::RangeInclusive;
+
+pub(crate) use self::edits::Edits;
+use self::shared::next_shared_table;
+pub(crate) use self::shared::shared_tail;
+use super::super::extents::{Piece, Walk};
+use super::super::file::{Content, activate};
+use super::super::fs::Fs;
+use super::super::inode::{Inode, Inodes, field};
+use super::super::prelude::*;
+use super::super::store::Change;
+
+const OLDEST: u8 = 5;
+const OLD_AGES: RangeInclusive<u8> = 1..=OLDEST;
+
+/// The versions of a volume's files.
+pub(crate) struct Versions<'c, 'a, D: Device> {
+    fs: &'c mut Fs<'a, D>,
+}
+
+impl<'c, 'a, D: Device> Versions<'c, 'a, D> {
+    pub fn of(fs: &'c mut Fs<'a, D>) -> Self {
+        Self { fs }
+    }
+}
+
+#[bisync]
+impl<D: ReadDevice> Versions<'_, '_, D> {
+    pub async fn list_versions(
+        &mut self,
+        inode: InodeNumber,
+    ) -> Result<[Option<Metadata>; MAX_VERSIONS]> {
+        let file = *self.fs.inodes.take(inode).await?;
+        let mut versions = [None; MAX_VERSIONS];
+        for (age, version) in OLD_AGES.zip(&mut versions) {
+            if self.fs.inodes.old_version(&file, age).await?.is_some() {
+                *version = Some(self.fs.inodes.metadata(inode.aged(age)).await?);
+            }
+        }
+        Ok(versions)
+    }
+}
+
+#[bisync]
+impl<D: WriteDevice> Versions<'_, '_, D> {
+    pub async fn set_history(&mut self, inode: InodeNumber, on: bool) -> Result {
+        let mut file = *self.fs.inodes.take_writable(inode, 0).await?;
+        if !on {
+            return self.purge_versions(inode, Some(false)).await;
+        }
+        if !file.extents.mapping().history {
+            activate(self.fs).await?;
+            // Another file may have had this number.
+            self.fs.features.edits.end(inode);
+            file.extents.set_mapping(Mapping { history: true, ..file.extents.mapping() });
+            self.fs.inodes.save(&file).await?;
+            self.fs.inodes.stamp(inode, field::CHANGED).await?;
+        }
+        Ok(())
+    }
+
+    pub async fn purge_versions(&mut self, inode: InodeNumber, history: Option<bool>) -> Result {
+        let mut file = *self.fs.inodes.take_writable(inode, 0).await?;
+        if !file.is_versioned {
+            return Ok(());
+        }
+        activate(self.fs).await?;
+        self.fs.features.edits.end(inode);
+        let mapping = file.extents.mapping();
+        file.extents
+            .set_mapping(Mapping { history: history.unwrap_or(mapping.history), ..mapping });
+        self.fs.store().begin().await?;
+        self.fs.inodes.save(&file).await?;
+        self.fs.inodes.stamp(inode, field::CHANGED).await?;
+        self.discard_versions(&mut file, OLD_AGES).await?;
+        // Sectors that were shared are now written in place, so no cut may bring a version back.
+        self.fs.checkpoint().await
+    }
+
+    pub async fn restore_version(&mut self, inode: InodeNumber, age: u8) -> Result {
+        let mut file = *self.fs.inodes.take_writable(inode, 0).await?;
+        let old = self.fs.inodes.old_version(&file, age).await?.ok_or(ErrorCode::NoSuchVersion)?;
+        self.require_room(&file, 0).await?;
+        activate(self.fs).await?;
+        // The oldest leaves the list to become the content, so nothing has to make way.
+        self.push_version(&mut file, age != OLDEST).await?;
+        file.extents.set_mapping(Mapping { history: true, ..old.extents.mapping() });
+        file.size = old.size;
+        if file.extents.root().0 == 0 && file.size == 0 {
+            file.extents.map_inline(Scheme::Data);
+        }
+        self.fs.inodes.save(&file).await?;
+        self.fs.inodes.stamp(inode, field::MODIFIED).await
+    }
+}

@@ -1,0 +1,75 @@
+//! Changing the content of an i-node, and freeing it.
+
+mod create;
+mod exchange;
+mod reclaim;
+mod resize;
+mod trim;
+mod write;
+
+pub(super) use self::create::{NewInode, stage_content, write_journal_file};
+pub(super) use self::reclaim::{activate, check_journal_file, destroy, drain, speculative_sectors};
+use super::alloc::{Orphans, Request};
+use super::extents::Extents;
+use super::fs::Fs;
+use super::hooks::Hooks;
+use super::inode::{Findings, Inode, Inodes, field};
+use super::prelude::*;
+use super::store::{Change, Source};
+
+/// An i-node whose content is being changed. Any call may commit, and leaves the last transaction
+/// open.
+pub(crate) struct Content<'c, 'a, D: Device, C: Config = Full> {
+    fs: &'c mut Fs<'a, D, C>,
+    inode: &'c mut Inode<C>,
+}
+
+#[bisync]
+impl<'c, 'a, D: WriteDevice, C: Hooks> Content<'c, 'a, D, C> {
+    pub fn of(fs: &'c mut Fs<'a, D, C>, inode: &'c mut Inode<C>) -> Self {
+        Self { fs, inode }
+    }
+
+    pub fn fits_inline(&self, length: u64) -> bool {
+        self.inode.is_inline() && length <= wide(self.fs.inodes.store.inline_capacity())
+    }
+
+    async fn seek(&mut self, index: C::Count) -> Result<Option<Run<C::Sector>>> {
+        self.inode.extents.seek(self.fs.store(), index).await
+    }
+
+    async fn remap(&mut self, index: C::Count, run: Run<C::Sector>) -> Result {
+        self.inode.remap(&mut self.fs.inodes, index, run).await
+    }
+
+    async fn save(&mut self) -> Result {
+        self.fs.inodes.save(self.inode).await
+    }
+
+    async fn set_action(&mut self, action: Option<OrphanFate>) -> Result {
+        let Fs { orphans, inodes, .. } = self.fs;
+        orphans.set_action(&mut inodes.store, self.inode.number(), action).await.map(drop)
+    }
+
+    /// Grows the tree until file sector `index` can be edited, and seeks there.
+    pub async fn make_room(&mut self, index: C::Count) -> Result<Option<Run<C::Sector>>> {
+        loop {
+            let run = self.seek(index).await?;
+            if !self.inode.extents.is_cramped(self.fs.store()).await? {
+                return Ok(run);
+            }
+            let spare = self.fs.allocate_sector().await?;
+            self.inode.grow(&mut self.fs.inodes, spare).await?;
+        }
+    }
+
+    /// Where file sector `index` would best lie, and the length of the extent that it would extend.
+    pub async fn goal(&mut self, index: C::Count) -> Result<(C::Sector, C::Count)> {
+        if !index.is_zero()
+            && let Some(run) = self.seek(index.previous()).await?.filter(|run| !run.is_hole())
+        {
+            return Ok((run.start.next(), self.inode.extents.run().count));
+        }
+        Ok((self.inode.number().sector().next(), Count::ZERO))
+    }
+}

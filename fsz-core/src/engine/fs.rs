@@ -1,0 +1,174 @@
+//! Transactions over the store, the allocator and the orphan list. Only these functions commit.
+
+use super::alloc::{Allocator, Orphans, Request};
+use super::inode::{Inode, Inodes};
+use super::prelude::*;
+use super::store::{Edit, Store};
+
+/// The most sectors that one step of a long operation adds to a transaction.
+const STEP_SECTORS: usize = 9;
+
+/// The parts that a change to a volume works on.
+pub(crate) struct Fs<'a, D: Device, C: Config = Full> {
+    /// This mount has marked the volume as being changed.
+    pub is_active: bool,
+    /// Space may be lost or counts wrong, so unmounting must not mark the volume clean.
+    pub needs_check: bool,
+    pub settings: Settings,
+    pub allocator: Allocator<C>,
+    pub orphans: Orphans<C>,
+    pub inodes: Inodes<'a, D, C>,
+    pub features: C::Features,
+}
+
+/// The mount's options that the store does not keep.
+#[derive(Clone, Copy)]
+pub(crate) struct Settings {
+    pub dialect: Option<Dialect>,
+    pub force_repair: bool,
+    pub checksums: bool,
+}
+
+#[bisync]
+impl<'a, D: Device, C: Config> Fs<'a, D, C> {
+    pub fn new(device: D, buffer: &'a mut [u8], options: &MountOptions<'a>) -> Self {
+        let MountOptions { dialect, force_repair, .. } = *options;
+        let settings = Settings { dialect, force_repair, checksums: options.has_checksums() };
+        let (is_active, needs_check, allocator, orphans, features) = Default::default();
+        let inodes = Inodes::new(device, buffer, options);
+        Self { is_active, needs_check, settings, allocator, orphans, inodes, features }
+    }
+
+    pub fn store(&mut self) -> &mut Store<'a, D, C> {
+        &mut self.inodes.store
+    }
+
+    pub fn sizes(&self) -> SectorSize {
+        self.inodes.store.sizes()
+    }
+
+    /// Whether new files get content checksums.
+    pub fn checksums_new_files(&self) -> bool {
+        cfg!(feature = "checksums") && C::EDITS_ANY_FILE && self.settings.checksums
+    }
+
+    /// Whether the open transaction might not have room for another step.
+    pub fn is_nearly_full(&self) -> bool {
+        self.inodes.store.lacks_room(STEP_SECTORS)
+    }
+
+    /// Undoes the open transaction. Returns false if it is too late for that.
+    pub fn roll_back(&mut self) -> bool {
+        self.inodes.forget_cached();
+        let is_undone = self.store().roll_back();
+        if is_undone {
+            self.end_transaction(false);
+        }
+        is_undone
+    }
+
+    #[inline(never)]
+    fn end_transaction(&mut self, is_committed: bool) {
+        self.allocator.end_transaction(is_committed);
+        self.orphans.end_transaction(is_committed);
+        if C::EDITS_ANY_VOLUME {
+            self.inodes.special.end_transaction(is_committed);
+        }
+    }
+}
+
+#[bisync]
+impl<D: ReadDevice, C: Config> Fs<'_, D, C> {
+    /// The sectors that are free, or will be when the removed i-nodes are freed.
+    pub async fn free_sectors(&mut self) -> Result<C::Count> {
+        let free = self.allocator.free_sectors(&mut self.inodes).await?;
+        Ok(free.saturating_add(self.orphans.freeable_sectors()).min(self.store().end().get()))
+    }
+}
+
+#[bisync]
+impl<D: WriteDevice, C: Config> Fs<'_, D, C> {
+    /// Ends the open transaction, if there is one.
+    #[inline]
+    pub async fn commit(&mut self) -> Result {
+        if self.store().in_transaction() { self.commit_open().await } else { Ok(()) }
+    }
+
+    async fn commit_open(&mut self) -> Result {
+        self.allocator.tidy(&mut self.inodes).await?;
+        self.inodes.store.commit(self.allocator.allocation()).await?;
+        self.end_transaction(true);
+        Ok(())
+    }
+
+    /// Durably changes the superblock, and with it what the open transaction has, if there is one.
+    pub async fn commit_with(&mut self, edit: Edit<'_>) -> Result {
+        self.allocator.tidy(&mut self.inodes).await?;
+        self.inodes.store.commit_with(self.allocator.allocation(), edit).await?;
+        self.end_transaction(true);
+        Ok(())
+    }
+
+    /// Commits if that is needed to fit another step. The volume must be consistent.
+    pub async fn commit_if_full(&mut self) -> Result {
+        if self.is_nearly_full() { self.commit_open().await } else { Ok(()) }
+    }
+
+    /// Commits, and makes all that has been written durable.
+    pub async fn flush(&mut self) -> Result {
+        self.commit().await?;
+        self.store().flush().await
+    }
+
+    /// Commits, and brings all that has been written home.
+    pub async fn checkpoint(&mut self) -> Result {
+        self.commit().await?;
+        self.store().checkpoint().await
+    }
+
+    /// Allocates one run in the open transaction. It may commit first, so the volume must be
+    /// consistent. That also makes it consistent when this fails for lack of space.
+    pub async fn allocate(&mut self, request: Request<C::Sector>) -> Result<Run<C::Sector>> {
+        if self.allocator.needs_commit() || self.is_nearly_full() {
+            self.commit().await?;
+        }
+        loop {
+            match self.allocator.allocate(&mut self.inodes, request).await? {
+                Some(run) => return Ok(run),
+                None => self.checkpoint().await?,
+            }
+        }
+    }
+
+    /// Like [`Self::allocate`], for one sector of the lowest free run.
+    pub async fn allocate_sector(&mut self) -> Result<C::Sector> {
+        Ok(self.allocate(Request::exactly(Count::ONE, Sector::HOLE)).await?.start)
+    }
+
+    /// Frees `run` in the open transaction. It never needs space.
+    pub async fn free(&mut self, run: Run<C::Sector>) -> Result {
+        self.allocator.free(&mut self.inodes, run).await
+    }
+
+    /// Has an i-node without a name freed, some time after the open transaction.
+    pub async fn add_orphan(&mut self, inode: &Inode<C>) -> Result {
+        self.orphans.add(&mut self.inodes.store, inode.number(), inode.extents.sectors()).await
+    }
+
+    pub async fn remove_orphan(&mut self, number: C::Inode) -> Result {
+        self.orphans.remove(&mut self.inodes.store, number).await
+    }
+}
+
+#[bisync]
+impl<D: ReadDevice> Fs<'_, D> {
+    /// The lowest `count` free sectors in a row inside `range`.
+    pub async fn find_whole(&mut self, range: Run, count: u64) -> Result<Option<Run>> {
+        self.allocator.find(&mut self.inodes, range, count, true).await
+    }
+
+    /// Like [`Self::find_whole`], but it makes do with fewer.
+    pub async fn find_some(&mut self, range: Run, count: u64) -> Result<Option<Run>> {
+        self.allocator.find(&mut self.inodes, range, count, false).await
+    }
+}

@@ -1,0 +1,129 @@
+//! Choosing the backup that stands in for a lost superblock.
+//!
+//! A card with a past may hold several: that of a larger volume which an image was copied over,
+//! that of a smaller one which it held before it was formatted, and its own.
+
+use super::*;
+
+/// A format dates the superblock with the root, or up to this many microseconds after it.
+const FORMAT_TIME: u64 = 3600 * 1_000_000;
+
+/// Past the first [`SEARCH_BYTES`], only volumes of a whole number of these are looked for.
+const STRIDE: u64 = 1 << 20;
+
+/// What speaks for a backup.
+#[derive(Clone, Copy, Default)]
+struct Evidence {
+    /// It is as old as the root. So is any backup where there is no clock.
+    is_contemporary: bool,
+    /// The check of a volume whose every sector it accounts for.
+    proof: Option<CheckSummary>,
+}
+
+#[bisync]
+impl<R: Report> Checker<'_, R> {
+    /// Opens the volume by the best superblock that it has, and checks it.
+    pub async fn open_and_check(
+        &mut self,
+        fs: &mut Fs<'_, impl ReadDevice>,
+        slots: usize,
+    ) -> Result<(Loss, CheckSummary)> {
+        let mut loss = Opener::of(fs).open_damaged(slots).await?;
+        if loss == Loss::Superblocks || !fs.store().source().is_own {
+            let is_muted = core::mem::replace(&mut self.is_muted, true);
+            let proof;
+            (loss, proof) = self.choose_backup(fs, loss).await?;
+            self.is_muted = is_muted;
+            // With nothing else to report, the tree need not be read again.
+            if let Some(summary) = proof.filter(|summary| summary.notes == 0) {
+                self.found(Problem::Superblock, Run::new(SectorNumber(0), 1));
+                return Ok((loss, summary));
+            }
+        }
+        Ok((loss, self.check_volume(fs, loss).await?))
+    }
+
+    /// Leaves the volume open as it is, unless a backup inside the device suits it better.
+    async fn choose_backup(
+        &mut self,
+        fs: &mut Fs<'_, impl ReadDevice>,
+        loss: Loss,
+    ) -> Result<(Loss, Option<CheckSummary>)> {
+        let first = (loss != Loss::Superblocks).then_some(fs.store().source());
+        let evidence =
+            if first.is_some() { self.try_backup(fs).await? } else { Evidence::default() };
+        // One that was written in the middle of a mount can have no better proof.
+        let is_settled =
+            evidence.is_contemporary && (evidence.proof.is_some() || !fs.store().was_clean());
+        if is_settled || !fs.store().layout().dialect.has_backup() {
+            return Ok((loss, evidence.proof));
+        }
+        let (size, mut from) = (fs.store().sizes(), SectorNumber(2));
+        while let Some(copy) = next_backup(fs.store(), size, from).await? {
+            from = size.sector_of(copy.at) + 1;
+            match Opener::of(fs).open_from(copy).await {
+                Ok(loss) => {
+                    let other = self.try_backup(fs).await?;
+                    let is_likelier = other.is_contemporary && !evidence.is_contemporary;
+                    if match other.proof {
+                        Some(_) => is_likelier || evidence.proof.is_none(),
+                        None => is_likelier && self.holds_every_file(fs).await?,
+                    } {
+                        return Ok((loss, other.proof));
+                    }
+                }
+                Err(ErrorCode::Device) => return Err(ErrorCode::Device),
+                Err(_) => {}
+            }
+        }
+        let Some(copy) = first else {
+            return Opener::of(fs).open_by_guess().await.map(|_| (loss, None));
+        };
+        let copy = SuperblockCopy { is_own: evidence.proof.is_some(), ..copy };
+        Ok((Opener::of(fs).open_from(copy).await?, None))
+    }
+
+    /// Tries the backup that is open. Once it is proved, it counts as the volume's own.
+    async fn try_backup(&mut self, fs: &mut Fs<'_, impl ReadDevice>) -> Result<Evidence> {
+        let (root, formatted) =
+            (fs.inodes.root(), fs.inodes.store.superblock().await?.created.get());
+        let is_contemporary = !reads_well(&mut fs.inodes, root).await?
+            || formatted.wrapping_sub(fs.inodes.head(root).await?.created.get()) < FORMAT_TIME;
+        if !fs.store().was_clean() {
+            return Ok(Evidence { is_contemporary, proof: None });
+        }
+        fs.store().vouch_for_source(true);
+        let summary = self.check_volume(fs, Loss::Nothing).await?;
+        fs.store().vouch_for_source(self.leads.concern_superblocks_only());
+        Ok(Evidence { is_contemporary, proof: fs.store().source().is_own.then_some(summary) })
+    }
+
+    /// A volume that ended too early would lose the files that lie beyond.
+    async fn holds_every_file(&mut self, fs: &mut Fs<'_, impl ReadDevice>) -> Result<bool> {
+        self.check_volume(fs, Loss::Nothing).await?;
+        Ok(!self.leads.concern_files())
+    }
+}
+
+/// The first backup from `sector` on that lies where it says, short of the device's last sector.
+#[bisync]
+async fn next_backup(
+    store: &mut Store<'_, impl ReadDevice>,
+    size: SectorSize,
+    mut sector: SectorNumber,
+) -> Result<Option<SuperblockCopy>> {
+    let (crc, stride) = (store.crc(), size.whole_sectors(STRIDE));
+    loop {
+        if size.offset_of(sector) >= ByteOffset(SEARCH_BYTES) {
+            sector.0 |= stride.wrapping_sub(1);
+        }
+        if sector + 1 >= size.sector_of(store.device_end()) {
+            return Ok(None);
+        }
+        let at = size.offset_of(sector) + Superblock::OFFSET;
+        if store.superblock_at(at).await?.is_backup_at(sector, size, crc) {
+            return Ok(Some(SuperblockCopy { at, sector_size: size, is_own: false }));
+        }
+        sector += 1;
+    }
+}

@@ -1,0 +1,106 @@
+//! What only the complete ownership map of a window shows.
+
+use super::*;
+
+#[bisync]
+impl<R: Report> Checker<'_, R> {
+    pub(super) async fn check_window(&mut self, fs: &mut Fs<'_, impl ReadDevice>) -> Result {
+        self.note_staleness(fs).await?;
+        for (owner, problem) in
+            [(Owner::Nobody, Problem::Lost), (Owner::Spare, Problem::SpareSector)]
+        {
+            let mut from = SectorNumber(0);
+            while let Some(run) = self.owners.next_run(owner, from, known_space(fs).first_free) {
+                self.found(problem, run);
+                from = run.end();
+            }
+        }
+        let mut from = SectorNumber(0);
+        while let Some((inode, _)) = self.next_miscounted(fs, from).await? {
+            self.found(Problem::LinkCount, Run::single(inode.sector()));
+            from = inode.sector() + 1;
+        }
+        self.report_sharing(fs).await
+    }
+
+    /// Notes what may be out of date although its checksum is right.
+    async fn note_staleness(&mut self, fs: &mut Fs<'_, impl ReadDevice>) -> Result {
+        let (leads, is_unclean) = (&mut self.leads, !fs.store().was_clean());
+        leads.was_cut = is_unclean && !fs.store().has_journal();
+        // Each mount has a later time, so only a rebuilt superblock is unclean and never mounted.
+        let is_rebuilt = is_unclean
+            && fs.inodes.store.superblock().await?.created.get() == fs.inodes.store.mounted().0;
+        leads.stale_superblock = is_rebuilt || fs.store().has_stale_superblock();
+        self.tree.restart();
+        while !leads.may_have_strays()
+            && let Some(link) = self.tree.next(fs).await?
+        {
+            let sector = link.inode.sector();
+            match self.tree.follow(&mut fs.inodes, &link).await? {
+                Ok(record) if record.is_directory() => self.tree.descent.push(link.inode)?,
+                // Nobody owns a destroyed i-node's sector. Otherwise it is the name that is old.
+                Err(_) if link.name.is_some() => {
+                    leads.directory |= sector >= known_space(fs).first_free
+                        || self.owners.owner(sector).is_some_and(|it| it != Owner::Nobody);
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Names every file that shares a sector, since any of them may be the damaged one.
+    async fn report_sharing(&mut self, fs: &mut Fs<'_, impl ReadDevice>) -> Result {
+        self.tree.restart();
+        while self.owners.has_contest
+            && let Some((link, record)) = self.tree.next_record(fs).await?
+            && link.role != Role::FreeList
+        {
+            let mut belongings = record.belongings(&mut fs.inodes).await?;
+            while let Some(run) = belongings.next(&mut fs.inodes).await? {
+                if let Some(sector) = self.owners.first_contested(run) {
+                    self.found_here(&mut fs.inodes.store, Problem::CrossLinked, sector).await?;
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The next i-node of the window whose count of links is wrong, and the right count.
+    pub async fn next_miscounted(
+        &mut self,
+        fs: &mut Fs<'_, impl ReadDevice>,
+        mut from: SectorNumber,
+    ) -> Result<Option<(InodeNumber, u64)>> {
+        while let Some(sector) = self.owners.find(Owner::Inode, from) {
+            let inode = InodeNumber(sector.0);
+            let names = match self.owners.names(inode) {
+                Some(names) => names,
+                None => self.tree.count_names(fs, inode).await?,
+            };
+            if fs.inodes.head(inode).await?.links.get() != names {
+                return Ok(Some((inode, names)));
+            }
+            from = sector + 1;
+        }
+        Ok(None)
+    }
+}
+
+#[bisync]
+impl Tree<'_> {
+    /// Counts the names of an i-node that has more than an ownership map can count.
+    async fn count_names(
+        &mut self,
+        fs: &mut Fs<'_, impl ReadDevice>,
+        inode: InodeNumber,
+    ) -> Result<u64> {
+        let mut names = 0u64;
+        self.restart();
+        while let Some((link, _)) = self.next_record(fs).await? {
+            names = names.wrapping_add((link.inode == inode).into());
+        }
+        Ok(names)
+    }
+}

@@ -1,0 +1,195 @@
+//! Who owns each sector of a window, which moves over the volume pass by pass.
+
+mod marks;
+
+use super::prelude::{self, *};
+
+/// What a sector is used for. Where two claims meet, the later kind here is the one recorded.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Owner {
+    Nobody,
+    /// Nobody, where mkbootimg is known to leave a sector unused.
+    Spare,
+    /// A stray: an i-node that has lost its name.
+    Reserved,
+    /// The free list.
+    Free,
+    /// A file, which could do with a copy instead.
+    Content,
+    /// A directory, likewise.
+    Listing,
+    /// A file whose sectors a boot loader knows.
+    Pinned,
+    /// The list of bad sectors.
+    Bad,
+    Labels,
+    /// Something that must stay where it is.
+    Fixed,
+    /// The i-node of a stray.
+    Stray,
+    /// An i-node that has one name, and says so.
+    SoleInode,
+    /// An i-node whose count of links is yet to be compared.
+    Inode,
+}
+
+const OWNERS: [Owner; 13] = {
+    use Owner::*;
+    [
+        Nobody, Spare, Reserved, Free, Content, Listing, Pinned, Bad, Labels, Fixed, Stray,
+        SoleInode, Inode,
+    ]
+};
+
+/// Whether a walk has come to an i-node before.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Sighting {
+    First,
+    Again,
+    /// The i-node lies outside the window.
+    Unknown,
+}
+
+#[derive(Clone, Copy)]
+struct Cell {
+    owner: Owner,
+    /// It was claimed twice. For a stray, that means that another one names or holds it.
+    is_contested: bool,
+    /// For an i-node, its names so far. Otherwise, how often the same claim is yet to come.
+    count: u16,
+}
+
+impl Cell {
+    fn decode([high, low]: [u8; 2]) -> Self {
+        let owner = OWNERS.get(usize::from(high >> 4)).copied().unwrap_or(Owner::Inode);
+        Self { owner, is_contested: high & 8 != 0, count: u16::from_be_bytes([high & 7, low]) }
+    }
+
+    #[allow(clippy::as_conversions, reason = "the owner's number has four bits")]
+    fn encode(self) -> [u8; 2] {
+        let [high, low] = self.count.min(OwnershipMap::MAX_COUNT).to_be_bytes();
+        [(self.owner as u8) << 4 | u8::from(self.is_contested) << 3 | high, low]
+    }
+}
+
+pub(crate) struct OwnershipMap<'s> {
+    cells: &'s mut [[u8; MAP_BYTES_PER_SECTOR]],
+    pub window: Run,
+    /// Some sector of the window is in use twice.
+    pub has_contest: bool,
+}
+
+impl<'s> OwnershipMap<'s> {
+    /// Counts stop here, and then mean "at least".
+    pub const MAX_COUNT: u16 = 0x7FF;
+
+    pub fn new(bytes: &'s mut [u8]) -> Self {
+        Self { cells: items_mut(bytes), window: Run::EMPTY, has_contest: false }
+    }
+
+    /// Starts on as many sectors from `start` to `end` as fit.
+    pub fn open(&mut self, start: SectorNumber, end: SectorNumber) {
+        self.window = Run::new(start, end.0.saturating_sub(start.0).min(wide(self.cells.len())));
+        head_mut(self.cells, narrow(self.window.count)).zero();
+        self.has_contest = false;
+    }
+
+    fn cell(&self, sector: SectorNumber) -> Option<Cell> {
+        let cell = self.cells.get(narrow(sector - self.window.start));
+        cell.filter(|_| self.window.contains(sector)).copied().map(Cell::decode)
+    }
+
+    /// Changes the cells of `run` that lie in the window. Returns the first sector that `change`
+    /// objects to, and who owned it.
+    fn update(
+        &mut self,
+        run: Run,
+        mut change: impl FnMut(&mut Cell) -> bool,
+    ) -> Option<(SectorNumber, Owner)> {
+        let (mut sector, end) =
+            (run.start.max(self.window.start), run.end().min(self.window.end()));
+        let cells = tail_mut(self.cells, narrow(sector - self.window.start));
+        let mut objection = None;
+        for stored in head_mut(cells, narrow(end.0.saturating_sub(sector.0))) {
+            let mut cell = Cell::decode(*stored);
+            let owner = cell.owner;
+            if !change(&mut cell) {
+                objection.get_or_insert((sector, owner));
+            }
+            *stored = cell.encode();
+            sector += 1;
+        }
+        objection
+    }
+
+    /// Records an owner, and returns the first sector that had another. The same claim is
+    /// expected `times` times: a file outside the window is met anew under each of its names.
+    pub fn claim(&mut self, run: Run, owner: Owner, times: u64) -> Option<(SectorNumber, Owner)> {
+        let count = u16::try_from(times.saturating_sub(1)).unwrap_or(u16::MAX);
+        let objection = self.update(run, |cell| {
+            if cell.owner <= Owner::Spare {
+                (cell.owner, cell.count) = (owner, count);
+            } else if cell.owner == owner && cell.count != 0 && count != 0 {
+                cell.count = cell.count.wrapping_sub((cell.count != Self::MAX_COUNT).into());
+            } else if owner != Owner::Spare {
+                cell.owner = cell.owner.max(owner);
+                cell.is_contested |= owner != Owner::Free;
+                return false;
+            }
+            true
+        });
+        self.has_contest |= objection.is_some() && owner != Owner::Free;
+        objection
+    }
+
+    /// Counts a name of an i-node that says it has `links`. Also says if its sector had an owner.
+    pub fn name(&mut self, inode: InodeNumber, links: u64) -> (Sighting, bool) {
+        let mut sighting = Sighting::Unknown;
+        let objection = self.update(Run::single(inode.sector()), |cell| {
+            if cell.owner >= Owner::SoleInode {
+                (cell.owner, cell.count) = (Owner::Inode, cell.count.plus(1));
+                sighting = Sighting::Again;
+                return true;
+            }
+            let is_contested = cell.owner > Owner::Spare;
+            let owner = if links == 1 { Owner::SoleInode } else { Owner::Inode };
+            (*cell, sighting) = (Cell { owner, is_contested, count: 1 }, Sighting::First);
+            !is_contested
+        });
+        self.has_contest |= objection.is_some();
+        (sighting, objection.is_some())
+    }
+
+    /// Who owns a sector, if it lies in the window.
+    pub fn owner(&self, sector: SectorNumber) -> Option<Owner> {
+        self.cell(sector).map(|cell| cell.owner)
+    }
+
+    pub fn is_contested(&self, sector: SectorNumber) -> bool {
+        self.cell(sector).is_some_and(|cell| cell.is_contested)
+    }
+
+    pub fn first_contested(&self, run: Run) -> Option<SectorNumber> {
+        let sectors = run.start.max(self.window.start).0..run.end().min(self.window.end()).0;
+        sectors.map(SectorNumber).find(|&sector| self.is_contested(sector))
+    }
+
+    /// How many names an i-node was found under, unless they were too many to count.
+    pub fn names(&self, inode: InodeNumber) -> Option<u64> {
+        let count = self.cell(inode.sector())?.count;
+        (count < Self::MAX_COUNT).then_some(count.into())
+    }
+
+    /// The first sector from `from` on that `owner` has.
+    pub fn find(&self, owner: Owner, from: SectorNumber) -> Option<SectorNumber> {
+        let mut sectors = (from.max(self.window.start).0..self.window.end().0).map(SectorNumber);
+        sectors.find(|&sector| self.owner(sector) == Some(owner))
+    }
+
+    /// The next sectors from `from` on that `owner` has, and before `end`.
+    pub fn next_run(&self, owner: Owner, from: SectorNumber, end: SectorNumber) -> Option<Run> {
+        let start = self.find(owner, from).filter(|&start| start < end)?;
+        let is_owned = |sector: &u64| self.owner(SectorNumber(*sector)) == Some(owner);
+        Some(Run::new(start, wide((start.0..end.0).take_while(is_owned).count())))
+    }
+}

@@ -1,0 +1,136 @@
+//! Putting a directory together whose extent list is destroyed with its i-node.
+//!
+//! Its header names the i-node, the names give the order of its sectors, and its checksum tells
+//! whether they are the right ones. The list is built where it was, in the i-node's sector.
+
+use super::*;
+
+#[bisync]
+impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
+    /// If the checksum does not confirm the other sectors, the directory keeps only its first.
+    pub(super) async fn gather_directory(&mut self, link: &Link) -> Result {
+        let inode = link.inode;
+        // A header in a free sector is out of date, and a list that is left is better evidence.
+        if !self.leads.knows_free_space() || self.inline_header(inode).await?.is_some() {
+            return Ok(());
+        }
+        let Some((first, header)) = self.find_header(inode).await? else { return Ok(()) };
+        let mapping = Mapping::inline(Scheme::Extents, inode);
+        let alone = Mapping { root: first, ..Mapping::inline(Scheme::Data, inode) };
+        if !self.is_unowned(inode, alone).await? {
+            return Ok(());
+        }
+        let rest = Run::new(first + 1, self.fs.store().sectors_for(header.size()).wrapping_sub(1));
+        self.start_list(inode, rest).await?;
+        if !self.is_complete(inode, first, &header).await? {
+            self.start_list(inode, Run::EMPTY).await?;
+            self.list_unowned_entries(inode).await?;
+            if !self.is_complete(inode, first, &header).await? {
+                self.start_list(inode, Run::EMPTY).await?;
+            }
+        }
+        self.fs.commit().await?;
+        let start = Extent::new(Run::single(first).into(), 0);
+        self.fs
+            .inodes
+            .store
+            .write_metadata(self.fs.inodes.store.inline_offset(inode), start.as_bytes())
+            .await?;
+        self.write_rescued(link, mapping, header.size()).await
+    }
+
+    async fn find_header(
+        &mut self,
+        inode: InodeNumber,
+    ) -> Result<Option<(SectorNumber, DirectoryHeader)>> {
+        let mut sector = SectorNumber(0);
+        self.checker.rewind();
+        while self.next_unowned(&mut sector).await? {
+            let at = self.fs.store().offset_of(sector);
+            if let Some(header) = header_at(self.fs.store(), at, inode).await? {
+                return Ok(Some((sector, header)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// A hole stands for the first sector, so that a list that is cut short leads to no header.
+    async fn start_list(&mut self, inode: InodeNumber, rest: Run) -> Result {
+        let at = self.fs.store().inline_offset(inode);
+        self.fs.inodes.store.zero_metadata(at, self.fs.inodes.store.inline_capacity()).await?;
+        self.fs.store().write_metadata(at, Extent::new(Run::hole(1).into(), 0).as_bytes()).await?;
+        if rest.count != 0 {
+            self.fs
+                .store()
+                .write_metadata(at + size::<Extent>(), Extent::new(rest.into(), 0).as_bytes())
+                .await?;
+        }
+        Ok(())
+    }
+
+    /// Whether `first` and the listed sectors are unowned, and have the header's checksum.
+    async fn is_complete(
+        &mut self,
+        inode: InodeNumber,
+        first: SectorNumber,
+        header: &DirectoryHeader,
+    ) -> Result<bool> {
+        let (sizes, mapping) = (self.fs.store().sizes(), Mapping::inline(Scheme::Extents, inode));
+        let mut pieces = Walk::new(&self.fs.inodes.store, inode, mapping, 0);
+        let (mut next, mut checksum) = (Some((0, Run::single(first))), 0);
+        while let Some((index, run)) = next {
+            let skip = if index == 0 { wide(DirectoryHeader::CHECKED_FROM) } else { 0 };
+            let left = header.size().saturating_sub(sizes.bytes_in(index));
+            let length = left.min(sizes.bytes_in(run.count)).saturating_sub(skip);
+            checksum = self
+                .fs
+                .store()
+                .checksum(checksum, sizes.offset_of(run.start) + skip, length)
+                .await?;
+            next = pieces.next_content(self.fs.store()).await?;
+        }
+        Ok(checksum == header.checksum.get()
+            && pieces.reach == sizes.sectors_for(header.size())
+            && self.is_unowned(inode, mapping).await?)
+    }
+
+    /// Lists each unowned sector that holds entries, in the order of their names.
+    async fn list_unowned_entries(&mut self, inode: InodeNumber) -> Result {
+        let mapping = Mapping::inline(Scheme::Extents, inode);
+        let (mut list, mut length) = (Inode::new(Extents::new(inode, mapping, 0)), 1u64);
+        let mut sector = SectorNumber(0);
+        self.checker.rewind();
+        while self.next_unowned(&mut sector).await? {
+            let Some(name) = self.first_name(sector).await? else { continue };
+            let (mut low, mut high) = (1, length);
+            while low < high {
+                let middle = low.midpoint(high);
+                let other = list.extents.seek(self.fs.store(), middle).await?.unwrap_or_default();
+                match self.first_name(other.start).await? {
+                    Some(other) if other < name => low = middle.wrapping_add(1),
+                    _ => high = middle,
+                }
+            }
+            list.extents.seek(self.fs.store(), low).await?;
+            // More than the list has room for cannot all have been in it.
+            let inserted = list.splice(&mut self.fs.inodes, low, 0, Run::single(sector)).await;
+            if unless_damaged(inserted)?.is_none() {
+                break;
+            }
+            length = length.plus(1);
+        }
+        Ok(())
+    }
+
+    /// The first name in a sector of entries, if its i-node is there.
+    async fn first_name(&mut self, sector: SectorNumber) -> Result<Option<Name>> {
+        for offset in (0..self.fs.inodes.store.sizes().bytes()).step_by(narrow(SLOT)) {
+            let at = self.fs.store().offset_of(sector) + wide(offset);
+            let entry = *entry_at(self.fs.store(), at).await?;
+            if !entry.is_gap() {
+                return Ok(self.salvage(&entry, Role::Root, false).await?.map(|entry| entry.name));
+            }
+        }
+        Ok(None)
+    }
+}

@@ -1,0 +1,156 @@
+//! Repair.
+//!
+//! It keeps nothing that the volume itself does not show, so after a power cut it only has to run
+//! again. Each round first makes the free space trustworthy, and then mends one kind of damage.
+//! No step frees anything: what it leaves behind is found unowned by the next round.
+
+mod directory;
+mod gather;
+mod leftovers;
+mod links;
+mod mend;
+mod remap;
+mod rescue;
+mod revive;
+mod scan;
+mod space;
+mod strays;
+mod superblock;
+mod tables;
+mod unowned;
+
+use core::ops::Range;
+
+use self::leftovers::Covered;
+use self::remap::Moved;
+use self::tables::Guess;
+use super::super::alloc::{Orphans, Request};
+use super::super::dir::{Directory, lookup};
+use super::super::extents::{Extents, Walk};
+use super::super::file::{
+    Content, NewInode, activate, check_journal_file, drain, write_journal_file,
+};
+use super::super::fs::Fs;
+use super::super::inode::Inode;
+use super::super::mount;
+use super::super::namespace::Namespace;
+use super::super::prelude::*;
+use super::super::store::{Change, Geometry, SuperblockCopy};
+use super::check::{Checker, Report, had_backup};
+use super::leads::Leads;
+use super::order::NameOrder;
+use super::ownership::{Owner, OwnershipMap};
+use super::walk::{
+    CURRENT, Holdings, Link, Loss, Record, Role, SLOT, Slots, USUAL_ROOT, entry_at, header_at,
+    is_sealed, misleads_mounts, own_header, read_record, readable_slots, special_inode,
+    unless_damaged,
+};
+
+/// A few rounds mend any damage that has been seen. This ends the work if steps undo each other.
+const MAX_ROUNDS: u32 = 32;
+
+/// A repair in progress.
+pub(crate) struct Repairer<'c, 'a, 's, D: Device, R> {
+    fs: &'c mut Fs<'a, D>,
+    checker: &'c mut Checker<'s, R>,
+    /// What the check saw before anything was mended.
+    leads: Leads,
+    /// The sectors among which all the i-nodes lie that have no name.
+    strays: Range<u64>,
+    /// Some sector has two owners.
+    has_cross_links: bool,
+    /// A step has succeeded in this round.
+    has_changed: bool,
+    recovered: u64,
+}
+
+impl<'c, 'a, 's, D: Device, R> Repairer<'c, 'a, 's, D, R> {
+    pub fn new(fs: &'c mut Fs<'a, D>, checker: &'c mut Checker<'s, R>) -> Self {
+        let (leads, strays, has_cross_links, recovered) = Default::default();
+        Self { fs, checker, leads, strays, has_cross_links, has_changed: true, recovered }
+    }
+}
+
+#[bisync]
+impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
+    /// Leaves the volume to be mounted again. If it `is_changing`, what has been written is kept.
+    pub async fn repair(&mut self, is_changing: bool) -> Result<RepairSummary> {
+        if is_changing {
+            self.fs.store().flush().await?;
+        }
+        let (loss, mut found) = self.checker.open_and_check(self.fs, 2).await?;
+        self.require_undisputed().await?;
+        if loss == Loss::Superblocks {
+            self.rebuild_superblock().await?;
+            let rest = self.checker.open_and_check(self.fs, 2).await?.1;
+            found = CheckSummary { damage: rest.damage.wrapping_add(found.damage), ..rest };
+        }
+        // Left alone, such a sector would count as lost once its file is changed or removed.
+        let frees_spares =
+            self.checker.leads.spare_sector && mount::lasting_restriction(self.fs).is_none();
+        let lacks_backup = mount::lasting_restriction(self.fs).is_none()
+            && !self.fs.inodes.store.has_backup().await?
+            && had_backup(&mut self.fs.inodes.store).await?;
+        let is_sound = |found: CheckSummary| found.is_clean() && !frees_spares && !lacks_backup;
+        if is_sound(found) && !self.record_clean_check().await? {
+            found = self.checker.open_and_check(self.fs, 2).await?.1;
+        }
+        let mut summary = RepairSummary { found, remaining: found, recovered: 0 };
+        self.checker.is_muted = true;
+        if !is_sound(found) {
+            let is_current =
+                self.fs.inodes.store.was_clean() && !self.fs.inodes.store.has_stale_superblock();
+            let only_copies =
+                is_current && self.checker.leads.concern_superblocks_only() && !frees_spares;
+            self.begin_repair().await?;
+            if only_copies {
+                self.record_check().await?;
+                summary.remaining.damage = 0;
+            } else {
+                summary.recovered = self.mend_in_rounds().await?;
+                self.record_check().await?;
+                summary.remaining = self.checker.check_volume(self.fs, Loss::Nothing).await?;
+            }
+            self.mark_checked(summary.remaining.is_clean()).await?;
+        }
+        Ok(summary)
+    }
+
+    /// Returns how many i-nodes got a new name.
+    async fn mend_in_rounds(&mut self) -> Result<u64> {
+        self.leads = self.checker.leads;
+        self.wipe_leftovers().await?;
+        for _ in 0..MAX_ROUNDS {
+            self.revive_tree().await?;
+            self.rebuild_free_space().await?;
+            if !core::mem::take(&mut self.has_changed) {
+                break;
+            }
+            self.drop_second_names().await?;
+            self.mend_tree().await?;
+            // Each of these relies on the ones before it having nothing left to do.
+            if !self.has_changed {
+                self.correct_links().await?;
+                self.separate_files().await?;
+            }
+            if !self.has_changed {
+                self.adopt_strays().await?;
+            }
+        }
+        Ok(self.recovered)
+    }
+
+    /// Ends a step, and returns whether it succeeded. One that lacks room, or meets damage that is
+    /// still there, is given up, and the final check reports what it was for.
+    async fn end_step(&mut self, result: Result) -> Result<bool> {
+        match result {
+            Ok(()) => self.has_changed = true,
+            Err(ErrorCode::NoSpace | ErrorCode::FileTooLarge | ErrorCode::JOURNAL_TOO_SMALL) => {
+                _ = self.fs.roll_back()
+            }
+            Err(code) if code.is_corrupt() => _ = self.fs.roll_back(),
+            Err(code) => return Err(code),
+        }
+        drain(self.fs, OrphanFate::Held).await.map(|()| result.is_ok())
+    }
+}

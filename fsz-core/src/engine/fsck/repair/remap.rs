@@ -1,0 +1,150 @@
+//! Giving a file a new mapping.
+//!
+//! A table that a damaged i-node points at may be another file's content, so none is edited. The
+//! new mapping is built under an i-node of its own, and one block then switches to it.
+
+use super::*;
+
+/// The sectors that the new mapping gets copies of.
+#[derive(Clone, Copy)]
+pub(super) enum Moved {
+    Nothing,
+    Contested,
+    All,
+}
+
+impl Moved {
+    /// The start of `run` that is either all copied or all kept, and whether it is copied.
+    fn leading(self, run: Run, owners: &OwnershipMap<'_>) -> (Run, bool) {
+        match self {
+            Self::Nothing => (run, false),
+            Self::Contested => owners.leading(run),
+            Self::All => (run, true),
+        }
+    }
+}
+
+/// A mapping that is being built.
+struct Draft {
+    file: Inode,
+    /// The file sectors that it maps so far.
+    end: u64,
+}
+
+#[bisync]
+impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
+    /// Maps what is valid of a version, up to its size. A file gets holes for the rest, and a
+    /// directory closes up. Content checksums are made to fit the content.
+    pub(super) async fn remap_version(
+        &mut self,
+        record: &Record,
+        version: usize,
+        moved: Moved,
+    ) -> Result {
+        let mut pieces = self.fs.inodes.walk(record.inode, version).await?;
+        let length = self.fs.store().sectors_for(pieces.size);
+        if matches!(moved, Moved::All) && self.fs.free_sectors().await? <= length {
+            return Err(ErrorCode::NoSpace);
+        }
+        let inode = InodeNumber(self.fs.allocate_sector().await?.0);
+        self.fs.inodes.write_internal(inode, MimeType::of(FileKind::Internal)).await?;
+        let file = *self.fs.inodes.take(inode).await?;
+        let mut draft = Draft { file, end: 0 };
+        let Mapping { checksums, history, .. } = pieces.mapping;
+        draft.file.extents.set_mapping(Mapping { checksums, ..file.extents.mapping() });
+        while let Some(piece) = pieces.next(&mut self.fs.inodes.store).await? {
+            let Some(index) = piece.index.filter(|&index| index < length) else { continue };
+            self.extend_with_hole(&mut draft, record, index).await?;
+            let mut run = piece.run.take(length.wrapping_sub(index));
+            while run.count > 0 {
+                let (part, is_copied) = moved.leading(run, &self.checker.owners);
+                let part = if is_copied { self.copy_start_of(part).await? } else { part };
+                self.extend(&mut draft, part).await?;
+                run = run.skip(part.count);
+            }
+        }
+        self.extend_with_hole(&mut draft, record, length.min(pieces.reach)).await?;
+        draft.file.size = pieces.size.min(self.fs.store().bytes_in(draft.end));
+        draft.file.extents.set_mapping(Mapping { history, ..draft.file.extents.mapping() });
+        self.switch_to(&mut draft.file, record, version, pieces.is_inline()).await?;
+        self.fs.inodes.wipe(inode, Change::Atomic).await
+    }
+
+    async fn extend(&mut self, draft: &mut Draft, run: Run) -> Result {
+        self.fs.commit_if_full().await?;
+        Content::of(self.fs, &mut draft.file).make_room(draft.end).await?;
+        draft.file.remap(&mut self.fs.inodes, draft.end, run).await?;
+        draft.end = draft.end.saturating_add(run.count);
+        Ok(())
+    }
+
+    async fn extend_with_hole(&mut self, draft: &mut Draft, record: &Record, end: u64) -> Result {
+        match end.saturating_sub(draft.end) {
+            count @ 1.. if !record.is_directory() => self.extend(draft, Run::hole(count)).await,
+            _ => Ok(()),
+        }
+    }
+
+    /// Copies as much of `run` as fits the next free run, and returns that.
+    async fn copy_start_of(&mut self, run: Run) -> Result<Run> {
+        let (sizes, goal) = (self.fs.inodes.store.sizes(), self.fs.allocator.first_free());
+        let wanted = run.count.min(sizes.whole_sectors(1 << 30));
+        let copy = self.fs.allocate(Request::up_to(wanted, goal)).await?;
+        let (from, to) = (sizes.offset_of(run.start), sizes.offset_of(copy.start));
+        self.fs
+            .store()
+            .move_bytes(from, to, narrow(sizes.bytes_in(copy.count)), Change::Direct)
+            .await?;
+        Ok(copy)
+    }
+
+    async fn switch_to(
+        &mut self,
+        draft: &mut Inode,
+        record: &Record,
+        version: usize,
+        was_inline: bool,
+    ) -> Result {
+        let (inode, has_journal) = (record.inode, self.fs.store().has_journal());
+        let mapping = draft.extents.mapping();
+        let inline = |scheme| Mapping { scheme, root: inode.sector(), ..mapping };
+        let listed = inline(Scheme::Extents);
+        // The inline area belongs to the current version.
+        let empty = match version {
+            CURRENT => Mapping { levels: 0, ..inline(Scheme::Data) },
+            _ => Mapping { levels: 0, root: SectorNumber::HOLE, ..listed },
+        };
+        let ends_inline = draft.extents.has_inline_root() && version == CURRENT;
+        // Without a journal, the inline area can be overwritten only while nothing points at it.
+        if draft.extents.has_inline_root()
+            && draft.size != 0
+            && (!ends_inline || (was_inline && !has_journal))
+        {
+            let spare = self.fs.allocate_sector().await?;
+            draft.extents.seek(self.fs.store(), 0).await?;
+            draft.grow(&mut self.fs.inodes, spare).await?;
+        }
+        self.fs.commit().await?;
+        if draft.size == 0 {
+            return self.store_version(inode, version, empty, 0).await;
+        }
+        if !draft.extents.has_inline_root() {
+            self.store_version(inode, version, draft.extents.mapping(), draft.size).await?;
+        }
+        if ends_inline {
+            let [from, to] =
+                [draft.number(), inode].map(|inode| self.fs.inodes.store.inline_offset(inode));
+            self.fs
+                .inodes
+                .store
+                .move_bytes(from, to, self.fs.inodes.store.inline_capacity(), Change::Atomic)
+                .await?;
+            if !has_journal {
+                self.fs.commit().await?;
+            }
+            self.store_version(inode, version, listed, draft.size).await?;
+            self.recount(inode).await?;
+        }
+        Ok(())
+    }
+}

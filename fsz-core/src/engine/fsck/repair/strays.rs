@@ -1,0 +1,149 @@
+//! Strays are sound i-nodes that no directory leads to. They get a name in `/lost+found`.
+
+use core::fmt::Write;
+
+use super::*;
+
+const LOST_AND_FOUND: &[u8] = b"lost+found";
+
+#[bisync]
+impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
+    /// The stray in a sector, if there is one. Outside the ownership map, any i-node that is not free may
+    /// be one.
+    pub(super) async fn stray_at(&mut self, sector: SectorNumber) -> Result<Option<Record>> {
+        let owner = self.checker.owners.owner(sector);
+        let is_covered = match owner {
+            _ if !self.leads.may_have_strays() => return Ok(None),
+            None | Some(Owner::Nobody | Owner::Spare | Owner::Reserved) => false,
+            Some(Owner::Listing) => true,
+            Some(Owner::Content | Owner::Pinned) if self.leads.may_hide_strays() => true,
+            Some(_) => return Ok(None),
+        };
+        let Some(record) = read_record(&mut self.fs.inodes, InodeNumber(sector.0)).await? else {
+            return Ok(None);
+        };
+        let is_wanted = match record.purpose {
+            Some(Role::BadList | Role::LabelKeys) => {
+                record.is_consistent(&mut self.fs.inodes).await?
+            }
+            None | Some(Role::Root) => record.kind != FileKind::Internal,
+            Some(_) => false,
+        };
+        let may_be_one = is_wanted && record.links != 0 && (record.names_itself || !is_covered);
+        if !may_be_one || (owner.is_none() && self.is_listed_as_free(sector).await?) {
+            return Ok(None);
+        }
+        Ok(record.is_genuine(&mut self.fs.inodes).await?.then_some(record))
+    }
+
+    async fn is_listed_as_free(&mut self, sector: SectorNumber) -> Result<bool> {
+        let found = unless_damaged(self.fs.find_some(Run::single(sector), 1).await)?;
+        Ok(found.flatten().is_some())
+    }
+
+    /// Keeps the top above a stray, and gives one of the volume's own files back to a superblock
+    /// that lacks it. Returns whether it needs a name.
+    pub(super) async fn take_in(&mut self, record: &Record) -> Result<bool> {
+        let own = record.purpose.filter(|_| record.kind == FileKind::Internal);
+        if let Some(role) = own {
+            if special_inode(self.fs, role).await?.0 != 0 {
+                return Ok(false);
+            }
+            self.set_special_inode(role, record.inode).await?;
+        }
+        let mut belongings = record.belongings(&mut self.fs.inodes).await?;
+        // Bad sectors may lie among the free ones at the top.
+        while own != Some(Role::BadList)
+            && let Some(run) = belongings.next(&mut self.fs.inodes).await?
+        {
+            self.raise_top(run).await?;
+        }
+        Ok(own.is_none())
+    }
+
+    /// Maps what the strays own. Returns false if one holds a sector that is listed as free.
+    pub(super) async fn mark_strays(&mut self) -> Result<bool> {
+        let mut is_apart = true;
+        for sector in self.strays.clone().map(SectorNumber) {
+            let stray = self.stray_at(sector).await?;
+            let Some(record) = stray.filter(|it| it.kind != FileKind::Internal) else { continue };
+            let mut belongings = record.belongings(&mut self.fs.inodes).await?;
+            while let Some(run) = belongings.next(&mut self.fs.inodes).await? {
+                if run == Run::single(sector) {
+                    self.checker.owners.mark_stray(sector);
+                } else {
+                    is_apart &= self.checker.owners.reserve(run);
+                }
+            }
+            let (mut slots, mut next) =
+                (readable_slots(&mut self.fs.inodes, record.inode).await?, 1);
+            while record.is_directory()
+                && let Some((slot, at)) = slots.seek(&mut self.fs.inodes, next).await?
+            {
+                self.checker.owners.defer(SectorNumber(
+                    entry_at(&mut self.fs.inodes.store, at).await?.inode.low.get(),
+                ));
+                next = slot.plus(1);
+            }
+        }
+        Ok(is_apart)
+    }
+
+    /// A stray that another one names or holds comes back with that one, unless they form a ring.
+    pub(super) async fn adopt_strays(&mut self) -> Result {
+        for takes_deferred in [false, true] {
+            let mut has_tried = false;
+            self.checker.rewind();
+            while !self.strays.is_empty() && self.checker.map_next_window(self.fs).await? {
+                self.mark_strays().await?;
+                let mut from = SectorNumber(0);
+                while let Some(sector) = self.checker.owners.find(Owner::Stray, from) {
+                    if takes_deferred || !self.checker.owners.is_contested(sector) {
+                        let adopted = self.adopt(InodeNumber(sector.0)).await;
+                        let count = self.end_step(adopted).await?.into();
+                        (self.recovered, has_tried) = (self.recovered.wrapping_add(count), true);
+                    }
+                    from = sector + 1;
+                }
+            }
+            if has_tried {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Names a stray `#` and its number, with as many `_` after that as make it unique.
+    async fn adopt(&mut self, inode: InodeNumber) -> Result {
+        let has_slash = self.fs.inodes.head(inode).await?.kind().has_slash();
+        let parent = self.lost_and_found().await?;
+        let mut directory = Directory::open(&mut self.fs.inodes, parent).await?;
+        let mut text = heapless::String::<{ Name::MAX_LEN - 1 }>::new();
+        write!(text, "#{inode}").or(Err(ErrorCode::NameTooLong))?;
+        while directory.find(self.fs.store(), text.as_bytes(), true).await?.is_some() {
+            text.push('_').or(Err(ErrorCode::NoSpace))?;
+        }
+        let entry = DirectoryEntry::new(inode, Name::new(text.as_bytes(), has_slash)?);
+        let vacancy = directory.vacancy(self.fs, &entry.name, 0).await?;
+        directory.insert(&mut self.fs.inodes, vacancy, &entry).await
+    }
+
+    /// The root stands in for it if there is no room to make it, or something else has its name.
+    async fn lost_and_found(&mut self) -> Result<InodeNumber> {
+        let root = self.fs.inodes.root();
+        if let Some(found) = lookup(&mut self.fs.inodes, root, LOST_AND_FOUND, false).await? {
+            let is_directory =
+                self.fs.inodes.head(found.inode).await?.kind() == FileKind::Directory;
+            return Ok(if is_directory { found.inode } else { root });
+        }
+        let private = Attributes::new().mode(0o700);
+        let made = match Namespace::of(self.fs)
+            .create((root, LOST_AND_FOUND), NewNode::Directory, &private)
+            .await
+        {
+            Err(ErrorCode::NoSpace) => root,
+            made => made?,
+        };
+        self.fs.commit().await.map(|()| made)
+    }
+}

@@ -1,0 +1,154 @@
+//! What a repair changes in the superblock: at its start, on the way, and at its end.
+
+use fsz_blockdev::{FindError, Location};
+
+use super::*;
+
+#[bisync]
+impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
+    /// Fails if the device shows a partition table or a file system that may be newer.
+    pub(super) async fn require_undisputed(&mut self) -> Result {
+        if self.fs.settings.force_repair {
+            return Ok(());
+        }
+        let (device, block) = self.fs.store().lend_device();
+        let whole = Location::whole(device);
+        match confirm_volume(device, block, whole).await {
+            Ok(()) => Ok(()),
+            Err(FindError::Device(error)) => Err(self.fs.store().read_failed(error)),
+            Err(_) => Err(ErrorCode::Disputed),
+        }
+    }
+
+    /// Leaves both superblocks sound and marked as being changed, and the journal empty.
+    pub(super) async fn begin_repair(&mut self) -> Result {
+        if let Some(reason) = mount::lasting_restriction(self.fs) {
+            return Err(reason.into());
+        }
+        self.fs.store().recover().await?;
+        self.fs.store().bypass_log().await?;
+        self.fs.is_active = true;
+        let is_stale = self.fs.store().has_stale_superblock();
+        let was_clean = self.fs.store().was_clean() && !is_stale;
+        if was_clean {
+            self.fs.store().mark_active().await?;
+        }
+        self.fs.allocator.set_first_free(self.fs.allocator.first_free().max(self.checker.used_end));
+        if is_stale {
+            self.fs.allocator.set_free_list(InodeNumber::NONE);
+            // The journal may have moved since, and files have taken its place.
+            if unless_damaged(check_journal_file(self.fs).await)?.is_none() {
+                self.fs.inodes.store.set_geometry(Geometry::new(
+                    self.fs.inodes.store.sizes(),
+                    self.fs.inodes.store.end(),
+                ));
+            }
+            // Only the tree says how much is in use. If that is damaged, a file may be anywhere.
+            if self.checker.leads.concern_files() {
+                self.fs.allocator.set_first_free(self.fs.inodes.store.end());
+            }
+        }
+        let changes_files = self.checker.leads.concern_files();
+        self.fs.inodes.special.has_search_index &= !changes_files;
+        let has_journal = self.fs.store().has_journal();
+        let edit = |superblock: &mut Superblock| {
+            superblock.unmounted.set(0);
+            if !has_journal {
+                superblock.set_journal(Run::EMPTY);
+            }
+            if changes_files {
+                superblock.checked.set(Superblock::REPAIRING);
+                // It may list what the repair moves or removes.
+                superblock.search_index.zero();
+            }
+        };
+        self.fs.commit_with(&edit).await?;
+        if !was_clean {
+            self.unlink_orphans(if has_journal { self.checker.orphans } else { 0 }).await?;
+            self.fs.commit().await?;
+            self.fs.store().mark_active().await?;
+        }
+        let has_backup =
+            self.fs.inodes.store.keeps_backup() || had_backup(&mut self.fs.inodes.store).await?;
+        self.fs.store().keep_backup(has_backup);
+        self.mark_checked(false).await
+    }
+
+    /// The orphan list is about to become void. What was removed must not pass for a lost file.
+    async fn unlink_orphans(&mut self, count: u16) -> Result {
+        for index in 0..count {
+            let orphan = *Orphans::entry(self.fs.store(), index).await?;
+            if orphan.fate() != OrphanFate::Trim
+                && read_record(&mut self.fs.inodes, orphan.inode()).await?.is_some()
+                && is_sealed(&mut self.fs.inodes, orphan.inode()).await?
+            {
+                self.edit_inode(orphan.inode(), |head| head.links.set(0)).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Points the superblock at one of the volume's own files, or with 0 at none.
+    pub(super) async fn set_special_inode(&mut self, role: Role, inode: InodeNumber) -> Result {
+        match role {
+            Role::FreeList => self.fs.allocator.set_free_list(inode),
+            Role::BadList => self.fs.inodes.special.bad_list = inode,
+            Role::SearchIndex => self.fs.inodes.special.has_search_index = inode.0 != 0,
+            Role::LabelKeys | Role::Journal | Role::Root => {}
+        }
+        let edit = |superblock: &mut Superblock| match role {
+            Role::BadList => superblock.bad_list = Wide::new(inode.0),
+            Role::SearchIndex => superblock.search_index = Wide::new(inode.0),
+            Role::LabelKeys => superblock.label_keys = Wide::new(inode.0),
+            Role::FreeList | Role::Journal | Role::Root => {}
+        };
+        self.fs.commit_with(&edit).await
+    }
+
+    /// Makes sure that `used` does not reach the sectors that the superblock calls free.
+    pub(super) async fn raise_top(&mut self, used: Run) -> Result {
+        if used.end() > self.fs.allocator.first_free() {
+            self.fs.inodes.store.begin().await?;
+            self.fs.allocator.set_first_free(used.end());
+            self.fs.commit().await?;
+        }
+        Ok(())
+    }
+
+    /// A sound volume is written to only if it is unclean, or counts its mounts.
+    /// Returns false if an orphan could not be freed, so that its sectors are lost now.
+    pub(super) async fn record_clean_check(&mut self) -> Result<bool> {
+        let read_only = mount::open_to_write(self.fs).await?;
+        let has_mounts = self.fs.store().superblock().await?.mounts.get() != 0;
+        if read_only.is_none() && (has_mounts || !self.fs.inodes.store.was_clean()) {
+            self.fs.needs_check = false;
+            activate(self.fs).await?;
+            let is_clean = !self.fs.needs_check;
+            self.record_check().await?;
+            return self.mark_checked(is_clean).await.map(|()| is_clean);
+        }
+        Ok(true)
+    }
+
+    /// Dates the check, which also says that no repair is under way, and starts counting mounts anew.
+    pub(super) async fn record_check(&mut self) -> Result {
+        let now = self
+            .fs
+            .inodes
+            .store
+            .now()
+            .unwrap_or(self.fs.inodes.store.mounted())
+            .0
+            .max(Superblock::REPAIRING + 1);
+        let edit = |superblock: &mut Superblock| {
+            (superblock.checked, superblock.mounts) = (now.into(), 0.into());
+        };
+        self.fs.commit_with(&edit).await
+    }
+
+    /// A volume that is still damaged stays marked as unclean.
+    pub(super) async fn mark_checked(&mut self, is_clean: bool) -> Result {
+        self.fs.needs_check = !is_clean;
+        self.fs.store().mark_unmounted(is_clean).await
+    }
+}

@@ -1,0 +1,195 @@
+//! Finding the mapping of a destroyed i-node, whose tables say neither whose they are, nor of what
+//! shape.
+
+use super::*;
+
+/// Each scheme with its levels, in the order to try. A tree comes before its own first branch.
+const SHAPES: [(Scheme, u8); 8] = {
+    use Scheme::*;
+    [
+        (Extents, 3),
+        (Extents, 2),
+        (Extents, 1),
+        (Extents, 0),
+        (Sectors, 4),
+        (Sectors, 3),
+        (Sectors, 2),
+        (Sectors, 1),
+    ]
+};
+
+/// A valid mapping that an i-node may have had.
+#[derive(Clone, Copy)]
+pub(super) struct Guess {
+    pub mapping: Mapping,
+    /// The sectors that it holds, and the file sectors that it maps.
+    pub sectors: u64,
+    pub length: u64,
+    /// Where the first file sector lies, unless it is a hole.
+    first: Option<SectorNumber>,
+}
+
+#[bisync]
+impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
+    /// A mapping that is tied to the link's i-node, and holds only unowned sectors.
+    pub(super) async fn find_mapping(&mut self, link: &Link) -> Result<Option<Guess>> {
+        // A table that moves out of the i-node leaves a copy behind. A list with room has not.
+        let last_two = self.fs.store().offset_of(link.inode.sector() + 1) - size::<[Extent; 2]>();
+        if self.fs.store().is_blank(last_two, size_of::<Extent>()).await?
+            && let Some(guess) = self.inline_mapping(link, &[(Scheme::Extents, 0)]).await?
+        {
+            return Ok(Some(guess));
+        }
+        // Any other table may be out of date, and lead to sectors that are free.
+        if !self.leads.knows_free_space() {
+            return Ok(None);
+        }
+        match self.outside_mapping(link).await? {
+            None => self.inline_mapping(link, &SHAPES).await,
+            found => Ok(found),
+        }
+    }
+
+    async fn inline_mapping(
+        &mut self,
+        link: &Link,
+        shapes: &[(Scheme, u8)],
+    ) -> Result<Option<Guess>> {
+        let inode = link.inode;
+        for &(scheme, levels) in shapes {
+            let mapping = Mapping { levels, ..Mapping::inline(scheme, inode) };
+            if (self.fs.store().layout().dialect == Dialect::V2023
+                || mapping == Mapping::inline(scheme, inode))
+                && let Some(guess) = self.guess(inode, mapping).await?
+                && (!link.is_for_directory() || self.header_of(inode, &guess).await?.is_some())
+                && self.is_unowned(inode, guess.mapping).await?
+            {
+                return Ok(Some(guess));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Searches the unowned sectors for the root.
+    async fn outside_mapping(&mut self, link: &Link) -> Result<Option<Guess>> {
+        let (inode, mut rejected) = (link.inode, None);
+        let is_sole = self.leads.lost_mappings == 1;
+        if !link.is_for_directory() && !is_sole && !self.has_inline_table(inode).await? {
+            return Ok(None);
+        }
+        let unowned = self.count_unowned().await?;
+        loop {
+            let (mut best, mut root) = (None, SectorNumber(0));
+            self.checker.rewind();
+            while self.next_unowned(&mut root).await? {
+                for (rank, (scheme, levels)) in SHAPES.into_iter().enumerate() {
+                    let (key, mapping) =
+                        ((rank, root), Mapping { levels, root, ..Mapping::inline(scheme, inode) });
+                    if Some(key) > rejected
+                        && root != inode.sector()
+                        && best.is_none_or(|(best, _)| key < best)
+                        && let Some(guess) = self.guess(inode, mapping).await?
+                        && self.is_tied(link, &guess, unowned).await?
+                    {
+                        best = Some((key, guess));
+                    }
+                }
+            }
+            let Some((key, guess)) = best else { return Ok(None) };
+            if self.is_unowned(inode, guess.mapping).await? {
+                return Ok(Some(guess));
+            }
+            rejected = Some(key);
+        }
+    }
+
+    /// A directory's mapping leads to its header. A file's agrees with the copy in its i-node's
+    /// sector, or takes up all the other `unowned` sectors, so that it can be nobody else's.
+    async fn is_tied(&mut self, link: &Link, guess: &Guess, unowned: u64) -> Result<bool> {
+        let inode = link.inode;
+        if link.is_for_directory() {
+            return Ok(self.header_of(inode, guess).await?.is_some());
+        }
+        let copy = Mapping { checksums: true, ..Mapping::inline(guess.mapping.scheme, inode) };
+        let mut both = [copy, guess.mapping]
+            .map(|mapping| Walk::new(&self.fs.inodes.store, inode, mapping, 0));
+        Ok(guess.sectors.saturating_add(1) == unowned || self.agree_anywhere(&mut both).await?)
+    }
+
+    /// Whether two mappings have some file sector in the same place.
+    async fn agree_anywhere(&mut self, [one, other]: &mut [Walk; 2]) -> Result<bool> {
+        let (mut left, mut right) = (
+            one.next_content(&mut self.fs.inodes.store).await?,
+            other.next_content(&mut self.fs.inodes.store).await?,
+        );
+        while let (Some((index, run)), Some((other_index, other_run))) = (left, right) {
+            if run.overlap(other_run).count != 0
+                && run.start.0.wrapping_sub(index) == other_run.start.0.wrapping_sub(other_index)
+            {
+                return Ok(true);
+            }
+            if index.saturating_add(run.count) < other_index.saturating_add(other_run.count) {
+                left = one.next_content(self.fs.store()).await?;
+            } else {
+                right = other.next_content(self.fs.store()).await?;
+            }
+        }
+        Ok(false)
+    }
+
+    /// The header of directory `inode`, if the mapping starts with it.
+    pub(super) async fn header_of(
+        &mut self,
+        inode: InodeNumber,
+        guess: &Guess,
+    ) -> Result<Option<DirectoryHeader>> {
+        let Some(first) = guess.first else { return Ok(None) };
+        let at = self.fs.store().offset_of(first);
+        header_at(self.fs.store(), at, inode).await
+    }
+
+    /// Whether what follows the i-node reads as a table that maps something.
+    pub(super) async fn has_inline_table(&mut self, inode: InodeNumber) -> Result<bool> {
+        Ok(self.guess(inode, Mapping::inline(Scheme::Extents, inode)).await?.is_some()
+            || self.guess(inode, Mapping::inline(Scheme::Sectors, inode)).await?.is_some())
+    }
+
+    /// Reads tables in one shape. `None` if an entry is invalid, or there is no content.
+    async fn guess(&mut self, inode: InodeNumber, mapping: Mapping) -> Result<Option<Guess>> {
+        let is_inline = mapping.root == inode.sector();
+        let at = if is_inline {
+            self.fs.inodes.store.inline_offset(inode)
+        } else {
+            self.fs.inodes.store.offset_of(mapping.root)
+        };
+        if !self.starts_with_sector(at).await? {
+            return Ok(None);
+        }
+        let mut pieces =
+            Walk::new(&self.fs.inodes.store, inode, Mapping { checksums: true, ..mapping }, 0);
+        let mut guess = Guess { mapping, sectors: 0, length: 0, first: None };
+        while pieces.fault.is_none()
+            && let Some(piece) = pieces.next(self.fs.store()).await?
+        {
+            guess.sectors = guess.sectors.saturating_add(piece.run.count);
+            guess.mapping.checksums |= piece.checksum.is_some_and(|checksum| checksum != 0);
+            if let Some(index) = piece.index {
+                guess.first = guess.first.or((index == 0).then_some(piece.run.start));
+                guess.length = index.saturating_add(piece.run.count);
+            }
+        }
+        let has_content = guess.length != 0;
+        // Only an extent tells a hole at the end from entries that are not in use.
+        if mapping.scheme == Scheme::Extents {
+            guess.length = pieces.reach;
+        }
+        let fits = guess.length <= self.fs.store().whole_sectors(i64::MAX.unsigned_abs());
+        Ok((has_content && fits && pieces.fault.is_none()).then_some(guess))
+    }
+
+    /// Whether the bytes at `at` start with a sector's number, as each table does.
+    pub(super) async fn starts_with_sector(&mut self, at: ByteOffset) -> Result<bool> {
+        let first = view::<SectorPointer>(self.fs.store().bytes_at(at, 1).await?)?.get(true);
+        Ok(first.is_some_and(|sector| sector < self.fs.inodes.store.end()))
+    }
+}

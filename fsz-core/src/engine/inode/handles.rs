@@ -1,0 +1,89 @@
+//! Which files are open.
+
+use core::sync::atomic::{AtomicU32, Ordering};
+
+use super::*;
+
+/// Counts the mounts of all volumes, so that a handle fits no other than its own.
+static MOUNTS: AtomicU32 = AtomicU32::new(0);
+
+fn next_mount() -> u32 {
+    #[cfg(target_has_atomic = "32")]
+    return MOUNTS.fetch_add(1, Ordering::Relaxed);
+    #[cfg(not(target_has_atomic = "32"))]
+    {
+        let mount = MOUNTS.load(Ordering::Relaxed);
+        MOUNTS.store(mount.wrapping_add(1), Ordering::Relaxed);
+        mount
+    }
+}
+
+/// Lets a handle that outlives its file fail, even after another file gets the same i-node.
+#[derive(Default)]
+pub(crate) struct Handles<C: Config> {
+    open: [C::Inode; MAX_OPEN_FILES],
+    mount: u32,
+}
+
+impl<C: Config> Handles<C> {
+    fn removed() -> C::Inode {
+        Ino::at(Sector::new(Count::MAX))
+    }
+
+    /// Makes every handle stale.
+    pub fn reset(&mut self) {
+        *self = Self { mount: next_mount(), ..Self::default() };
+    }
+
+    pub fn free_slot(&self) -> Result<usize> {
+        self.open.iter().position(|&inode| inode == Ino::NONE).ok_or(ErrorCode::TooManyOpenFiles)
+    }
+
+    pub fn open(&mut self, slot: usize, inode: C::Inode, options: OpenOptions) -> FileHandle {
+        if let Some(open) = self.open.get_mut(slot) {
+            *open = inode;
+        }
+        FileHandle { inode: inode.widen(), position: 0, slot, mount: self.mount, options }
+    }
+
+    pub fn check(&self, handle: &FileHandle) -> Result<C::Inode> {
+        let is_live = |open: &C::Inode| handle.mount == self.mount && open.widen() == handle.inode;
+        self.open.get(handle.slot).copied().filter(is_live).ok_or(ErrorCode::StaleHandle)
+    }
+
+    pub fn close(&mut self, handle: &FileHandle) {
+        if let Some(open) = self.open.get_mut(handle.slot)
+            && handle.mount == self.mount
+            && (open.widen() == handle.inode || *open == Self::removed())
+        {
+            *open = Ino::NONE;
+        }
+    }
+
+    /// Makes the handles of a file stale, and those of its old versions.
+    pub fn revoke(&mut self, inode: C::Inode) {
+        for open in &mut self.open {
+            if *open == inode || (C::KEEPS_VERSIONS && open.widen().current() == inode.widen()) {
+                *open = Self::removed();
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_revoked_handle_keeps_its_place_until_it_is_closed() {
+        let (mut handles, inode) = (Handles::<Full>::default(), InodeNumber(7));
+        let old = handles.open(0, inode, OpenOptions::new());
+        handles.revoke(inode);
+        assert_eq!(
+            (handles.check(&old), handles.free_slot()),
+            (Err(ErrorCode::StaleHandle), Ok(1))
+        );
+        handles.close(&old);
+        assert_eq!(handles.free_slot(), Ok(0));
+    }
+}

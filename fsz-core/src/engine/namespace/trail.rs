@@ -1,0 +1,60 @@
+//! The directories that a path has gone through. No directory records its parent.
+
+use super::*;
+
+/// How many levels `..` can climb from the deepest point of a path.
+const MAX_CLIMB: usize = 32;
+
+/// How many symbolic links a path can follow, and how many of them inside each other.
+pub(crate) const MAX_LINKS: u8 = 40;
+pub(crate) const MAX_NESTED_LINKS: usize = 8;
+
+#[derive(Clone)]
+pub(crate) struct Trail<Number = InodeNumber> {
+    pub current: Number,
+    /// A ring, so that a path may go deeper than it is long.
+    parents: [Number; MAX_CLIMB],
+    depth: usize,
+    remembered: usize,
+    /// A directory to look out for, and the depth at which the trail entered it.
+    watched: Option<Number>,
+    watched_depth: Option<usize>,
+}
+
+impl<Number: Copy + Default + Eq> Trail<Number> {
+    pub fn new(root: Number, watched: Option<Number>) -> Self {
+        let parents = Default::default();
+        Self { current: root, parents, depth: 0, remembered: 0, watched, watched_depth: None }
+    }
+
+    pub fn restart(&mut self, root: Number) {
+        (self.current, self.depth, self.remembered, self.watched_depth) = (root, 0, 0, None);
+    }
+
+    pub fn descend(&mut self, directory: Number) {
+        if let Some(parent) = self.parents.get_mut(self.depth % MAX_CLIMB) {
+            *parent = self.current;
+        }
+        self.current = directory;
+        self.depth = self.depth.wrapping_add(1);
+        self.remembered = self.remembered.wrapping_add(1).min(MAX_CLIMB);
+        if self.watched == Some(directory) {
+            self.watched_depth.get_or_insert(self.depth);
+        }
+    }
+
+    /// Goes to the parent. The root is its own.
+    pub fn climb(&mut self) -> Result {
+        let Some(depth) = self.depth.checked_sub(1) else { return Ok(()) };
+        self.remembered = self.remembered.checked_sub(1).ok_or(ErrorCode::PathTooLong)?;
+        self.current = self.parents.get(depth % MAX_CLIMB).copied().unwrap_or(self.current);
+        self.depth = depth;
+        self.watched_depth.take_if(|entered| *entered > depth);
+        Ok(())
+    }
+
+    /// Whether the current directory is the watched one, or lies below it.
+    pub fn is_inside_watched(&self) -> bool {
+        self.watched_depth.is_some()
+    }
+}

@@ -1,0 +1,54 @@
+//! Moving what only one reference points at: labels, and the content of a file without versions.
+
+use super::*;
+
+#[bisync]
+impl<D: WriteDevice> Mover<'_, '_, D> {
+    /// Returns how many sectors were moved, as the others here do.
+    pub(super) async fn move_labels(&mut self, inode: InodeNumber, route: Route) -> Result<u64> {
+        let labels = self.fs.inodes.label_run(inode).await?;
+        if labels.overlap(route.from).count == 0 {
+            return Ok(0);
+        }
+        let Some(target) = self.fs.find_whole(route.to, labels.count).await? else { return Ok(0) };
+        self.fs.store().copy_sectors(labels, target.start).await?;
+        self.fs.allocator.take(&mut self.fs.inodes, target).await?;
+        self.fs.inodes.set_field(inode, field::LABELS, target.start.0).await?;
+        self.fs.free(labels).await?;
+        self.fs.commit().await.map(|()| target.count)
+    }
+
+    /// Moves the sectors in file order. Not for content that is inline, or a single sector.
+    pub(super) async fn move_content(&mut self, file: &mut Inode, route: Route) -> Result<u64> {
+        let (mut index, mut moved) = (0u64, 0u64);
+        while index != u64::MAX
+            && let Some(run) = file.extents.seek(self.fs.store(), index).await?
+        {
+            let source = run.take(run.allocated()).overlap(route.from);
+            if source.count == 0 || source.start != run.start {
+                let passed = if source.count == 0 { run.count } else { source.start - run.start };
+                index = index.saturating_add(passed);
+                continue;
+            }
+            let Some(target) = self.fs.find_some(route.to, source.count).await? else { break };
+            let splits =
+                file.extents.scheme() == Scheme::Extents && target.count < file.extents.run().count;
+            if splits && file.extents.is_cramped(&mut self.fs.inodes.store).await? {
+                let Some(table) = self.fs.find_some(route.tables, 1).await? else { break };
+                self.fs.allocator.take(&mut self.fs.inodes, table).await?;
+                file.grow(&mut self.fs.inodes, table.start).await?;
+            } else {
+                let source = source.take(target.count);
+                file.extents.verify_run(self.fs.store()).await?;
+                self.fs.store().copy_sectors(source, target.start).await?;
+                self.fs.allocator.take(&mut self.fs.inodes, target).await?;
+                file.remap(&mut self.fs.inodes, index, target).await?;
+                self.fs.free(source).await?;
+                (index, moved) =
+                    (index.saturating_add(source.count), moved.wrapping_add(source.count));
+            }
+            self.fs.commit().await?;
+        }
+        Ok(moved)
+    }
+}

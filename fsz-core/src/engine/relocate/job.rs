@@ -1,0 +1,102 @@
+//! What happens before and after things are moved.
+
+use super::*;
+
+/// The shortest journal, with its i-node.
+const SCAFFOLD_SECTORS: u64 = FormatOptions::MIN_JOURNAL_SECTORS + 1;
+
+/// Sectors that mkbootimg left neither in use nor free. They would be in the way.
+pub(super) type Spares = heapless::Vec<Run, 16>;
+
+/// Moving relies on every count and reference, and must not give damage a fresh checksum.
+#[bisync]
+pub(super) async fn require_sound(
+    fs: &mut Fs<'_, impl WriteDevice>,
+    scratch: &mut [u8],
+) -> Result<Spares> {
+    let mut spares = Spares::new();
+    let mut checker = Checker::new(scratch, |finding: &Finding<'_>| {
+        if finding.problem == Problem::SpareSector {
+            _ = spares.push(Run::new(finding.sector, finding.sectors));
+        }
+    })?;
+    let summary = checker.check_volume(fs, Loss::Nothing).await?;
+    if summary.is_clean() { Ok(spares) } else { Err(ErrorCode::NeedsRepair) }
+}
+
+/// Readies a sound volume. One without a journal gets one, so that each move is atomic.
+/// Returns whether it did.
+#[bisync]
+pub(super) async fn start_job(
+    fs: &mut Fs<'_, impl WriteDevice>,
+    mut spares: Spares,
+    scratch: &mut [u8],
+) -> Result<bool> {
+    let has_scaffold = !fs.store().has_journal();
+    if has_scaffold {
+        // This fails before anything is written.
+        scaffold_place(fs, SectorNumber(0)).await?.ok_or(ErrorCode::NoContiguousSpace)?;
+    }
+    fs.needs_check = false;
+    release_all(fs).await?;
+    fs.inodes.forget_cached();
+    if has_scaffold {
+        let place = scaffold_place(fs, SectorNumber(0)).await?;
+        replace_journal(fs, place.ok_or(ErrorCode::NoContiguousSpace)?).await?;
+    }
+    while !spares.is_empty() {
+        for &run in &spares {
+            fs.free(run).await?;
+            fs.commit().await?;
+        }
+        spares = if spares.is_full() { require_sound(fs, scratch).await? } else { Spares::new() };
+    }
+    Ok(has_scaffold)
+}
+
+/// At the very end it is in nobody's way. Otherwise it goes anywhere `from` a sector on.
+#[bisync]
+async fn scaffold_place(
+    fs: &mut Fs<'_, impl WriteDevice>,
+    from: SectorNumber,
+) -> Result<Option<Run>> {
+    for start in [SectorNumber(fs.inodes.store.end().0.saturating_sub(SCAFFOLD_SECTORS)), from] {
+        let range = fs.inodes.store.sectors_from(start);
+        if let Some(place) = fs.find_whole(range, SCAFFOLD_SECTORS).await? {
+            return Ok(Some(place));
+        }
+    }
+    Ok(None)
+}
+
+#[bisync]
+impl<D: WriteDevice> Mover<'_, '_, D> {
+    /// Moves a scaffold that takes sectors before `end` out of the way. Returns whether it did.
+    pub(super) async fn raise_scaffold(&mut self, end: SectorNumber) -> Result<bool> {
+        if self.has_scaffold
+            && journal_place(&self.fs.inodes.store).is_some_and(|old| old.start < end)
+            && let Some(place) = scaffold_place(self.fs, end).await?
+        {
+            return replace_journal(self.fs, place).await.map(|()| true);
+        }
+        Ok(false)
+    }
+
+    /// Ends a job whose work had this result.
+    pub(super) async fn finish_job(&mut self, result: Result) -> Result {
+        self.fs.inodes.verified.clear();
+        if result.is_err_and(|code| code == ErrorCode::Device || !self.fs.roll_back()) {
+            return result;
+        }
+        if self.has_scaffold {
+            remove_journal(self.fs).await?;
+        }
+        // A bad sector may lie in the top, so it need not keep that up.
+        while is_bad(&mut self.fs.inodes, self.fs.allocator.first_free() - 1).await? {
+            self.fs.allocator.rejoin_top(&mut self.fs.inodes).await?;
+            self.fs.allocator.set_first_free(self.fs.allocator.first_free() - 1);
+            self.fs.commit().await?;
+        }
+        result
+    }
+}

@@ -1,0 +1,82 @@
+//! Resizing and defragmenting, which both move what is in use.
+//!
+//! All is built on one walk over the tree, which moves whatever lies in one range of sectors to the
+//! free space of another. Each move copies to free sectors first, and then switches every reference
+//! over in one transaction, so the volume is sound at any moment.
+
+mod bad;
+mod bad_list;
+mod compact;
+mod content;
+mod end;
+mod job;
+mod journal;
+mod owner;
+mod pack;
+mod renumber;
+mod shared;
+mod step;
+mod sweep;
+mod tuning;
+
+use self::end::is_bad;
+pub(super) use self::end::resize_volume;
+use self::job::{require_sound, start_job};
+pub(super) use self::journal::set_journal_sectors;
+use self::journal::{
+    commit_journal, journal_place, release_all, remove_journal, replace_journal, start_journal,
+    switch_journal,
+};
+use self::owner::Holding;
+pub(super) use self::pack::defragment;
+use self::renumber::{Entry, entry_of};
+use self::shared::Part;
+use self::step::{Cargo, point_anew};
+use self::sweep::Purpose;
+pub(super) use self::tuning::{set_feature, tune};
+use super::alloc::bad_sectors_in;
+use super::extents::{Piece, Walk};
+use super::features::{Index, search_index};
+use super::file::{Content, activate, drain, write_journal_file};
+use super::fs::Fs;
+use super::fsck::{CURRENT, Checker, Descent, Link, Loss, Record, Role, SLOT, Tree, read_record};
+use super::inode::{Inode, Inodes, field};
+use super::prelude::*;
+use super::store::{Change, Edit, Geometry, Source, Store};
+
+/// Which sectors are to move, and where they may go.
+#[derive(Clone, Copy)]
+struct Route {
+    from: Run,
+    to: Run,
+    /// Where a mapping that has to grow gets its new table.
+    tables: Run,
+}
+
+impl Route {
+    fn new(from: Run, to: Run) -> Self {
+        Self { from, to, tables: to }
+    }
+}
+
+/// Moves what is in use.
+pub(crate) struct Mover<'c, 'a, D: Device> {
+    fs: &'c mut Fs<'a, D>,
+    tree: Tree<'c>,
+    /// A second walk, for the other names of a file.
+    names: Tree<'c>,
+    /// The sectors that have been moved, without the free list's.
+    moved: u64,
+    /// The journal is there for this job only.
+    has_scaffold: bool,
+    /// The volume may not reach its new size if a mapping keeps a table that it can do without.
+    needs_every_sector: bool,
+}
+
+impl<'c, 'a, D: Device> Mover<'c, 'a, D> {
+    pub fn new(fs: &'c mut Fs<'a, D>, scratch: &'c mut [u8]) -> Self {
+        let (first, second) = scratch.split_at_mut_checked(scratch.len() / 2).unwrap_or_default();
+        let [tree, names] = [first, second].map(|half| Tree::new(Descent::new(half)));
+        Self { fs, tree, names, moved: 0, has_scaffold: false, needs_every_sector: false }
+    }
+}

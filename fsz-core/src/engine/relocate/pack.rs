@@ -1,0 +1,194 @@
+//! Defragmenting.
+//!
+//! A cursor goes up the volume. In each round the sectors after it are cleared, as many as half
+//! the free space takes, and then filled with whole files in the order of the tree.
+
+use super::*;
+
+/// What lies in a range of sectors.
+pub(super) struct Lay {
+    range: Run,
+    /// The first sector that is free, or belongs to the free list or to a file in pieces.
+    disorder: SectorNumber,
+    /// The first that cannot be moved.
+    obstacle: SectorNumber,
+    /// The sector after the last that can be moved, and after the last of a `boot` file.
+    pub movable_end: SectorNumber,
+    pub pinned_end: SectorNumber,
+    /// The names of files that are in pieces, wherever they lie.
+    fragmented: u64,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Use {
+    Free,
+    Movable,
+    Pinned,
+    Bad,
+}
+
+impl Lay {
+    fn note(&mut self, run: Run, used: Use) {
+        let run = run.overlap(self.range);
+        match used {
+            _ if run.count == 0 => {}
+            Use::Free => self.disorder = self.disorder.min(run.start),
+            Use::Movable => self.movable_end = self.movable_end.max(run.end()),
+            Use::Pinned | Use::Bad => self.obstacle = self.obstacle.min(run.start),
+        }
+        if used == Use::Pinned {
+            self.pinned_end = self.pinned_end.max(run.end());
+        }
+    }
+}
+
+#[bisync]
+impl<D: ReadDevice> Mover<'_, '_, D> {
+    pub(super) async fn lay_from(&mut self, start: SectorNumber) -> Result<Lay> {
+        let (range, end) = (self.fs.inodes.store.sectors_from(start), self.fs.inodes.store.end());
+        let (disorder, obstacle, movable_end, pinned_end) = (end, end, start, start);
+        let mut lay = Lay { range, disorder, obstacle, movable_end, pinned_end, fragmented: 0 };
+        self.tree.restart();
+        while let Some(link) = self.tree.next(self.fs).await? {
+            let record = self.tree.follow(&mut self.fs.inodes, &link).await?;
+            let (record, inode) = (record.or(Err(ErrorCode::NeedsRepair))?, link.inode);
+            let (own, content) = match link.role {
+                Role::FreeList => (Use::Free, Use::Free),
+                Role::BadList => (Use::Movable, Use::Bad),
+                Role::Journal if self.has_scaffold => (Use::Pinned, Use::Pinned),
+                _ if record.is_pinned => (Use::Pinned, Use::Pinned),
+                _ => (Use::Movable, Use::Movable),
+            };
+            lay.note(Run::single(inode.sector()), own);
+            lay.note(self.fs.inodes.label_run(inode).await?, Use::Movable);
+            for version in record.versions() {
+                self.note_version(&mut lay, (inode, version), own, content).await?;
+            }
+            if record.is_directory() {
+                self.tree.descent.push(inode)?;
+            }
+        }
+        Ok(lay)
+    }
+
+    async fn note_version(
+        &mut self,
+        lay: &mut Lay,
+        (inode, version): (InodeNumber, usize),
+        tables: Use,
+        content: Use,
+    ) -> Result {
+        let mut pieces = self.fs.inodes.walk(inode, version).await?;
+        let (mut lowest, mut expected, mut is_fragmented) = (self.fs.store().end(), None, false);
+        while let Some(piece) = pieces.next(self.fs.store()).await? {
+            lay.note(piece.run, if piece.index.is_some() { content } else { tables });
+            if piece.index.is_some() {
+                let inside = piece.run.overlap(lay.range);
+                lowest = if inside.count == 0 { lowest } else { lowest.min(inside.start) };
+                let before = expected.replace(piece.run.end());
+                is_fragmented |= before.is_some_and(|end| end != piece.run.start);
+            }
+        }
+        if is_fragmented && version == CURRENT && content == Use::Movable {
+            lay.disorder = lay.disorder.min(lowest);
+            lay.fragmented = lay.fragmented.plus(1);
+        }
+        Ok(())
+    }
+}
+
+#[bisync]
+pub(crate) async fn defragment(
+    fs: &mut Fs<'_, impl WriteDevice>,
+    scratch: &mut [u8],
+) -> Result<DefragSummary> {
+    let spares = require_sound(fs, scratch).await?;
+    let before = Mover::new(fs, scratch).lay_from(SectorNumber(0)).await?;
+    let (fragmented_before, fragmented_after) = (before.fragmented, before.fragmented);
+    let mut summary = DefragSummary { fragmented_before, fragmented_after, moved_sectors: 0 };
+    if before.disorder < before.movable_end {
+        let has_scaffold = start_job(fs, spares, scratch).await?;
+        let mut mover = Mover { has_scaffold, ..Mover::new(fs, scratch) };
+        let result = mover.pack_volume().await;
+        mover.finish_job(result).await?;
+        summary.moved_sectors = mover.moved;
+        summary.fragmented_after = mover.lay_from(SectorNumber(0)).await?.fragmented;
+    }
+    Ok(summary)
+}
+
+#[bisync]
+impl<D: WriteDevice> Mover<'_, '_, D> {
+    pub(super) async fn pack_volume(&mut self) -> Result {
+        let (mut cursor, mut unfinished) = (SectorNumber(0), None);
+        loop {
+            let lay = self.lay_from(cursor).await?;
+            let start = if unfinished.is_some() { cursor } else { lay.disorder };
+            if start >= lay.movable_end {
+                break;
+            }
+            if start > cursor {
+                cursor = start;
+                continue;
+            }
+            let gap = Run::between(cursor, lay.obstacle);
+            let Some(room) = self.clear_start_of(gap).await? else { break };
+            let before = self.moved;
+            if room.start == cursor {
+                unfinished = self.fill(room, gap.count, unfinished).await?;
+                let placed = self.moved.wrapping_sub(before);
+                cursor += if placed == 0 { room.count } else { placed };
+            } else {
+                (cursor, unfinished) = (cursor + 1, None);
+            }
+        }
+        // If gaps are left, the free list is too, and must not keep the top up.
+        match self.first_free_from(SectorNumber(0)).await? {
+            Some(gap) => {
+                self.move_free_list(Route::new(self.fs.inodes.store.sectors_from(gap.end()), gap))
+                    .await
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Returns the first free run from the start of `gap` on.
+    async fn clear_start_of(&mut self, gap: Run) -> Result<Option<Run>> {
+        let rest = self.fs.store().sectors_from(gap.start);
+        let (mut runs, mut free) =
+            (self.fs.allocator.free_runs(&mut self.fs.inodes, rest).await?, 0u64);
+        while let Some(run) = runs.next(&mut self.fs.inodes).await? {
+            free = free.wrapping_add(run.count);
+        }
+        let from = gap.take(free.div_ceil(2).min(rest.count.wrapping_sub(free)));
+        self.sweep(Route::new(from, self.fs.inodes.store.sectors_from(from.end())), Purpose::Clear)
+            .await?;
+        self.first_free_from(gap.start).await
+    }
+
+    /// Fills `room`, which starts `gap` sectors before an obstacle.
+    async fn fill(
+        &mut self,
+        room: Run,
+        gap: u64,
+        unfinished: Option<InodeNumber>,
+    ) -> Result<Option<InodeNumber>> {
+        let from = self.fs.store().sectors_from(room.end());
+        let route = Route { from, to: room, tables: from };
+        let (full, blocked) =
+            (self.moved.saturating_add(room.count), self.moved.saturating_add(gap));
+        if let Some(inode) = unfinished {
+            self.move_holdings(inode, route).await?;
+        }
+        if self.moved >= full {
+            return Ok(unfinished);
+        }
+        self.sweep(route, Purpose::Fill { full, blocked }).await
+    }
+
+    async fn first_free_from(&mut self, start: SectorNumber) -> Result<Option<Run>> {
+        let range = self.fs.store().sectors_from(start);
+        let mut runs = self.fs.allocator.free_runs(&mut self.fs.inodes, range).await?;
+        runs.next(&mut self.fs.inodes).await
+    }
+}

@@ -1,0 +1,112 @@
+//! Moves that can touch any number of sectors, and must still be atomic.
+//!
+//! One that does not fit the journal is made again through a longer one. Meanwhile the volume's own
+//! journal is an orphan, so that a power cut leaves the longer one in its place and loses no space.
+
+use super::*;
+
+/// The shortest journal that is borrowed.
+const LONG_JOURNAL_SECTORS: u64 = 64;
+
+#[derive(Clone, Copy)]
+pub(super) enum Cargo {
+    /// An i-node, and the entry that it was found by, if any.
+    Inode(InodeNumber, Option<Entry>),
+    /// Sectors that one or more of an i-node's versions point at, or as many of them as fit.
+    Sectors(InodeNumber, Run),
+}
+
+#[bisync]
+impl<D: WriteDevice> Mover<'_, '_, D> {
+    /// Moves `cargo` into `to`. Returns where it went, or `None` if there is no room to do so.
+    pub(super) async fn carry(&mut self, cargo: Cargo, to: Run) -> Result<Option<Run>> {
+        let mut result = self.attempt(cargo, to).await;
+        let mut sectors =
+            LONG_JOURNAL_SECTORS.max(self.fs.store().journal().count.saturating_mul(2));
+        while result == Err(ErrorCode::JOURNAL_TOO_SMALL) {
+            let (Some(own), Some(place)) =
+                (journal_place(&self.fs.inodes.store), self.find_aside(to, sectors).await?)
+            else {
+                return Ok(None);
+            };
+            self.borrow_journal(own, place).await?;
+            result = self.attempt(cargo, to).await;
+            if result == Err(ErrorCode::Device) || self.fs.store().in_transaction() {
+                return result;
+            }
+            self.return_journal(own, place).await?;
+            sectors = sectors.saturating_mul(2);
+        }
+        result
+    }
+
+    /// Makes the move, or leaves all as it was.
+    async fn attempt(&mut self, cargo: Cargo, to: Run) -> Result<Option<Run>> {
+        let count = if let Cargo::Sectors(_, run) = cargo { run.count } else { 1 };
+        let Some(target) = self.fs.find_some(to, count).await? else { return Ok(None) };
+        let result = match cargo {
+            Cargo::Inode(inode, entry) => {
+                self.move_inode(inode, entry, InodeNumber(target.start.0)).await
+            }
+            Cargo::Sectors(inode, run) => self.move_shared(inode, run.start, target).await,
+        };
+        match result {
+            Ok(()) => Ok(Some(target)),
+            Err(code) if code == ErrorCode::Device || !self.fs.roll_back() => Err(code),
+            Err(ErrorCode::FileTooLarge) => Ok(None),
+            Err(code) => Err(code),
+        }
+    }
+
+    /// Commits a move. Where the superblock points at i-node `old`, it gets `new`.
+    pub(super) async fn commit_move(&mut self, old: InodeNumber, new: InodeNumber) -> Result {
+        let end = self.fs.store().end();
+        self.fs.commit_with(&|superblock| point_anew(superblock, old, new, end)).await
+    }
+
+    /// Room for a journal of `sectors` sectors, if possible outside `range`.
+    async fn find_aside(&mut self, range: Run, sectors: u64) -> Result<Option<Run>> {
+        let before = Run::between(SectorNumber(0), range.start);
+        for range in [
+            self.fs.inodes.store.sectors_from(range.end()),
+            before,
+            self.fs.inodes.store.sectors_from(before.start),
+        ] {
+            if let Some(place) = self.fs.find_whole(range, sectors.saturating_add(1)).await? {
+                return Ok(Some(place));
+            }
+        }
+        Ok(None)
+    }
+
+    async fn borrow_journal(&mut self, own: Run, place: Run) -> Result {
+        let inode = InodeNumber(own.start.0);
+        start_journal(self.fs, place).await?;
+        self.fs.inodes.set_field(inode, field::LINKS, 0).await?;
+        self.fs.orphans.hold(&mut self.fs.inodes.store, inode).await?;
+        commit_journal(self.fs, None).await
+    }
+
+    async fn return_journal(&mut self, own: Run, place: Run) -> Result {
+        switch_journal(self.fs.store(), own.skip(1)).await?;
+        // The orphan list goes with the borrowed journal.
+        self.fs.orphans.abandon_list();
+        self.fs.inodes.set_field(InodeNumber(own.start.0), field::LINKS, 1).await?;
+        commit_journal(self.fs, Some(place)).await
+    }
+}
+
+pub(super) fn point_anew(
+    superblock: &mut Superblock,
+    old: InodeNumber,
+    new: InodeNumber,
+    end: SectorNumber,
+) {
+    let Superblock { root, bad_list, search_index, label_keys, .. } = superblock;
+    for field in [root, bad_list, search_index, label_keys] {
+        if field.get() == Some(old.0) {
+            *field = Wide::new(new.0);
+        }
+    }
+    superblock.end = Wide::new(end.0);
+}

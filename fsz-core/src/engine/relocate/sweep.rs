@@ -1,0 +1,120 @@
+//! One walk over the tree, which moves all that a route covers, as far as there is room.
+
+use super::*;
+
+/// Why a walk moves things.
+#[derive(Clone, Copy)]
+pub(super) enum Purpose {
+    /// To empty the range that they come from.
+    Clear,
+    /// To fill a free run. When [`Mover::moved`] reaches `full`, it is. A file that would take that
+    /// past `blocked` would be cut in two by something that cannot move, and is left for later.
+    Fill { full: u64, blocked: u64 },
+}
+
+#[bisync]
+impl<D: WriteDevice> Mover<'_, '_, D> {
+    /// Returns the file that filled the run, which may not be all there.
+    pub(super) async fn sweep(
+        &mut self,
+        route: Route,
+        purpose: Purpose,
+    ) -> Result<Option<InodeNumber>> {
+        let (full, blocked) = match purpose {
+            Purpose::Clear => (u64::MAX, u64::MAX),
+            Purpose::Fill { full, blocked } => (full, blocked),
+        };
+        self.tree.restart();
+        while self.moved < full
+            && let Some(link) = self.tree.next(self.fs).await?
+        {
+            let mut inode = link.inode;
+            let record = self.sound_record(inode).await?;
+            match (link.role, purpose) {
+                (Role::Journal, _) => self.move_journal(route).await?,
+                (Role::FreeList, Purpose::Clear) => self.move_free_list(route).await?,
+                (Role::FreeList, _) => {}
+                _ if self.moved.saturating_add(record.sectors) >= blocked => {}
+                _ => {
+                    if route.from.contains(inode.sector())
+                        && !record.is_pinned
+                        && let cargo = Cargo::Inode(inode, entry_of(&self.tree))
+                        && let Some(target) = self.carry(cargo, route.to).await?
+                    {
+                        (inode, self.moved) = (InodeNumber(target.start.0), self.moved.plus(1));
+                    }
+                    if record.sectors != 0 {
+                        self.move_holdings(inode, route).await?;
+                    }
+                    if self.moved >= full {
+                        return Ok(Some(inode));
+                    }
+                }
+            }
+            if record.is_directory() {
+                self.tree.descent.push(inode)?;
+            }
+        }
+        Ok(None)
+    }
+
+    /// Moves an i-node's content, then the tables that it still needs, then its labels.
+    pub(super) async fn move_holdings(&mut self, inode: InodeNumber, route: Route) -> Result {
+        let mut file = *self.fs.inodes.take(inode).await?;
+        if !file.is_pinned {
+            let has_history = self.sound_record(inode).await?.has_history;
+            let is_shared = has_history || file.extents.scheme() == Scheme::Data;
+            if inode == self.fs.inodes.special.bad_list {
+                // What it maps is not content.
+            } else if is_shared {
+                self.move_part(inode, Part::Content, route).await?;
+            } else if let moved @ 1.. = self.move_content(&mut file, route).await? {
+                self.moved = self.moved.wrapping_add(moved);
+                self.compact_extents(&mut file, self.needs_every_sector).await?;
+            }
+            self.move_part(inode, Part::Tables, route).await?;
+        }
+        self.moved = self.moved.wrapping_add(self.move_labels(inode, route).await?);
+        Ok(())
+    }
+
+    async fn move_part(&mut self, inode: InodeNumber, part: Part, route: Route) -> Result {
+        while let Some(source) = self.first_in(inode, part, route.from).await?
+            && let Some(target) = self.carry(Cargo::Sectors(inode, source), route.to).await?
+        {
+            self.moved = self.moved.wrapping_add(target.count);
+        }
+        Ok(())
+    }
+
+    async fn move_journal(&mut self, route: Route) -> Result {
+        let is_due = |old: &Run| !self.has_scaffold && old.overlap(route.from).count != 0;
+        if let Some(old) = journal_place(&self.fs.inodes.store).filter(is_due)
+            && let Some(place) = self.fs.find_whole(route.to, old.count).await?
+        {
+            replace_journal(self.fs, place).await?;
+            self.moved = self.moved.wrapping_add(place.count);
+        }
+        Ok(())
+    }
+
+    /// Each move changes the list, which may then grow into the sector that was freed, or vanish.
+    pub(super) async fn move_free_list(&mut self, route: Route) -> Result {
+        for _ in 0..route.from.count.saturating_mul(2) {
+            let list = self.fs.allocator.free_list();
+            let cargo = if list.0 == 0 {
+                break;
+            } else if route.from.contains(list.sector()) {
+                Cargo::Inode(list, None)
+            } else if let Some(table) = self.first_in(list, Part::Tables, route.from).await? {
+                Cargo::Sectors(list, table)
+            } else {
+                break;
+            };
+            if self.carry(cargo, route.to).await?.is_none() {
+                break;
+            }
+        }
+        Ok(())
+    }
+}

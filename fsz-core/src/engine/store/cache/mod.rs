@@ -1,0 +1,217 @@
+//! Which device blocks the caller's buffer holds.
+//!
+//! One command transfers neighbouring slots, so blocks are moved next to each other when they are
+//! to be written together. A slot's number is good only until the next call that takes `&mut self`
+//! and is not a lookup.
+
+mod dirty;
+mod runs;
+mod tags;
+#[cfg(test)]
+mod tests;
+
+use core::ops::Range;
+
+use fsz_blockdev::BlockSize;
+
+pub(crate) use self::tags::Status;
+use self::tags::{FREE_TAGS, MAX_SLOTS, Tag, Tags};
+use crate::bytes::{carve, head, low_bits, tail, tail_mut, wide};
+use crate::disk::ByteOffset;
+
+/// How many slots compete to make way. In a larger cache the window moves round.
+const WINDOW: usize = 64;
+
+/// The most blocks that may be dirty. It bounds a flush, and leaves half the window to reads.
+const MAX_DIRTY: usize = 32;
+
+/// Blocks that several calls have used outlive those that one call swept through, by this many uses.
+const REUSE_BONUS: u32 = 32;
+
+/// The call of a block that was read ahead, until one uses it.
+const UNUSED: u8 = 0;
+
+/// Neighbouring slots, which one command can transfer.
+pub(crate) type Slots = Range<usize>;
+
+pub(crate) struct Cache<'a> {
+    blocks: &'a mut [u8],
+    block_size: BlockSize,
+    /// The slot that was used last, which is nearly always the one wanted next.
+    latest: usize,
+    /// Where the window starts.
+    hand: usize,
+    /// Counts uses.
+    clock: u32,
+    call: u8,
+    tags: Tags<'a>,
+    /// The slots that are not clean.
+    dirty: heapless::Vec<u16, MAX_DIRTY, u8>,
+}
+
+/// Sizes.
+impl<'a> Cache<'a> {
+    /// Divides `buffer` into aligned blocks and their tags. Returns the rest too, `spare` bytes or
+    /// more if the buffer has them.
+    pub fn new(
+        buffer: &'a mut [u8],
+        block_size: BlockSize,
+        align: usize,
+        spare: usize,
+    ) -> (Self, &'a mut [u8]) {
+        let buffer =
+            tail_mut(buffer, buffer.as_ptr().addr().wrapping_neg() & align.wrapping_sub(1));
+        let (room, shift) = (buffer.len().saturating_sub(spare), block_size.shift());
+        let tagged = room.checked_div(block_size.bytes().saturating_add(size_of::<Tag>()));
+        let slots = room.wrapping_shr(shift).min(FREE_TAGS).max(tagged.unwrap_or(0).min(MAX_SLOTS));
+        let (blocks, rest) =
+            buffer.split_at_mut_checked(slots.wrapping_shl(shift)).unwrap_or_default();
+        let (tags, rest) = carve(rest, if slots > FREE_TAGS { slots } else { 0 });
+        let (tags, dirty) = (Tags::new(tags, slots), heapless::Vec::new());
+        (
+            Self {
+                blocks,
+                block_size,
+                latest: 0,
+                hand: 0,
+                clock: 0,
+                call: UNUSED + 1,
+                tags,
+                dirty,
+            },
+            rest,
+        )
+    }
+
+    #[inline]
+    pub fn slots(&self) -> usize {
+        self.tags.len()
+    }
+
+    #[inline]
+    pub fn block_shift(&self) -> u32 {
+        self.block_size.shift()
+    }
+
+    #[inline]
+    pub fn block_bytes(&self) -> usize {
+        self.block_size.bytes()
+    }
+
+    /// How far into its block a byte lies.
+    #[inline]
+    pub fn within(&self, at: ByteOffset) -> usize {
+        low_bits(at.0, self.block_shift())
+    }
+
+    #[inline]
+    pub fn block_rest(&self, at: ByteOffset) -> usize {
+        self.block_bytes().wrapping_sub(self.within(at))
+    }
+
+    #[inline]
+    pub fn block_start(&self, at: ByteOffset) -> ByteOffset {
+        at - wide(self.within(at))
+    }
+
+    /// How many blocks `length` bytes from `at` touch.
+    #[inline]
+    pub fn blocks_for(&self, at: ByteOffset, length: usize) -> usize {
+        let last = self.within(at).saturating_add(length.saturating_sub(1));
+        last.wrapping_shr(self.block_shift()).wrapping_add(1)
+    }
+
+    #[inline]
+    pub fn bytes_in(&self, blocks: usize) -> usize {
+        blocks.wrapping_shl(self.block_shift())
+    }
+
+    /// The most slots that one command transfers.
+    pub fn longest_run(&self) -> usize {
+        self.slots().min(WINDOW)
+    }
+
+    /// The most slots that reading ahead may fill. The rest keep hot metadata.
+    pub fn share(&self) -> usize {
+        self.longest_run().wrapping_sub(self.longest_run() / 4)
+    }
+}
+
+/// Lookups.
+impl Cache<'_> {
+    #[inline]
+    pub fn bytes(&mut self, slots: Slots) -> &mut [u8] {
+        let range = self.bytes_in(slots.start)..self.bytes_in(slots.end);
+        self.blocks.get_mut(range).unwrap_or_default()
+    }
+
+    /// The bytes from `at` to the end of its block, which `slot` holds.
+    #[inline]
+    pub fn bytes_from(&mut self, slot: usize, at: ByteOffset) -> &mut [u8] {
+        let skip = self.within(at);
+        tail_mut(self.bytes(slot..slot.wrapping_add(1)), skip)
+    }
+
+    /// At most `length` bytes from `at`, as far as `slot` and those after it hold them in order.
+    #[inline]
+    pub fn run_bytes(&mut self, slot: usize, at: ByteOffset, length: usize) -> &[u8] {
+        let (mut end, mut block) = (slot, self.block_start(at));
+        let limit = slot.saturating_add(self.blocks_for(at, length));
+        while end < limit && self.block(end) == block {
+            (end, block) = (end.wrapping_add(1), block + wide(self.block_bytes()));
+        }
+        let skip = self.within(at);
+        head(tail(self.bytes(slot..end), skip), length)
+    }
+
+    #[inline]
+    pub fn status(&self, slot: usize) -> Status {
+        self.tags.get(slot).map_or(Status::CLEAN, |tag| tag.status)
+    }
+
+    /// Where the block in `slot` starts. For an empty slot it is where no block does.
+    #[inline]
+    pub fn block(&self, slot: usize) -> ByteOffset {
+        self.tags.get(slot).map_or(ByteOffset(u64::MAX), Tag::block)
+    }
+
+    /// The status of the block that `at` lies in, if it is cached. This does not count as a use.
+    pub fn status_at(&self, at: ByteOffset) -> Option<Status> {
+        self.tags.position(self.block_start(at)).map(|slot| self.status(slot))
+    }
+
+    /// How many of `limit` blocks from `block` on pass `test`, which gets [`Self::status_at`].
+    pub fn count_while(
+        &self,
+        block: ByteOffset,
+        limit: usize,
+        test: &dyn Fn(Option<Status>) -> bool,
+    ) -> usize {
+        let passes = |&index: &usize| test(self.status_at(block + wide(self.bytes_in(index))));
+        (0..limit).take_while(passes).count()
+    }
+
+    /// The slot with the block that `at` lies in. This counts as a use.
+    #[inline]
+    pub fn find(&mut self, at: ByteOffset) -> Option<usize> {
+        let block = self.block_start(at);
+        if self.block(self.latest) == block { Some(self.latest) } else { self.turn_to(block) }
+    }
+
+    fn turn_to(&mut self, block: ByteOffset) -> Option<usize> {
+        let slot = self.tags.position(block)?;
+        (self.latest, self.clock) = (slot, self.clock.wrapping_add(1));
+        let tag = self.tags.get_mut(slot)?;
+        if tag.call == UNUSED {
+            tag.call = self.call;
+        }
+        let bonus = if tag.call == self.call { 0 } else { REUSE_BONUS };
+        tag.used.set(self.clock.wrapping_add(bonus));
+        Some(slot)
+    }
+
+    /// Notes that another call to the volume starts.
+    pub fn next_call(&mut self) {
+        self.call = self.call.wrapping_add(1).max(UNUSED + 1);
+    }
+}

@@ -1,0 +1,199 @@
+//! Filling slots, emptying them, and lining blocks up.
+
+use core::ops::Range;
+
+use zerocopy::FromZeros;
+
+use super::tags::Tag;
+use super::{Cache, REUSE_BONUS, Slots, Status, UNUSED};
+use crate::bytes::{copy, head_mut, swap, tail, tail_mut, wide};
+use crate::disk::ByteOffset;
+
+impl Cache<'_> {
+    /// Records that empty `slots` hold the blocks from `block` on, as the device has them.
+    pub fn assign(&mut self, slots: Slots, mut block: ByteOffset) {
+        (self.latest, self.clock) = (slots.start, self.clock.wrapping_add(1));
+        let mut like = Tag::new_zeroed();
+        (like.used, like.call) = (self.clock.into(), self.call);
+        for slot in slots {
+            self.tags.insert(slot, block, like);
+            like.call = UNUSED;
+            block += wide(self.block_bytes());
+        }
+    }
+
+    /// Has these slots make way before any other that is not empty.
+    pub fn retire(&mut self, slots: Slots) {
+        let used = self.clock.wrapping_sub(u32::MAX / 2);
+        slots.for_each(|slot| {
+            self.tags.get_mut(slot).into_iter().for_each(|tag| tag.used.set(used))
+        });
+    }
+
+    /// Retires the blocks that lead up to `at`, so that a sweep uses its own slots again.
+    pub fn retire_before(&mut self, mut at: ByteOffset) {
+        for _ in 0..self.share() {
+            at = self.block_start(at) - 1;
+            let Some(slot) = self.tags.position(self.block_start(at)) else { break };
+            self.retire(slot..slot.wrapping_add(1));
+        }
+    }
+
+    /// Greater for a slot that should make way sooner.
+    pub(super) fn age(&self, slot: usize) -> u32 {
+        match self.tags.get(slot).filter(|tag| !tag.is_empty()) {
+            Some(tag) => self.clock.wrapping_add(REUSE_BONUS).wrapping_sub(tag.used.get()) >> 1,
+            None => u32::MAX,
+        }
+    }
+
+    /// Empties a run of `wanted` slots, or as many as it can. The oldest clean blocks make way,
+    /// except those in `kept`.
+    pub fn vacate(&mut self, wanted: usize, kept: Range<ByteOffset>) -> Slots {
+        let (wanted, span) = (wanted.min(self.longest_run()), self.longest_run());
+        let start = self.hand.min(self.slots().wrapping_sub(span));
+        let mut run = 0..0;
+        while run.len() < wanted {
+            let may_go = |slot: &usize| {
+                !run.contains(slot)
+                    && self.status(*slot) == Status::CLEAN
+                    && !kept.contains(&self.block(*slot))
+            };
+            // From the top, so that the lowest of equals wins and runs come back in order.
+            let window = (start..start.wrapping_add(span)).rev();
+            let Some(victim) = window.filter(may_go).max_by_key(|&slot| self.age(slot)) else {
+                break;
+            };
+            if run.is_empty() {
+                run = self.row_near(victim, wanted);
+            }
+            self.tags.remove(victim);
+            self.exchange(victim, run.end);
+            run.end = run.end.wrapping_add(1);
+        }
+        self.hand =
+            Some(self.hand.wrapping_add(run.len())).filter(|&it| it < self.slots()).unwrap_or(0);
+        run
+    }
+
+    /// An empty run of slots that can grow to `length` slots, at `slot` if there is room.
+    fn row_near(&self, slot: usize, length: usize) -> Slots {
+        let start = slot.min(self.slots().saturating_sub(length));
+        start..start
+    }
+
+    /// Moves `count` cached blocks into a run of slots: `first`, and then what `next` names after each.
+    pub fn line_up(
+        &mut self,
+        first: ByteOffset,
+        count: usize,
+        next: &dyn Fn(&Self, ByteOffset) -> Option<ByteOffset>,
+    ) -> Slots {
+        let mut run = self.row_near(self.tags.position(first).unwrap_or(0), count);
+        let mut block = Some(first);
+        while let Some(slot) =
+            block.and_then(|it| self.tags.position(it)).filter(|_| run.len() < count)
+        {
+            self.exchange(slot, run.end);
+            block = next(self, self.block(run.end));
+            run.end = run.end.wrapping_add(1);
+        }
+        run
+    }
+
+    /// Like [`Self::line_up`], for consecutive blocks.
+    pub fn line_up_run(&mut self, first: ByteOffset, count: usize) -> Slots {
+        self.line_up(first, count, &|cache, block| Some(block + wide(cache.block_bytes())))
+    }
+
+    /// Lines up a dirty block and those that follow it with its status, `limit` at most, and marks
+    /// them as clean. The caller writes them.
+    pub fn clean_run(&mut self, first: ByteOffset, limit: usize) -> Slots {
+        let status = self.status_at(first);
+        let run = self.line_up_run(first, self.count_while(first, limit, &|it| it == status));
+        self.set_status(run.clone(), Status::CLEAN);
+        run
+    }
+
+    /// Gives the blocks in `range` that have the status `old` another, which is not clean either.
+    pub fn reroute(&mut self, range: Range<ByteOffset>, old: Status, new: Status) {
+        for &slot in &self.dirty {
+            let tag = self.tags.get_mut(slot.into());
+            if let Some(tag) = tag.filter(|tag| tag.status == old && range.contains(&tag.block())) {
+                tag.status = new;
+            }
+        }
+    }
+
+    /// Has two slots trade what they hold.
+    fn exchange(&mut self, left: usize, right: usize) {
+        if left == right {
+            return;
+        }
+        let tags = [(right, self.tags.remove(left)), (left, self.tags.remove(right))];
+        for (slot, tag) in tags {
+            tag.and_then(|tag| self.tags.insert(slot, tag.block(), tag));
+        }
+        for slot in &mut self.dirty {
+            let number = usize::from(*slot);
+            if number == left || number == right {
+                *slot = u16::try_from(number ^ left ^ right).unwrap_or(0);
+            }
+        }
+        if tags.iter().any(|(_, tag)| tag.is_some()) {
+            let (low, high) = (self.bytes_in(left.min(right)), self.bytes_in(left.max(right)));
+            let length = self.block_bytes();
+            let (before, after) = self.blocks.split_at_mut_checked(high).unwrap_or_default();
+            swap(head_mut(tail_mut(before, low), length), after);
+        }
+    }
+
+    fn empty(&mut self, slot: usize) {
+        self.unlist(slot);
+        self.tags.remove(slot);
+    }
+
+    /// Forgets `length` bytes of blocks from `block` on, written or not.
+    pub fn discard(&mut self, block: ByteOffset, length: usize) {
+        let blocks = self.blocks_for(block, length);
+        for index in 0..blocks.min(self.slots()) {
+            let slot = match blocks < self.slots() {
+                true => self.tags.position(block + wide(self.bytes_in(index))),
+                false => (self.block(index) - block < wide(length)).then_some(index),
+            };
+            slot.into_iter().for_each(|slot| self.empty(slot));
+        }
+    }
+
+    /// Forgets all that can be read again.
+    pub fn discard_clean(&mut self) {
+        for slot in 0..self.slots() {
+            if self.status(slot) == Status::CLEAN {
+                self.empty(slot);
+            }
+        }
+    }
+
+    pub fn clear(&mut self) {
+        self.tags.clear();
+        self.dirty.clear();
+        self.hand = 0;
+    }
+
+    /// Copies `length` bytes that each lie within one cached block. They may overlap.
+    #[inline(never)]
+    pub fn copy(&mut self, from: ByteOffset, to: ByteOffset, length: usize) -> Option<()> {
+        let mut index = |at| self.find(at).map(|slot| self.bytes_in(slot) | self.within(at));
+        let (from, to) = (index(from)?, index(to)?);
+        let (mut buffer, backwards) = ([0; 128], to > from);
+        for index in 0..length.div_ceil(buffer.len()) {
+            let done = index.wrapping_mul(buffer.len());
+            let left = length.wrapping_sub(done);
+            let part = head_mut(&mut buffer, left);
+            let offset = if backwards { left.wrapping_sub(part.len()) } else { done };
+            copy(part, tail(self.blocks, from.wrapping_add(offset)));
+            copy(tail_mut(self.blocks, to.wrapping_add(offset)), part);
+        }
+        Some(())
+    }
+}

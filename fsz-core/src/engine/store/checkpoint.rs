@@ -1,0 +1,271 @@
+//! Checkpoints: moving the changed sectors home, through one transaction of the specification.
+//!
+//! Each sector is staged in a journal slot, and the superblock is pointed at them. Then the changed
+//! blocks go home, and a new anchor and superblock empty the log and the journal. A sector that
+//! other drivers cannot reach yet needs no slot.
+
+use super::*;
+
+/// What a new superblock is written for, which decides what becomes of its copies.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Occasion {
+    Checkpoint,
+    /// A mount starts to change the volume, or leaves it in need of a check. The backup is written
+    /// even if there is no anchor.
+    Mount,
+    /// The backup is written too, and then the anchor is closed.
+    Unmount,
+}
+
+impl<D: Device, C: Config> Store<'_, D, C> {
+    /// Takes the volume to be laid out so, without asking or telling the device. A journal may be
+    /// replaced only while the log is bypassed, and before a transaction begins.
+    pub fn set_geometry(&mut self, geometry: Geometry) {
+        self.medium.geometry = geometry;
+    }
+
+    /// Undoes [`Self::bypass_log`] and [`Self::salvage`].
+    pub fn end_whole_volume_work(&mut self) {
+        if !C::EDITS_ANY_VOLUME {
+            return;
+        }
+        self.salvages = false;
+        match (core::mem::take(&mut self.flags.bypasses_log), self.has_backlog()) {
+            // The slots that are in use lie where the log would grow.
+            (true, true) => self.flags.is_log_full = true,
+            (true, false) => self.empty_journal(),
+            (false, _) => {}
+        }
+    }
+
+    /// Has a checkpoint take zeros for a block that cannot be read, where it would otherwise fail
+    /// for good. That lasts across mounts, until it is switched off.
+    pub fn salvage(&mut self, salvages: bool) {
+        self.salvages = salvages;
+    }
+
+    pub fn bypasses_log(&self) -> bool {
+        C::EDITS_ANY_VOLUME && self.flags.bypasses_log
+    }
+
+    /// Forgets what the journal's slots hold.
+    pub(super) fn empty_journal(&mut self) {
+        self.flags.is_log_full = false;
+        self.journal = match self.bypasses_log() {
+            true => Journal::behind_anchor(),
+            false => Journal::behind_log(self.geometry()),
+        };
+    }
+
+    /// Forgets the changes, which are all at home.
+    fn forget_changes(&mut self) {
+        self.changes.clear();
+        self.empty_journal();
+        self.withheld = Withheld::new(self.allocation.first_free);
+        (self.flags.is_pending, self.flags.has_deferred) = (false, false);
+        self.flags.has_unflushed_content = false;
+    }
+
+    pub(super) fn anchor_offset(&self) -> ByteOffset {
+        self.medium.sizes().offset_of(self.geometry().journal.start)
+    }
+}
+
+#[bisync]
+impl<D: WriteDevice, C: Config> Store<'_, D, C> {
+    /// Brings all that has been written home, durably. No transaction may be open.
+    pub async fn checkpoint(&mut self) -> Result {
+        debug_assert!(!self.flags.in_transaction);
+        self.start_checkpoint(self.allocation, None).await?;
+        self.prepare().await
+    }
+
+    /// Makes every commit a checkpoint until [`Self::end_whole_volume_work`], for work on the whole volume: free
+    /// sectors can then be written at once, and a transaction can be as long as the journal.
+    pub async fn bypass_log(&mut self) -> Result {
+        self.checkpoint().await?;
+        self.flags.bypasses_log = true;
+        self.empty_journal();
+        Ok(())
+    }
+
+    /// Catches up on what a failed read has left to do: it makes sure that the card is the same,
+    /// and ends a checkpoint. Everything that writes does this first.
+    #[inline]
+    pub async fn prepare(&mut self) -> Result {
+        if self.is_suspect() || self.flags.is_pending { self.catch_up().await } else { Ok(()) }
+    }
+
+    /// No change may reach the device before the mark that the volume is being changed.
+    pub(super) async fn prepare_change(&mut self) -> Result {
+        self.prepare().await?;
+        if self.flags.is_active { Ok(()) } else { Err(ErrorCode::NeedsRemount) }
+    }
+
+    /// After a failed read, makes sure that the card is the same.
+    pub(super) async fn confirm(&mut self) -> Result {
+        if self.medium.condition == Condition::Suspect {
+            self.medium.cache.discard_clean();
+            let is_same = self.medium.has_same_size()
+                && self.superblocks.is_unchanged(&mut self.medium).await?
+                && self.log.is_unchanged(&mut self.medium).await?;
+            self.medium.condition = if is_same { Condition::Sound } else { Condition::Lost };
+        }
+        if self.is_lost() { Err(ErrorCode::NeedsRemount) } else { Ok(()) }
+    }
+
+    #[inline(never)]
+    async fn catch_up(&mut self) -> Result {
+        self.confirm().await?;
+        if self.flags.is_pending {
+            self.publish(self.allocation, &|_| {}, Occasion::Checkpoint).await?;
+        }
+        Ok(())
+    }
+
+    /// The index of `sector` among the changed ones, to which it is added if it is new.
+    pub(super) async fn enlist(&mut self, sector: SectorNumber) -> Result<usize> {
+        let listed = self.changes.sectors().len();
+        if listed >= self.journal.capacity(self.geometry()) && self.changes.find(sector).is_none() {
+            if !self.flags.in_transaction {
+                self.checkpoint().await?;
+            } else if self.bypasses_log()
+                && self.journal.with(listed).capacity(self.geometry()) != 0
+            {
+                self.journal = self.write_transaction().await?;
+                self.changes.clear();
+            }
+        }
+        self.changes
+            .add(sector, self.journal.capacity(self.geometry()))
+            .ok_or(ErrorCode::JOURNAL_TOO_SMALL)
+    }
+
+    /// Makes a checkpoint that holds the open transaction too, if there is one.
+    pub(super) async fn commit_by_checkpoint(
+        &mut self,
+        allocation: Allocation,
+        edit: Option<Edit<'_>>,
+    ) -> Result {
+        self.start_checkpoint(allocation, edit).await?;
+        // The commit stands whatever happens now. What is left undone comes before the next write.
+        self.prepare().await.or_else(|code| if self.is_lost() { Err(code) } else { Ok(()) })
+    }
+
+    /// Makes all that has been written durable, and visible to any driver that replays the journal.
+    pub(super) async fn start_checkpoint(
+        &mut self,
+        allocation: Allocation,
+        edit: Option<Edit<'_>>,
+    ) -> Result {
+        self.prepare().await?;
+        if !self.has_backlog() {
+            self.checkpoint_in_place(allocation, edit).await?;
+            self.end_transaction(allocation);
+            self.forget_changes();
+            return Ok(());
+        }
+        let (journal, geometry) = (self.write_transaction().await?, *self.geometry());
+        // Where the transaction leaves no room for that, the log is empty, which says the same.
+        if !self.log.is_followed_by(journal.header_offset(&geometry)) {
+            self.log.announce_checkpoint(&mut self.medium, &mut self.changes).await?;
+        }
+        let commit = |superblock: &mut Superblock| {
+            allocation.store(superblock);
+            journal.store(superblock, &geometry);
+            edit.inspect(|edit| edit(superblock));
+        };
+        self.superblocks.amend(&mut self.medium, &commit).await?;
+        Superblocks::write(&mut self.medium, SuperblockCopy::PRIMARY).await?;
+        self.end_transaction(allocation);
+        self.flags.is_pending = true;
+        Ok(())
+    }
+
+    /// The checkpoint when no sector goes through the journal, as on a volume that has none.
+    async fn checkpoint_in_place(
+        &mut self,
+        allocation: Allocation,
+        edit: Option<Edit<'_>>,
+    ) -> Result {
+        self.write_back(Status::DIRECT).await?;
+        // Without a journal, a cut should leak sectors rather than hand them out twice.
+        if allocation.first_free <= self.allocation.first_free {
+            self.write_back_in_order().await?;
+        }
+        if edit.is_some() || allocation != self.allocation {
+            self.medium.flush().await?;
+            self.publish(allocation, edit.unwrap_or(&|_| {}), Occasion::Checkpoint).await?;
+        }
+        self.write_back_in_order().await?;
+        self.medium.flush().await
+    }
+
+    /// Writes what the superblock points at home.
+    async fn apply(&mut self) -> Result {
+        let (mut walk, sizes) = (Walk::default(), self.medium.sizes());
+        while let Some(Pending { home, slot }) =
+            self.journal.next(&mut self.medium, &mut walk).await?
+        {
+            let (from, to) = (sizes.offset_of(slot), sizes.offset_of(home));
+            self.transfer(from, to, wide(sizes.bytes()), None).await?;
+        }
+        let mut index = 0;
+        while let Some(&entry) = self.changes.sectors().get(index) {
+            if entry.slot().is_some() {
+                let (skip, length) = entry.changed();
+                let at = sizes.offset_of(entry.home()) + wide(skip);
+                self.transfer(at, at, wide(length), None).await?;
+            }
+            index = index.plus(1);
+        }
+        Ok(())
+    }
+
+    /// Writes a superblock with nothing pending, and starts an empty log. Every changed sector must
+    /// be at home or pending.
+    pub(super) async fn publish(
+        &mut self,
+        allocation: Allocation,
+        edit: Edit<'_>,
+        occasion: Occasion,
+    ) -> Result {
+        if self.flags.is_pending {
+            self.apply().await?;
+        }
+        let (geometry, start) = (*self.geometry(), self.anchor_offset());
+        let has_anchor = geometry.has_journal() && !self.journal.covers_anchor(&geometry);
+        let nonce = if has_anchor { self.log.nonce(&mut self.medium, start).await? } else { 0 };
+        let is_open = has_anchor && occasion != Occasion::Unmount;
+        let idle = |superblock: &mut Superblock| {
+            allocation.store(superblock);
+            let rest = if is_open && geometry.journal.count > IDLE { IDLE } else { 0 };
+            (superblock.journal_head, superblock.journal_tail) = (rest.into(), rest.into());
+            superblock.unmounted.set(0);
+            edit(superblock);
+        };
+        let (medium, superblocks) = (&mut self.medium, &mut self.superblocks);
+        superblocks.amend(medium, &idle).await?;
+        self.log = Log::default();
+        if has_anchor {
+            let checksum = superblocks.write_anchor(medium, start, nonce, true).await?;
+            self.log = Log::new(start, medium.cache.block_shift(), checksum);
+        }
+        // The backup goes first, so that another driver finds a sound volume through it if the
+        // superblock is torn. Without an anchor, nothing would say that a torn backup was there.
+        if superblocks.has_backup && (has_anchor || occasion != Occasion::Checkpoint) {
+            Superblocks::write(medium, backup_offset(geometry.sector_size, geometry.end)).await?;
+        }
+        Superblocks::write(medium, SuperblockCopy::PRIMARY).await?;
+        if is_open {
+            self.log.open(&geometry);
+        } else if has_anchor {
+            let checksum = superblocks.write_anchor(medium, start, nonce, false).await?;
+            self.log = Log::new(start, medium.cache.block_shift(), checksum);
+            medium.flush().await?;
+        }
+        (self.flags.is_active, self.allocation) = (occasion != Occasion::Unmount, allocation);
+        self.forget_changes();
+        Ok(())
+    }
+}

@@ -1,0 +1,217 @@
+//! Transactions: changes that reach the device entirely or not at all.
+//!
+//! One starts with no dirty block in the cache, so undoing it is a matter of forgetting. Committing
+//! it appends one record to the log, after the content that it points at is durable.
+
+use super::*;
+
+impl<D: Device, C: Config> Store<'_, D, C> {
+    pub fn in_transaction(&self) -> bool {
+        self.flags.in_transaction
+    }
+
+    /// Whether changes wait for a flush.
+    pub fn defers(&self) -> bool {
+        self.defers && self.has_journal() && !self.bypasses_log()
+    }
+
+    /// Whether the open transaction has room for fewer than `sectors` more.
+    #[inline]
+    pub fn lacks_room(&self, sectors: usize) -> bool {
+        self.flags.in_transaction && !self.has_room(sectors)
+    }
+
+    fn has_room(&self, sectors: usize) -> bool {
+        let listed = self.changes.sectors().len();
+        listed == 0 || listed.wrapping_add(sectors) <= self.journal.capacity(self.geometry())
+    }
+
+    /// Notes that the open transaction frees `run`.
+    pub fn release(&mut self, run: Run<C::Sector>) {
+        if self.has_journal() {
+            self.withheld.insert(run.widen());
+        }
+    }
+
+    /// Whether `run` is free, but can be allocated only after a checkpoint.
+    pub fn withholds(&self, run: Run<C::Sector>) -> bool {
+        run.count > Count::ONE && self.withheld.overlaps(run.widen())
+    }
+
+    /// Undoes the open transaction, if there is one. Returns false if it is too late for that.
+    pub fn roll_back(&mut self) -> bool {
+        if self.flags.in_transaction && !self.flags.wrote_in_place {
+            self.medium.cache.clear();
+            self.changes.roll_back();
+            self.log.roll_back();
+            self.empty_journal();
+            self.flags.in_transaction = false;
+        }
+        !self.flags.in_transaction
+    }
+
+    /// Notes that the open transaction has done what cannot be undone.
+    pub fn forbid_roll_back(&mut self) {
+        debug_assert!(self.flags.in_transaction);
+        self.flags.wrote_in_place = true;
+    }
+
+    /// Whether `sector` was allocated by a transaction that is not durable yet.
+    pub(super) fn is_unborn(&self, sector: SectorNumber) -> bool {
+        self.defers && self.withheld.is_unseen(sector)
+    }
+
+    /// Changes to such sectors wait in the cache only while they might be undone. After that they
+    /// can go in place, and take no room in the log.
+    fn unlist_unborn(&mut self) {
+        for index in (0..self.changes.sectors().len()).rev() {
+            let home = self.changes.sectors().get(index).map(Entry::home).unwrap_or_default();
+            if index != 0 && self.is_unborn(home) && self.changes.remove_unwritten(index) {
+                let sizes = self.medium.sizes();
+                let sector = sizes.offset_of(home)..sizes.offset_of(home + 1);
+                self.medium.cache.reroute(sector, Status::LOGGED, Status::DIRECT);
+            }
+        }
+    }
+
+    pub(super) fn end_transaction(&mut self, allocation: Allocation) {
+        (self.flags.in_transaction, self.flags.wrote_in_place) = (false, false);
+        self.allocation = allocation;
+        self.changes.commit();
+    }
+}
+
+#[bisync]
+impl<D: WriteDevice, C: Config> Store<'_, D, C> {
+    /// Opens a transaction, unless one is open.
+    #[inline]
+    pub async fn begin(&mut self) -> Result {
+        if self.flags.in_transaction { Ok(()) } else { self.open_transaction().await }
+    }
+
+    #[inline(never)]
+    async fn open_transaction(&mut self) -> Result {
+        self.prepare_change().await?;
+        self.write_back_in_order().await?;
+        if !(self.has_room(TRANSACTION_SECTORS) && self.append(None).await?) {
+            self.checkpoint().await?;
+        }
+        self.changes.begin();
+        self.log.begin();
+        (self.flags.in_transaction, self.fresh) = (true, Run::default());
+        self.epoch = self.epoch.wrapping_add(1);
+        Ok(())
+    }
+
+    /// Notes that a transaction allocates `run`, which the store does not [withhold](Self::withholds).
+    pub async fn claim(&mut self, run: Run<C::Sector>) -> Result {
+        let run = run.widen();
+        self.begin().await?;
+        self.fresh = run;
+        let is_reused = run.count == 1 && self.withheld.overlaps(run);
+        if is_reused { self.reuse(run.start).await } else { Ok(()) }
+    }
+
+    /// Has all that is written to `sector` go through the journal until the next checkpoint, because
+    /// a cut could give it back to its last owner. A transaction must be open.
+    pub async fn reuse(&mut self, sector: SectorNumber) -> Result {
+        if self.has_journal() {
+            let index = self.enlist(sector).await?;
+            self.changes.mark_reused(index);
+        } else {
+            // Without a journal, that overwrites what no rollback can bring back.
+            self.forbid_roll_back();
+        }
+        Ok(())
+    }
+
+    /// Ends the open transaction, which leaves the allocator as `allocation`. It is then durable,
+    /// unless the store defers that. After a failure it is still open.
+    pub async fn commit(&mut self, allocation: Allocation) -> Result {
+        if !self.defers() {
+            return self.make_durable(allocation).await;
+        }
+        if self.changes.sectors().is_empty() && allocation != self.allocation {
+            return self.commit_by_checkpoint(allocation, None).await;
+        }
+        self.end_transaction(allocation);
+        self.unlist_unborn();
+        self.flags.has_deferred = true;
+        Ok(())
+    }
+
+    /// Like [`Self::commit`], but always durable, and the superblock gets `edit` at the same moment.
+    /// No transaction need be open.
+    pub async fn commit_with(&mut self, allocation: Allocation, edit: Edit<'_>) -> Result {
+        self.commit_by_checkpoint(allocation, Some(edit)).await
+    }
+
+    /// Makes all that has been written durable. No transaction may be open.
+    pub async fn flush(&mut self) -> Result {
+        debug_assert!(!self.flags.in_transaction);
+        match self.flags.lends_places {
+            true => self.checkpoint().await,
+            false => self.make_durable(self.allocation).await,
+        }
+    }
+
+    /// Makes the transactions that have ended durable, ahead of a write that must not pass them.
+    pub async fn flush_deferred(&mut self) -> Result {
+        let is_due = self.flags.has_deferred && !self.flags.in_transaction;
+        if is_due { self.make_durable(self.allocation).await } else { Ok(()) }
+    }
+
+    async fn make_durable(&mut self, allocation: Allocation) -> Result {
+        self.prepare().await?;
+        self.write_back(Status::DIRECT).await?;
+        // A log without blocks must say nothing new, so that a new anchor can always replace it.
+        if self.changes.sectors().is_empty() || !self.append(Some(allocation)).await? {
+            return self.commit_by_checkpoint(allocation, None).await;
+        }
+        self.medium.flush().await?;
+        self.end_transaction(allocation);
+        (self.flags.has_deferred, self.flags.has_unflushed_content) = (false, false);
+        if self.defers {
+            self.withheld.raise(allocation.first_free);
+        }
+        Ok(())
+    }
+
+    /// Gets the logged blocks out of the cache: to the log, or else to their journal slots.
+    pub(super) async fn spill(&mut self) -> Result {
+        if !self.append(None).await? {
+            self.write_back(Status::DIRECT).await?;
+            while let Some(index) = self.dirty_sector() {
+                self.stage(index).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Appends the logged blocks as a record, if there is anything to say. With an
+    /// `allocation` it is a commit, and otherwise a part. Returns false if the log cannot take them.
+    async fn append(&mut self, allocation: Option<Allocation>) -> Result<bool> {
+        let blocks = self.medium.cache.count(Status::LOGGED);
+        let is_news = |allocation| {
+            allocation != self.allocation || self.log.has_uncommitted() || self.flags.has_deferred
+        };
+        if blocks == 0 && !allocation.is_some_and(is_news) {
+            return Ok(!self.flags.is_log_full);
+        }
+        self.flags.is_log_full |= self.bypasses_log()
+            || !self.log.has_room(blocks)
+            || !self.changes.can_log(blocks)
+            // A later record may end where this block lies, and it must not pass for the next.
+            || self.medium.cache.any_starts_with(Status::LOGGED, RecordHeader::MAGIC);
+        if self.flags.is_log_full {
+            return Ok(false);
+        }
+        if allocation.is_some() && self.flags.has_unflushed_content {
+            self.medium.flush().await?;
+        }
+        let kind = if allocation.is_some() { RecordKind::COMMIT } else { RecordKind::PART };
+        let allocation = allocation.unwrap_or_default();
+        self.log.append(&mut self.medium, &mut self.changes, kind, allocation).await?;
+        Ok(true)
+    }
+}

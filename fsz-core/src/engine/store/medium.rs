@@ -1,0 +1,251 @@
+//! The device and its cache: blocks where they lie, and what went wrong with them.
+
+use core::ops::Range;
+use fsz_blockdev::BlockNumber;
+
+use super::*;
+
+/// Keeps no block from making way.
+pub(super) const NOTHING: Range<ByteOffset> = ByteOffset(0)..ByteOffset(0);
+
+/// How far the device can be trusted.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Condition {
+    Sound,
+    /// A read failed, so the card may have been taken out.
+    Suspect,
+    /// A write or a flush failed, or the card is another. What it holds is not known.
+    Lost,
+}
+
+pub(super) struct Medium<'a, D: Device> {
+    pub condition: Condition,
+    /// The device has writes that a power cut could still lose.
+    unflushed: bool,
+    pub crc: Crc32c,
+    pub geometry: Geometry,
+    /// The end of what the device holds.
+    end: ByteOffset,
+    /// The details of the error that is on its way up.
+    damaged: SectorNumber,
+    error: Option<D::Error>,
+    pub cache: Cache<'a>,
+    pub device: D,
+}
+
+impl<'a, D: Device> Medium<'a, D> {
+    pub fn new(device: D, cache: Cache<'a>, crc: Crc32c) -> Self {
+        Self {
+            condition: Condition::Sound,
+            unflushed: false,
+            crc,
+            geometry: Geometry::default(),
+            end: ByteOffset(0),
+            damaged: SectorNumber(0),
+            error: None,
+            cache,
+            device,
+        }
+    }
+
+    /// Forgets the volume, and checks that the cache has `slots` blocks.
+    pub fn reset(&mut self, slots: usize) -> Result {
+        (self.condition, self.end) = (Condition::Sound, self.present_end());
+        self.geometry = Geometry::default();
+        self.cache.clear();
+        let block = self.cache.block_bytes();
+        if self.device.alignment() > block || self.device.block_size().bytes() != block {
+            return Err(Unsupported::Alignment.into());
+        }
+        if self.cache.slots() < slots { Err(ErrorCode::BufferTooSmall) } else { Ok(()) }
+    }
+
+    fn present_end(&self) -> ByteOffset {
+        ByteOffset(self.device.block_count().saturating_mul(wide(self.cache.block_bytes())))
+    }
+
+    pub fn end(&self) -> ByteOffset {
+        self.end
+    }
+
+    pub fn has_same_size(&self) -> bool {
+        self.end == self.present_end()
+    }
+
+    #[inline]
+    pub fn sizes(&self) -> SectorSize {
+        self.geometry.sector_size
+    }
+
+    /// How many bytes at the start of `bytes` the device can transfer as they are, at `at`.
+    pub fn whole_blocks(&self, at: ByteOffset, bytes: &[u8]) -> usize {
+        let misfit = bytes.as_ptr().addr() & self.device.alignment().wrapping_sub(1);
+        let whole = bytes.len() & self.cache.block_bytes().wrapping_neg();
+        if misfit | self.cache.within(at) == 0 { whole } else { 0 }
+    }
+
+    /// The block that `at` lies in, if the device holds `length` bytes from there.
+    fn block_at(&mut self, at: ByteOffset, length: usize) -> Result<BlockNumber> {
+        if at.0.saturating_add(wide(length)) > self.end.0 {
+            return Err(self.corrupt_at(Structure::Truncated, at));
+        }
+        Ok(BlockNumber(at.0.wrapping_shr(self.cache.block_shift())))
+    }
+
+    /// Caches `length` bytes of zeros in a row, as the blocks from `block` on.
+    pub fn blank(&mut self, block: ByteOffset, length: usize) -> Result<Slots> {
+        self.block_at(block, length)?;
+        self.cache.discard(block, length);
+        let wanted = self.cache.blocks_for(block, length);
+        let run = self.cache.vacate(wanted, NOTHING);
+        if run.len() != wanted {
+            return Err(ErrorCode::BufferTooSmall);
+        }
+        self.cache.bytes(run.clone()).fill(0);
+        self.cache.assign(run.clone(), block);
+        Ok(run)
+    }
+
+    #[cold]
+    pub fn corrupt(&mut self, structure: Structure, sector: SectorNumber) -> ErrorCode {
+        self.damaged = sector;
+        structure.into()
+    }
+
+    pub fn corrupt_at(&mut self, structure: Structure, at: ByteOffset) -> ErrorCode {
+        self.corrupt(structure, self.sizes().sector_of(at))
+    }
+
+    #[cold]
+    pub fn failed(&mut self, error: D::Error, condition: Condition) -> ErrorCode {
+        (self.error, self.condition) = (Some(error), self.condition.max(condition));
+        ErrorCode::Device
+    }
+
+    pub fn damaged(&self) -> SectorNumber {
+        self.damaged
+    }
+
+    /// Joins an error with its details.
+    pub fn explain(&mut self, kind: ErrorCode) -> Error<D::Error> {
+        let device = self.error.take().filter(|_| kind == ErrorCode::Device);
+        Error { kind, sector: self.damaged, device }
+    }
+}
+
+#[bisync]
+impl<D: ReadDevice> Medium<'_, D> {
+    /// Reads whole blocks past the cache.
+    pub async fn read(&mut self, at: ByteOffset, blocks: &mut [u8]) -> Result {
+        let first = self.block_at(at, blocks.len())?;
+        self.device.read(first, blocks).await.map_err(|it| self.failed(it, Condition::Suspect))
+    }
+
+    /// Caches the blocks at `source` on the device as those at `at`, which is not cached: enough
+    /// for `length` bytes, up to one that is cached, and as far as blocks outside `kept` make way.
+    pub async fn fetch(
+        &mut self,
+        at: ByteOffset,
+        source: ByteOffset,
+        length: usize,
+        kept: Range<ByteOffset>,
+    ) -> Result<Slots> {
+        let (first, block) = (self.block_at(source, 1)?, self.cache.block_start(at));
+        let wanted = self.cache.blocks_for(at, length.min(narrow(self.end - source)));
+        let limit = wanted.min(self.cache.longest_run());
+        let missing = self.cache.count_while(block, limit, &|status| status.is_none());
+        let run = self.cache.vacate(missing, kept);
+        if !run.is_empty() {
+            let read = self.device.read(first, self.cache.bytes(run.clone())).await;
+            read.map_err(|error| self.failed(error, Condition::Suspect))?;
+            self.cache.assign(run.clone(), block);
+        }
+        Ok(run)
+    }
+
+    /// The slot with the block at `at`, of which the journal has no copy. On a miss, `ahead` bytes
+    /// of such blocks are read with it.
+    pub async fn load(&mut self, at: ByteOffset, ahead: usize) -> Result<usize> {
+        match self.cache.find(at) {
+            Some(slot) => Ok(slot),
+            None => self.load_from(at, at, ahead).await,
+        }
+    }
+
+    /// Like [`Self::fetch`], but it reads one block at least, and spares hot ones.
+    pub async fn load_from(
+        &mut self,
+        at: ByteOffset,
+        source: ByteOffset,
+        ahead: usize,
+    ) -> Result<usize> {
+        let share = self.cache.bytes_in(self.cache.share()).wrapping_sub(self.cache.within(at));
+        if ahead > share / 2 {
+            self.cache.retire_before(at);
+        }
+        let mut run = self.fetch(at, source, ahead.min(share), NOTHING).await?;
+        run.next().ok_or(ErrorCode::BufferTooSmall)
+    }
+
+    /// The bytes from `at` to the end of its block, as [`Self::load`] finds them.
+    pub async fn bytes_at(&mut self, at: ByteOffset, ahead: usize) -> Result<&mut [u8]> {
+        let slot = self.load(at, ahead).await?;
+        Ok(self.cache.bytes_from(slot, at))
+    }
+
+    pub async fn superblock_at(&mut self, at: ByteOffset) -> Result<&Superblock> {
+        view(self.bytes_at(at, 1).await?)
+    }
+
+    /// Carries the checksum `state` on over `length` bytes, as [`Self::load`] finds them.
+    pub async fn checksum(
+        &mut self,
+        mut state: u32,
+        mut at: ByteOffset,
+        mut length: usize,
+    ) -> Result<u32> {
+        while length > 0 {
+            let slot = self.load(at, length).await?;
+            let bytes = self.cache.run_bytes(slot, at, length);
+            state = self.crc.update(state, bytes);
+            (at, length) = (at + wide(bytes.len()), length.wrapping_sub(bytes.len()));
+        }
+        Ok(state)
+    }
+}
+
+#[bisync]
+impl<D: WriteDevice> Medium<'_, D> {
+    /// Writes whole blocks past the cache.
+    pub async fn write(&mut self, at: ByteOffset, blocks: &[u8]) -> Result {
+        let first = self.block_at(at, blocks.len())?;
+        self.cache.discard(at, blocks.len());
+        self.unflushed = true;
+        self.device.write(first, blocks).await.map_err(|it| self.failed(it, Condition::Lost))
+    }
+
+    /// Writes a run of slots at `to`. If that is not its home, what was cached for `to` goes.
+    pub async fn write_slots(&mut self, run: Slots, to: ByteOffset) -> Result {
+        let length = self.cache.bytes_in(run.len());
+        let first = self.block_at(to, length)?;
+        self.unflushed = true;
+        let written = self.device.write(first, self.cache.bytes(run.clone())).await;
+        if self.cache.block(run.start) != to {
+            self.cache.discard(to, length);
+        }
+        written.map_err(|error| self.failed(error, Condition::Lost))
+    }
+
+    /// Has the next [`Self::flush`] reach the device, for what an earlier mount may have left.
+    pub fn assume_unflushed(&mut self) {
+        self.unflushed = true;
+    }
+
+    /// Waits until what has been written is durable.
+    pub async fn flush(&mut self) -> Result {
+        if core::mem::take(&mut self.unflushed) {
+            self.device.flush().await.map_err(|error| self.failed(error, Condition::Lost))?;
+        }
+        Ok(())
+    }
+}

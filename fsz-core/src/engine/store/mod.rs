@@ -1,0 +1,234 @@
+//! Bytes on the volume: reading and writing them through a cache, and changing them atomically.
+//!
+//! A commit appends the changed blocks to a log. A checkpoint moves them home through the
+//! specification's journal. No block that holds durable bytes is written in place unless one of
+//! the two can restore it. `docs/design.md` has the diagrams.
+//!
+//! | Part | Owns |
+//! |---|---|
+//! | `medium` | The device, its cache and its errors |
+//! | `cache` | The blocks in the caller's buffer |
+//! | `changes`, `withheld` | What has changed, and what has been freed, since the last checkpoint |
+//! | `log` | The commit log's tail |
+//! | `journal` | The specification's transactions |
+//! | `superblock` | The superblock, its backup and the log's anchor |
+//!
+//! [`Store`] leads them through `read`, `write`, `commit`, `stage`, `checkpoint` and `mount`.
+
+mod cache;
+mod changes;
+mod geometry;
+mod journal;
+mod log;
+mod medium;
+mod source;
+mod superblock;
+mod withheld;
+
+mod checkpoint;
+mod commit;
+mod mount;
+mod read;
+mod stage;
+mod units;
+mod write;
+
+use core::marker::PhantomData;
+
+use self::cache::{Cache, Slots, Status};
+use self::changes::{Changes, Entry, MAX_SECTORS};
+use self::checkpoint::Occasion;
+pub(super) use self::geometry::{Allocation, Change, Geometry, SuperblockCopy};
+use self::journal::{IDLE, Journal, Pending, TRANSACTION_SECTORS, Walk};
+use self::log::Log;
+use self::medium::{Condition, Medium};
+pub(super) use self::source::Source;
+pub(super) use self::superblock::{Edit, USUAL_JOURNAL};
+use self::superblock::{Superblocks, backup_offset};
+use self::withheld::Withheld;
+use super::prelude::*;
+
+pub(crate) struct Store<'a, D: Device, C = Full> {
+    config: PhantomData<C>,
+    dialect: Dialect,
+    features: Features,
+    flags: Flags,
+    /// Counts transactions and mounts, so that a listing can tell whether entries may have moved.
+    epoch: u32,
+    /// Changes wait for a flush.
+    defers: bool,
+    salvages: bool,
+    clock: Option<&'a dyn Clock>,
+    /// As of the last transaction that ended.
+    allocation: Allocation,
+    /// What the open transaction allocated last. Nothing points at it yet.
+    fresh: Run,
+    mounted: Timestamp,
+    log: Log,
+    journal: Journal,
+    medium: Medium<'a, D>,
+    superblocks: Superblocks,
+    withheld: Withheld,
+    changes: Changes,
+}
+
+/// What a mount has found and done so far.
+#[derive(Clone, Copy, Default)]
+struct Flags {
+    was_clean: bool,
+    /// The log shows that the superblock was being written when the power went.
+    was_torn: bool,
+    /// The superblock says that the volume is being changed, so it may be.
+    is_active: bool,
+    in_transaction: bool,
+    /// The open transaction has written metadata in place, so it cannot be undone.
+    wrote_in_place: bool,
+    /// Blocks were written in place that the next commit may point at.
+    has_unflushed_content: bool,
+    /// A transaction has ended that is not durable yet.
+    has_deferred: bool,
+    /// The log has taken all that it can. Changes go to journal slots, and the next commit is a
+    /// checkpoint.
+    is_log_full: bool,
+    /// Every commit is a checkpoint, and may take the whole journal.
+    bypasses_log: bool,
+    /// The superblock points at a transaction that is not yet home.
+    is_pending: bool,
+    /// Someone reads the device where content was said to lie, so a flush must bring it home.
+    lends_places: bool,
+}
+
+impl<'a, D: Device, C: Config> Store<'a, D, C> {
+    /// Makes a cache of `buffer`, and returns the rest: `spare` bytes or more, if it has them.
+    pub fn new(
+        device: D,
+        buffer: &'a mut [u8],
+        spare: usize,
+        options: &MountOptions<'a>,
+    ) -> (Self, &'a mut [u8]) {
+        let (cache, rest) = Cache::new(buffer, device.block_size(), device.alignment(), spare);
+        let store = Self {
+            config: PhantomData,
+            dialect: Layout::DEFAULT.dialect,
+            features: Layout::DEFAULT.features,
+            flags: Flags::default(),
+            epoch: 0,
+            defers: options.deferred_durability,
+            salvages: false,
+            clock: options.clock,
+            allocation: Allocation::default(),
+            fresh: Run::default(),
+            mounted: Timestamp(0),
+            log: Log::default(),
+            journal: Journal::default(),
+            medium: Medium::new(device, cache, options.crc),
+            superblocks: Superblocks::default(),
+            withheld: Withheld::default(),
+            changes: Changes::default(),
+        };
+        (store, rest)
+    }
+
+    pub fn device(&self) -> &D {
+        &self.medium.device
+    }
+
+    /// The device, and a block to read it into. What the cache held is forgotten.
+    pub fn lend_device(&mut self) -> (&mut D, &mut [u8]) {
+        self.medium.cache.clear();
+        (&mut self.medium.device, self.medium.cache.bytes(0..1))
+    }
+
+    pub fn into_device(self) -> D {
+        self.medium.device
+    }
+
+    /// The end of what the device holds.
+    pub fn device_end(&self) -> ByteOffset {
+        self.medium.end()
+    }
+
+    pub fn block_bytes(&self) -> usize {
+        self.medium.cache.block_bytes()
+    }
+
+    /// The most bytes that are read ahead.
+    pub fn read_ahead(&self) -> usize {
+        self.medium.cache.bytes_in(self.medium.cache.share())
+    }
+
+    #[inline]
+    pub fn geometry(&self) -> &Geometry {
+        &self.medium.geometry
+    }
+
+    pub fn allocation(&self) -> Allocation {
+        self.allocation
+    }
+
+    /// The copy of the superblock that counts.
+    pub fn source(&self) -> SuperblockCopy {
+        self.superblocks.source
+    }
+
+    /// When the last mount that changed the volume began.
+    pub fn mounted(&self) -> Timestamp {
+        self.mounted
+    }
+
+    /// Whether it was cleanly unmounted when it was mounted.
+    pub fn was_clean(&self) -> bool {
+        self.flags.was_clean
+    }
+
+    pub fn epoch(&self) -> u32 {
+        self.epoch
+    }
+
+    pub fn crc(&self) -> Crc32c {
+        self.medium.crc
+    }
+
+    /// Whether file content goes through the journal too.
+    pub fn journals_data(&self) -> bool {
+        C::EDITS_ANY_VOLUME && self.features.contains(Features::JOURNAL_DATA)
+    }
+
+    pub fn has_clock(&self) -> bool {
+        self.clock.is_some()
+    }
+
+    pub fn now(&self) -> Option<Timestamp> {
+        self.clock.map(|clock| clock.now())
+    }
+
+    /// Notes that another call to the volume starts.
+    pub fn start_call(&mut self) {
+        self.medium.cache.next_call();
+    }
+
+    /// Whether a read has failed since the card was last known to be the same.
+    pub fn is_suspect(&self) -> bool {
+        self.medium.condition != Condition::Sound
+    }
+
+    /// Whether only another mount can tell what the device holds.
+    pub fn is_lost(&self) -> bool {
+        self.medium.condition == Condition::Lost
+    }
+
+    /// Where the damage is, for the error that is on its way up.
+    pub fn damaged(&self) -> SectorNumber {
+        self.medium.damaged()
+    }
+
+    /// Takes note of a read that failed on a device that was lent.
+    pub fn read_failed(&mut self, error: D::Error) -> ErrorCode {
+        self.medium.failed(error, Condition::Suspect)
+    }
+
+    /// Joins an error with its details.
+    pub fn explain(&mut self, kind: ErrorCode) -> Error<D::Error> {
+        self.medium.explain(kind)
+    }
+}

@@ -1,0 +1,281 @@
+//! The superblock and its two copies: the backup, and the one in the log's anchor.
+//!
+//! They are written one at a time from one cached block, with a flush after each, so a cut tears
+//! one at most. The anchor goes first.
+
+use super::*;
+
+const PRIMARY: ByteOffset = SuperblockCopy::PRIMARY;
+
+/// The boot code before the superblock is as long as the superblock.
+const RECORD: usize = size_of::<Superblock>();
+
+/// So few blocks keep nothing from the mount until the first change.
+const SMALL_CACHE: usize = 8;
+
+/// Where formatting puts the journal's i-node.
+pub(crate) const USUAL_JOURNAL: SectorNumber = SectorNumber(2);
+
+/// Ends the first block of a FAT or NTFS volume, and of a partition table.
+const BOOT_SIGNATURE: [u8; 2] = [0x55, 0xAA];
+
+/// A change to the superblock.
+pub(crate) type Edit<'e> = &'e (dyn Fn(&mut Superblock) + Sync);
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Superblocks {
+    /// The copy that counts. It is the primary once that has been written.
+    pub source: SuperblockCopy,
+    pub has_backup: bool,
+    pub journals_data: bool,
+    /// The checksum of the source, and of the one before it.
+    checksum: u32,
+    previous: u32,
+    /// The checksum of the boot code, once it is known whether there is a backup too.
+    boot: Option<u32>,
+}
+
+/// Where the backup lies if the usable sectors end at `end`.
+pub(super) fn backup_offset(sizes: SectorSize, end: SectorNumber) -> ByteOffset {
+    sizes.offset_of(end) + Superblock::OFFSET
+}
+
+/// Turns the block with the superblock into the anchor's, or back. The anchor comes first.
+fn turn(block: &mut [u8]) -> Result<&mut Superblock> {
+    let (first, rest) = block.split_at_mut_checked(RECORD).unwrap_or_default();
+    swap(first, rest);
+    view_mut(first)
+}
+
+impl Superblocks {
+    /// `superblock` lies at `source`, and has this checksum, or is a copy of one that has.
+    pub fn new(source: SuperblockCopy, superblock: &Superblock, checksum: u32) -> Self {
+        Self { source, journals_data: superblock.journals_data(), checksum, ..Self::default() }
+    }
+
+    pub fn checksum(&self) -> u32 {
+        self.checksum
+    }
+
+    /// The slot with what [`Self::amend`] has just prepared.
+    fn amended<D: Device>(medium: &mut Medium<'_, D>) -> Result<Slots> {
+        let slot = medium.cache.find(PRIMARY).ok_or(ErrorCode::BufferTooSmall)?;
+        Ok(slot..slot.plus(1))
+    }
+}
+
+#[bisync]
+impl Superblocks {
+    /// Finds the superblock. If it is damaged, finds an open anchor, or else the backup.
+    pub async fn locate<D: ReadDevice>(medium: &mut Medium<'_, D>) -> Result<SuperblockCopy> {
+        if medium.end() <= PRIMARY {
+            return Err(ErrorCode::NotFsz);
+        }
+        if medium.cache.slots() > SMALL_CACHE {
+            // The first change needs the boot code, which costs no command now.
+            medium.load(ByteOffset(0), 2 * RECORD).await?;
+        }
+        let (crc, superblock) = (medium.crc, medium.superblock_at(PRIMARY).await?);
+        let (code, remains) = match superblock.check(crc) {
+            Err(code) if code == ErrorCode::NotFsz || code.is_corrupt() => {
+                (code, superblock.remains(crc))
+            }
+            verdict => return verdict.map(SuperblockCopy::primary),
+        };
+        let backup = find_backup(medium, remains).await?;
+        let (mut journal, mut last_mount) = (SectorNumber(0), None);
+        if let Some(backup) = backup {
+            let copy = medium.superblock_at(backup.at).await?;
+            journal = SectorNumber(copy.journal.low.get());
+            last_mount = Some((copy.created.get(), copy.mounted.get()));
+        }
+        // Against the volume's own backup, what lies at a usual place may be a file's content.
+        let usual = SectorSize::all().filter(|_| !backup.is_some_and(|it| it.is_own));
+        let named = backup.map(|backup| (backup.sector_size, journal));
+        warn!("the superblock is damaged");
+        for (size, journal) in usual.map(|size| (size, USUAL_JOURNAL)).chain(named) {
+            if let Some(anchor) = find_anchor(medium, size, journal, last_mount).await? {
+                return Ok(anchor);
+            }
+        }
+        backup.ok_or(code)
+    }
+
+    /// Whether the sector after the usable ones holds a copy of this volume's superblock.
+    /// Where it does not, it may belong to something else.
+    pub async fn finds_backup<D: ReadDevice>(medium: &mut Medium<'_, D>) -> Result<bool> {
+        let (sizes, end, crc) = (medium.sizes(), medium.geometry.end, medium.crc);
+        let at = backup_offset(sizes, end);
+        Ok(at < medium.end() && medium.superblock_at(at).await?.is_backup_at(end, sizes, crc))
+    }
+
+    /// Whether the device still has the superblock that was read or written last.
+    pub async fn is_unchanged<D: ReadDevice>(&self, medium: &mut Medium<'_, D>) -> Result<bool> {
+        let (crc, superblock) = (medium.crc, medium.superblock_at(self.source.at).await?);
+        Ok(superblock.check(crc).is_ok() && superblock.checksum == self.checksum)
+    }
+
+    /// Writes a torn superblock again from the anchor, which stays as it is.
+    pub async fn restore<D: WriteDevice>(&mut self, medium: &mut Medium<'_, D>) -> Result {
+        let (at, slot) = (self.source.at, medium.load(self.source.at, 1).await?);
+        let block = medium.cache.bytes_from(slot, at);
+        view_mut::<Superblock>(block)?.leave_anchor();
+        turn(block)?;
+        medium.write_slots(slot..slot.plus(1), medium.cache.block_start(PRIMARY)).await?;
+        medium.cache.discard(at, 1);
+        self.source.at = PRIMARY;
+        info!("restored the superblock from the log");
+        medium.flush().await
+    }
+
+    /// Prepares the next superblock in the cache. Nothing may be read before it is written.
+    pub async fn amend<D: WriteDevice>(
+        &mut self,
+        medium: &mut Medium<'_, D>,
+        edit: Edit<'_>,
+    ) -> Result {
+        if self.boot.is_none() {
+            self.has_backup |= Self::finds_backup(medium).await?;
+            self.boot = Some(medium.checksum(0, ByteOffset(0), RECORD).await?);
+        }
+        let (crc, source) = (medium.crc, self.source.at);
+        if medium.superblock_at(source).await?.check(crc).is_err() {
+            return Err(medium.corrupt_at(Structure::Superblock, source));
+        }
+        if source != PRIMARY {
+            if medium.cache.find(PRIMARY).is_none() {
+                let kept = medium.cache.block_start(source)..source + 1;
+                medium.fetch(PRIMARY, PRIMARY, 1, kept).await?;
+            }
+            medium.cache.copy(source, PRIMARY, RECORD).ok_or(ErrorCode::BufferTooSmall)?;
+        }
+        let superblock: &mut Superblock = view_mut(medium.bytes_at(PRIMARY, 1).await?)?;
+        edit(superblock);
+        superblock.seal(crc);
+        self.journals_data = superblock.journals_data();
+        (self.previous, self.checksum) = (self.checksum, superblock.checksum.get());
+        self.source = SuperblockCopy::primary(medium.sizes());
+        Ok(())
+    }
+
+    /// Writes the amended superblock as the anchor at `at`, and returns the anchor's checksum.
+    pub async fn write_anchor<D: WriteDevice>(
+        &self,
+        medium: &mut Medium<'_, D>,
+        at: ByteOffset,
+        nonce: u32,
+        is_open: bool,
+    ) -> Result<u32> {
+        let tag = AnchorTag {
+            previous: self.previous.into(),
+            nonce: nonce.into(),
+            boot: self.boot.unwrap_or(0).into(),
+            is_open: is_open.into(),
+            has_backup: self.has_backup.into(),
+            block_shift: medium.cache.block_shift().to_le_bytes()[0],
+            ..AnchorTag::new_zeroed()
+        };
+        let run = Self::amended(medium)?;
+        let anchor = turn(medium.cache.bytes(run.clone()))?;
+        anchor.become_anchor(tag, medium.crc);
+        let checksum = anchor.checksum.get();
+        medium.write_slots(run.clone(), at).await?;
+        let block = medium.cache.bytes(run);
+        view_mut::<Superblock>(block)?.leave_anchor();
+        turn(block).map(|_| checksum)
+    }
+
+    /// Writes the amended superblock at `at` once all before it is durable, and waits for it.
+    pub async fn write<D: WriteDevice>(medium: &mut Medium<'_, D>, at: ByteOffset) -> Result {
+        medium.flush().await?;
+        let run = Self::amended(medium)?;
+        medium.write_slots(run, medium.cache.block_start(at)).await?;
+        medium.flush().await
+    }
+
+    /// Writes the backup of a volume that is about to end at `end`. The superblock stays as it is.
+    pub async fn write_backup_at<D: WriteDevice>(
+        mut self,
+        medium: &mut Medium<'_, D>,
+        end: SectorNumber,
+    ) -> Result {
+        self.amend(medium, &|superblock| superblock.end = Wide::new(end.0)).await?;
+        Self::write(medium, backup_offset(medium.sizes(), end)).await?;
+        medium.cache.discard(medium.cache.block_start(PRIMARY), 1);
+        Ok(())
+    }
+}
+
+/// The i-node in `sector`, if the device has one there.
+#[bisync]
+async fn inode_in<'m, D: ReadDevice>(
+    medium: &'m mut Medium<'_, D>,
+    size: SectorSize,
+    sector: SectorNumber,
+) -> Result<Option<&'m InodeHead>> {
+    let at = size.offset_of(sector);
+    if at >= medium.end() {
+        return Ok(None);
+    }
+    let head: &InodeHead = view(medium.bytes_at(at, 1).await?)?;
+    Ok((head.magic == InodeHead::MAGIC).then_some(head))
+}
+
+/// Looks where the damaged superblock says that the volume ends, and then where the device does.
+#[bisync]
+async fn find_backup<D: ReadDevice>(
+    medium: &mut Medium<'_, D>,
+    remains: Remains,
+) -> Result<Option<SuperblockCopy>> {
+    for end in [remains.end, SectorNumber(u64::MAX)] {
+        for sector_size in SectorSize::all() {
+            let last = sector_size.sector_of(medium.end()).0.saturating_sub(1);
+            let sector = end.min(SectorNumber(last));
+            let (at, crc) = (backup_offset(sector_size, sector), medium.crc);
+            let backup = medium.superblock_at(at).await?;
+            if !backup.is_backup_at(sector, sector_size, crc) {
+                continue;
+            }
+            let (is_own, root) = (remains.vouch_for(backup), SectorNumber(backup.root.low.get()));
+            // That of an earlier, encrypted volume must not make a plain one ask for a password.
+            if !backup.is_encrypted() || inode_in(medium, sector_size, root).await?.is_none() {
+                return Ok(Some(SuperblockCopy { at, sector_size, is_own }));
+            }
+        }
+    }
+    Ok(None)
+}
+
+/// The open anchor of the journal whose i-node is in `journal`, unless something else may have
+/// been formatted over the volume since. A backup may have given the times of the format and of
+/// the `last_mount`.
+#[bisync]
+async fn find_anchor<D: ReadDevice>(
+    medium: &mut Medium<'_, D>,
+    sector_size: SectorSize,
+    journal: SectorNumber,
+    last_mount: Option<(u64, u64)>,
+) -> Result<Option<SuperblockCopy>> {
+    let at = sector_size.offset_of(journal + 1);
+    // A journal without a link has been replaced, and its anchor left behind.
+    let is_journal = inode_in(medium, sector_size, journal).await?.is_some_and(|it| it.links != 0);
+    if !is_journal || at >= medium.end() {
+        return Ok(None);
+    }
+    let (crc, anchor) = (medium.crc, medium.superblock_at(at).await?);
+    let is_placed = anchor.journal.low == journal.0 && anchor.sector_size() == Some(sector_size);
+    // The anchor is written before the backup, so it can lag only if it was left behind.
+    let lags = last_mount
+        .is_some_and(|(created, mounted)| anchor.created == created && anchor.mounted < mounted);
+    let root = SectorNumber(anchor.root.low.get());
+    let Some(tag) = anchor.anchor_tag(crc).filter(|tag| is_placed && !lags && tag.is_open != 0)
+    else {
+        return Ok(None);
+    };
+    let boot = head(medium.bytes_at(ByteOffset(0), 1).await?, RECORD);
+    // In a larger block, the boot code is torn with the superblock.
+    let shares_block = 1u64.wrapping_shl(tag.block_shift.into()) > wide(RECORD);
+    let is_own = tag.boot == crc.of(boot) || (shares_block && !boot.ends_with(&BOOT_SIGNATURE));
+    let is_own = is_own && inode_in(medium, sector_size, root).await?.is_some();
+    Ok(is_own.then_some(SuperblockCopy { at, sector_size, is_own }))
+}

@@ -1,0 +1,88 @@
+//! Sectors that are free, but that a power cut could give back to their owners.
+//!
+//! A driver that does not read the log sees the volume as of the last checkpoint. Until the next,
+//! what was in use then must not be written in place.
+
+use super::*;
+
+/// With more runs than this, the nearest are joined, and what lies between them is withheld too.
+const MAX_RUNS: usize = 3;
+
+#[derive(Default)]
+pub(crate) struct Withheld {
+    runs: [Run; MAX_RUNS],
+    /// No state that a cut can leave uses a sector from this one on.
+    top: SectorNumber,
+}
+
+impl Withheld {
+    /// Nothing is withheld, on a volume whose first free sector is `top`.
+    pub fn new(top: SectorNumber) -> Self {
+        Self { top, ..Self::default() }
+    }
+
+    /// Notes that a cut can leave the sectors below `top` in use.
+    pub fn raise(&mut self, top: SectorNumber) {
+        self.top = self.top.max(top);
+    }
+
+    /// Whether no state that a cut can leave to another driver uses `sector`.
+    pub fn is_unseen(&self, sector: SectorNumber) -> bool {
+        sector >= self.top
+    }
+
+    pub fn insert(&mut self, run: Run) {
+        let run = Run::between(run.start, run.end().min(self.top));
+        let joined = |old: Run| match old.count {
+            0 => run,
+            _ => Run::between(old.start.min(run.start), old.end().max(run.end())),
+        };
+        // Joining runs that touch adds nothing, and keeps a place free.
+        let cost = |old: &&mut Run| match old.count {
+            0 => run.count.saturating_add(1),
+            count => joined(**old).count.wrapping_sub(count),
+        };
+        if let Some(old) = self.runs.iter_mut().min_by_key(cost).filter(|_| run.count != 0) {
+            *old = joined(*old);
+        }
+    }
+
+    pub fn overlaps(&self, run: Run) -> bool {
+        self.runs.iter().any(|withheld| withheld.overlap(run).count != 0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn run(start: u64, count: u64) -> Run {
+        Run::new(SectorNumber(start), count)
+    }
+
+    #[test]
+    fn no_run_is_forgotten_when_there_are_too_many() {
+        let mut withheld = Withheld::new(SectorNumber(1000));
+        let starts = [500, 20, 900, 40, 700, 21, 300];
+        starts.iter().for_each(|&start| withheld.insert(run(start, 2)));
+        assert!(starts.iter().all(|&start| withheld.overlaps(run(start + 1, 1))));
+        assert!(!withheld.overlaps(run(1, 19)) && !withheld.overlaps(run(902, 50)));
+    }
+
+    #[test]
+    fn runs_that_touch_share_a_place() {
+        let mut withheld = Withheld::new(SectorNumber(1000));
+        [10, 11, 12, 13, 50, 90].iter().for_each(|&start| withheld.insert(run(start, 1)));
+        assert!(!withheld.overlaps(run(14, 36)) && !withheld.overlaps(run(51, 39)));
+    }
+
+    #[test]
+    fn what_no_cut_can_leave_in_use_is_not_withheld() {
+        let mut withheld = Withheld::new(SectorNumber(100));
+        withheld.insert(run(98, 10));
+        assert!(withheld.overlaps(run(99, 1)) && !withheld.overlaps(run(100, 8)));
+        withheld.raise(SectorNumber(108));
+        withheld.insert(run(104, 10));
+        assert!(withheld.overlaps(run(107, 1)) && !withheld.overlaps(run(108, 8)));
+    }
+}
