@@ -11,5 +11,6 @@ mod handles;
 mod listing;
 mod log;
 mod paths;
+mod regressions;
 mod space;
 mod traffic;
