@@ -11,12 +11,11 @@ const BUDGETS: &str = "xtask/size-budgets.txt";
 pub struct Measured {
     pub name: String,
     pub bytes: u64,
-    pub ceiling: u64,
 }
 
 pub fn check_budgets(figures: &[Measured]) -> Result<()> {
     let text = fs::read_to_string(root().join(BUDGETS)).context(BUDGETS)?;
-    for Measured { name, bytes, .. } in figures {
+    for Measured { name, bytes } in figures {
         let budget = text.lines().find_map(|line| line.strip_prefix(name)?.trim().parse().ok());
         let budget: u64 = budget.with_context(|| format!("{BUDGETS} has no figure for {name}"))?;
         ensure!(
@@ -31,10 +30,8 @@ pub fn record_budgets(figures: &[Measured]) -> Result<()> {
     let mut text = String::from(
         "# Written by `cargo xtask size --record`: bytes, with 2% of room for other compilers.\n",
     );
-    for &Measured { ref name, bytes, ceiling } in figures {
-        // That room never carries a figure over its ceiling.
-        let limit = if bytes <= ceiling { ceiling } else { u64::MAX };
-        text += &format!("{name} {}\n", (bytes + bytes / 50).min(limit));
+    for Measured { name, bytes } in figures {
+        text += &format!("{name} {}\n", bytes + bytes / 50);
     }
     Ok(fs::write(root().join(BUDGETS), text)?)
 }

@@ -24,11 +24,11 @@ pub struct Footprint {
 }
 
 impl Footprint {
-    /// `driver` is `tiny` or `full`.
-    pub fn of_fsz(programs: &Path, driver: &str) -> Result<Self> {
+    /// `config` is `tiny` or `full`.
+    pub fn of_fsz(programs: &Path, config: &str) -> Result<Self> {
         let mut disk = RamDisk::new(vec![0; DISK_BYTES]);
         fsz_core::blocking::format(&mut disk, &mut [0; 2048], &FormatOptions::new())?;
-        Self::measure(programs, driver, &[disk.as_bytes()])
+        Self::measure(programs, config, &[disk.as_bytes()])
     }
 
     pub fn of_fat(programs: &Path) -> Result<Self> {

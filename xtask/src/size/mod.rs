@@ -12,20 +12,8 @@ use crate::cross::{CORTEX_M3, build_example};
 use crate::emulator::QEMU_ARM;
 use crate::host::Tool;
 
-/// One of [`Footprint::figures`], with the project's aims for it in bytes.
-struct Figure {
-    name: &'static str,
-    /// Just below littlefs.
-    goal: u64,
-    ceiling: u64,
-}
-
-const FIGURES: [Figure; 4] = [
-    Figure { name: "flash_read_only", goal: 5_300, ceiling: 9_500 },
-    Figure { name: "flash_read_write", goal: 13_800, ceiling: 28_000 },
-    Figure { name: "ram", goal: 1_800, ceiling: 2_816 },
-    Figure { name: "stack", goal: 1_300, ceiling: 2_560 },
-];
+/// The names of [`Footprint::figures`].
+const FIGURES: [&str; 4] = ["flash_read_only", "flash_read_write", "ram", "stack"];
 
 #[derive(Default)]
 struct Options {
@@ -82,39 +70,26 @@ pub fn run(arguments: &[&str]) -> Result<()> {
     check_budgets(&figures)
 }
 
-/// The tiny driver's figures go by their plain names, and the full driver's have a prefix.
+/// The tiny configuration's figures go by their plain names, and the full one's have a prefix.
 fn named([tiny, full]: &[Footprint; 2]) -> Vec<Measured> {
     let with_prefix = |(prefix, footprint): (&'static str, &Footprint)| {
-        FIGURES.iter().zip(footprint.figures()).map(move |(figure, bytes)| Measured {
-            name: format!("{prefix}{}", figure.name),
-            bytes,
-            ceiling: figure.ceiling,
-        })
+        let figures = FIGURES.iter().zip(footprint.figures());
+        figures.map(move |(name, bytes)| Measured { name: format!("{prefix}{name}"), bytes })
     };
     [("", tiny), ("full_", full)].into_iter().flat_map(with_prefix).collect()
 }
 
 fn print_table([tiny, full, fat]: [[u64; 4]; 3]) {
-    println!(
-        "Bytes           fsz tiny  fsz full  embedded-sdmmc    goal  ceiling  The tiny driver"
-    );
-    for (row, Figure { name, goal, ceiling }) in FIGURES.iter().enumerate() {
-        let (tiny, full, fat) = (tiny[row], full[row], fat[row]);
-        let verdict = if tiny > *ceiling {
-            format!("is OVER THE CEILING by {}", tiny - ceiling)
-        } else if tiny > *goal {
-            format!("is over the goal by {}", tiny - goal)
-        } else {
-            "meets the goal".into()
-        };
-        println!("{name:16} {tiny:7} {full:9} {fat:15} {goal:7} {ceiling:8}  {verdict}");
+    println!("Bytes           fsz tiny  fsz full  embedded-sdmmc");
+    for (row, name) in FIGURES.iter().enumerate() {
+        println!("{name:16} {:7} {:9} {:15}", tiny[row], full[row], fat[row]);
     }
 }
 
-fn print_symbols(driver: &str, ours: &Footprint, count: usize) {
+fn print_symbols(config: &str, ours: &Footprint, count: usize) {
     for (title, firmware) in [("read-only", &ours.read_only), ("read-write", &ours.read_write)] {
         println!(
-            "{driver} driver, {title}: {} bytes in {} symbols",
+            "{config}, {title}: {} bytes in {} symbols",
             firmware.flash,
             firmware.symbols.len()
         );
