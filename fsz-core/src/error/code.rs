@@ -46,6 +46,14 @@ impl ErrorCode {
     }
 }
 
+/// Turns damage into `None`. Other errors stay errors.
+pub(crate) fn unless_damaged<T>(result: Result<T>) -> Result<Option<T>> {
+    match result {
+        Err(code) if code.is_corrupt() || code == Unsupported::WideNumber.into() => Ok(None),
+        result => result.map(Some),
+    }
+}
+
 macro_rules! code_from {
     ($($type:ty => $kind:expr,)*) => {$(
         impl From<$type> for ErrorCode {

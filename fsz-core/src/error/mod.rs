@@ -6,7 +6,7 @@ mod kind;
 
 use core::fmt;
 
-pub(crate) use code::{ErrorCode, Result};
+pub(crate) use code::{ErrorCode, Result, unless_damaged};
 pub(crate) use described::described;
 pub use kind::{ErrorKind, ReadOnly, Structure, Unsupported};
 

@@ -110,22 +110,6 @@ impl<C: Config> Directory<C> {
         }
     }
 
-    /// A listing that has just returned `name`.
-    pub async fn cursor_after(
-        &mut self,
-        store: &mut Store<'_, impl ReadDevice, C>,
-        name: &Name,
-    ) -> Result<DirCursor> {
-        let (slot, epoch) = (self.position(store, name).await?.plus(1), store.epoch());
-        Ok(DirCursor {
-            last: *name,
-            slot,
-            epoch,
-            progress: self.progress(),
-            ..DirCursor::new(self.number().widen())
-        })
-    }
-
     /// Finds the cursor's slot, at the start or after a change to the volume.
     async fn resume(
         &mut self,

@@ -7,24 +7,28 @@
 mod edit;
 mod grow;
 mod insert;
+mod lenient;
 mod list;
 mod merge;
 mod rebuild;
 mod remove;
 mod scan;
 mod search;
+mod tree;
 
 use core::ops::Range;
 
 pub(super) use self::insert::Vacancy;
 pub(super) use self::list::{next_entry, next_named, start_listing};
-pub(super) use self::scan::Verifier;
+use self::scan::Verifier;
 pub(super) use self::search::{Found, lookup};
+pub(super) use self::tree::{Ancestors, Level, Tree};
 use super::alloc::Request;
+use super::extents::Repeats;
 use super::file::{Content, NewInode, destroy};
 use super::fs::Fs;
 use super::hooks::Hooks;
-use super::inode::{Findings, Inode, Inodes, field};
+use super::inode::{CURRENT, Findings, Inode, Inodes, field};
 use super::prelude::*;
 use super::store::{Change, Store};
 
@@ -103,8 +107,12 @@ impl<C: Config> Directory<C> {
         }
     }
 
-    fn slots(&self) -> usize {
+    pub fn slots(&self) -> usize {
         slots_in(self.inode.size)
+    }
+
+    pub fn is_sorted(&self) -> bool {
+        self.is_sorted
     }
 
     /// Whether a directory that is being changed is in name order.
@@ -126,7 +134,8 @@ impl<C: Config> Directory<C> {
         store.corrupt(Structure::Directory, self.number().sector())
     }
 
-    async fn read_header(&mut self, store: &mut Store<'_, impl ReadDevice, C>) -> Result {
+    /// Checks that the header is this directory's, and agrees with its size.
+    pub async fn read_header(&mut self, store: &mut Store<'_, impl ReadDevice, C>) -> Result {
         self.inode.kind.require_directory()?;
         if let Some(header) = self.inode.header.take() {
             (self.checksum, self.is_sorted) = header;
@@ -160,7 +169,7 @@ impl<C: Config> Directory<C> {
         at.map(|at| (at, length)).ok_or_else(|| self.corrupt(store))
     }
 
-    async fn slot_offset(
+    pub async fn slot_offset(
         &mut self,
         store: &mut Store<'_, impl ReadDevice, C>,
         slot: usize,
@@ -178,7 +187,7 @@ impl<C: Config> Directory<C> {
     }
 
     /// The entry in a slot. `in_order` says that the following ones are wanted next.
-    async fn entry<'s>(
+    pub async fn entry<'s>(
         &mut self,
         store: &'s mut Store<'_, impl ReadDevice, C>,
         slot: usize,
@@ -189,7 +198,7 @@ impl<C: Config> Directory<C> {
         view(store.bytes_at(at, if in_order { narrow(rest) } else { 1 }).await?)
     }
 
-    async fn checksum_of(
+    pub async fn checksum_of(
         &mut self,
         store: &mut Store<'_, impl ReadDevice, C>,
         mut range: Range<u64>,

@@ -5,7 +5,7 @@ use core::ops::Range;
 use super::*;
 
 /// Adds up a directory's checksum, and notices tombstones whose names do not keep the order.
-pub(crate) struct Verifier {
+pub(super) struct Verifier {
     pub tally: Tally,
     previous: Name,
     was_live: bool,
@@ -30,7 +30,7 @@ impl Verifier {
 #[bisync]
 impl<C: Config> Directory<C> {
     /// The first of `slots` whose entry is `wanted`.
-    pub(super) async fn scan(
+    pub async fn scan(
         &mut self,
         store: &mut Store<'_, impl ReadDevice, C>,
         mut slots: Range<usize>,
@@ -92,13 +92,32 @@ impl<C: Config> Directory<C> {
             self.findings = findings;
             return Ok(());
         }
-        let (crc, store) = (inodes.store.crc(), &mut inodes.store);
+        let tally = self.tally(&mut inodes.store, |_| {}).await?;
+        self.accept(inodes, tally).await
+    }
+
+    /// Reads every slot, and shows each entry to `visit`.
+    #[inline]
+    pub async fn tally(
+        &mut self,
+        store: &mut Store<'_, impl ReadDevice, C>,
+        mut visit: impl FnMut(&DirectoryEntry) + Send,
+    ) -> Result<Tally> {
         // It is all read, so the first command had better bring in as much as it can.
         self.entry(store, 0, true).await?;
-        let mut verifier = Verifier::after(&Name::EMPTY, self.start_tally(store).await?);
-        self.scan(store, 1..self.slots(), &mut |entry| (verifier.take(entry, crc), false).1)
-            .await?;
-        self.accept(inodes, verifier.tally).await
+        let (crc, tally) = (store.crc(), self.start_tally(store).await?);
+        let mut verifier = Verifier::after(&Name::EMPTY, tally);
+        let take = &mut |entry: &DirectoryEntry| {
+            verifier.take(entry, crc);
+            visit(entry);
+            false
+        };
+        self.scan(store, 1..self.slots(), take).await.map(|_| verifier.tally)
+    }
+
+    /// Whether the header has the checksum that its slots add up to.
+    pub fn agrees_with(&self, tally: Tally) -> bool {
+        tally.checksum == self.checksum
     }
 
     /// Remembers that it is verified, if the tally of all its slots is right.
@@ -107,10 +126,10 @@ impl<C: Config> Directory<C> {
         inodes: &mut Inodes<'_, impl ReadDevice, C>,
         tally: Tally,
     ) -> Result {
-        let (extents, store) = (&mut self.inode.extents, &mut inodes.store);
-        if tally.checksum != self.checksum {
-            return Err(self.corrupt(store));
+        if !self.agrees_with(tally) {
+            return Err(self.corrupt(&mut inodes.store));
         }
+        let (extents, store) = (&mut self.inode.extents, &mut inodes.store);
         // Only short cuts and changes to foreign mappings care.
         let overhangs = (C::TAKES_SHORT_CUTS || C::EDITS_ANY_FILE)
             && extents.scheme() != Scheme::Data

@@ -72,7 +72,7 @@ impl<C: Config> Directory<C> {
 
     /// In a sorted directory, the first slot whose name is not before `key`. In another, the slot
     /// of the live entry of that name. Failing that, the number of slots.
-    pub(super) async fn position(
+    pub async fn position(
         &mut self,
         store: &mut Store<'_, impl ReadDevice, C>,
         key: &Name,

@@ -4,11 +4,12 @@
 //! The tables above them are sector directories. Extent trees have no keys and their tables may
 //! be part full, so they are split and merged like a B-tree.
 //!
-//! [`Extents`] is the cursor and the editor, and stops at damage. [`Walk`] goes on past it.
-//! Neither allocates, commits or touches the i-node: a caller hands in the sector for a new table,
-//! and saves the mapping afterwards.
+//! [`Extents`] is the cursor and the editor. [`Walk`] visits all that a mapping holds, its tables
+//! too. Neither allocates, commits or touches the i-node: a caller hands in the sector for a new
+//! table, and saves the mapping afterwards.
 
 mod leaves;
+mod lenient;
 mod reshape;
 mod rewrite;
 mod seek;
@@ -20,7 +21,6 @@ use self::table::{EXTENTS_PER_BLOCK, Table};
 use self::tree::{FanOut, Step};
 pub(super) use self::walk::{Piece, Repeats, Walk};
 use super::prelude::*;
-use super::store;
 use super::store::{Change, Store};
 
 /// A mapping, and a cursor in it.
@@ -29,13 +29,28 @@ pub(crate) struct Extents<C: Config = Full> {
     scheme: Scheme,
     /// The levels of tables above the leaves.
     height: u8,
-    checksums: bool,
+    checksums: Checksums,
     history: bool,
     owner: C::Inode,
     root: C::Sector,
     /// The sectors that the i-node holds, besides its own.
     sectors: C::Count,
     cursor: Cursor<C>,
+}
+
+/// Whether the entries have checksums.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Checksums {
+    None,
+    Verified,
+    /// They may have, and nothing is held to them.
+    Ignored,
+}
+
+impl Checksums {
+    fn exist(self) -> bool {
+        self != Self::None
+    }
 }
 
 /// One entry of a mapping. Remembering it makes reading in order linear.
@@ -85,13 +100,20 @@ impl<C: Config> Extents<C> {
         let Mapping { scheme, levels, root, checksums, history } = mapping;
         let (height, root) =
             (levels.saturating_sub((scheme == Scheme::Sectors).into()), Sector::narrow(root));
+        let checksums = if checksums { Checksums::Verified } else { Checksums::None };
         Self { scheme, height, checksums, history, owner, root, sectors, cursor: Cursor::default() }
     }
 
     pub fn mapping(&self) -> Mapping {
-        let Self { scheme, checksums, history, .. } = *self;
+        let Self { scheme, history, .. } = *self;
         let levels = self.height.plus((scheme == Scheme::Sectors).into());
-        Mapping { scheme, levels, root: self.root.widen(), checksums, history }
+        Mapping {
+            scheme,
+            levels,
+            root: self.root.widen(),
+            checksums: self.checksums.exist(),
+            history,
+        }
     }
 
     pub fn set_mapping(&mut self, mapping: Mapping) {
@@ -129,12 +151,12 @@ impl<C: Config> Extents<C> {
     }
 
     pub fn has_checksums(&self) -> bool {
-        self.checksums
+        self.checksums.exist()
     }
 
     /// Whether an edit must keep checksums right.
     pub fn keeps_checksums(&self) -> bool {
-        C::EDITS_ANY_FILE && self.checksums
+        C::EDITS_ANY_FILE && self.checksums.exist()
     }
 
     /// Whether an edit meets sector directories where it would otherwise meet extent lists.
@@ -152,7 +174,7 @@ impl<C: Config> Extents<C> {
 
     /// Whether it is an extent tree without checksums, which is what fsz makes by default.
     pub fn is_plain_tree(&self) -> bool {
-        self.scheme == Scheme::Extents && !self.checksums && self.root != Sector::HOLE
+        self.scheme == Scheme::Extents && !self.checksums.exist() && self.root != Sector::HOLE
     }
 
     pub fn has_branches(&self) -> bool {
@@ -215,7 +237,7 @@ impl<C: Config> Extents<C> {
         (cursor.leaf_base, cursor.base, cursor.run) = (Count::MAX, Count::ZERO, Run::EMPTY);
     }
 
-    fn corrupt(&self, store: &mut store::Store<'_, impl Device, C>) -> ErrorCode {
+    fn corrupt(&self, store: &mut Store<'_, impl Device, C>) -> ErrorCode {
         store.corrupt(Structure::Mapping, self.owner.sector())
     }
 }

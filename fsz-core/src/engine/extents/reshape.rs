@@ -27,7 +27,7 @@ impl<C: Config> Extents<C> {
         if let Some(Step { table: None, pointer, height }) = self.descend(store, leaf, 0).await? {
             match pointer {
                 Some(pointer) => {
-                    pointer.write(store, 0, Run::single(spare), self.checksums).await?
+                    pointer.write(store, 0, Run::single(spare), self.checksums.exist()).await?
                 }
                 None => self.root = spare,
             }
@@ -59,7 +59,7 @@ impl<C: Config> Extents<C> {
                 store.move_bytes(table.entry(kept), to, moved, Change::Atomic).await?;
                 store.zero_metadata(table.entry(kept), moved).await?;
                 parent.shift(store, next, next.plus(1), siblings).await?;
-                parent.write(store, next, Run::single(spare), self.checksums).await?;
+                parent.write(store, next, Run::single(spare), self.checksums.exist()).await?;
                 return self.seal_path(store, leaf, height).await.map(|()| true);
             }
             position = index;
@@ -89,7 +89,7 @@ impl<C: Config> Extents<C> {
             store.move_bytes(inline, start, length, Change::Atomic).await?;
         } else if self.mapping().levels < store.layout().dialect.max_levels(self.scheme) {
             Table::new(start, false)
-                .write(store, 0, Run::single(self.root), self.checksums)
+                .write(store, 0, Run::single(self.root), self.checksums.exist())
                 .await?;
             self.height = self.height.plus(1);
         } else {

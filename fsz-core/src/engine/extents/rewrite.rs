@@ -35,7 +35,7 @@ impl<C: Config> Extents<C> {
             let first = self.cursor.entry.plus(kept.to_usize());
             for offset in 0..removed.to_usize() {
                 let run = new.skip(Count::from_usize(offset)).take(Count::ONE);
-                table.write(store, first.plus(offset), run, self.checksums).await?;
+                table.write(store, first.plus(offset), run, self.checksums.exist()).await?;
             }
         } else {
             if self.keeps_checksums() && old.count < self.cursor.run.count {
@@ -84,7 +84,7 @@ impl<C: Config> Extents<C> {
         }
         let now_used = table.shift(store, end, changed.plus(runs.len()), used).await?;
         for (index, &run) in runs.iter().enumerate() {
-            table.write(store, changed.plus(index), run, self.checksums).await?;
+            table.write(store, changed.plus(index), run, self.checksums.exist()).await?;
         }
         let cursor = &mut self.cursor;
         (cursor.entry, cursor.base) = (first, cursor.base.saturating_sub(before.count));
@@ -128,7 +128,7 @@ impl Extents {
             return Ok(None);
         }
         // Within a leaf, any edit joins the extents around it, unless they have checksums.
-        let is_taken_out = leaf != own.leaf || self.checksums;
+        let is_taken_out = leaf != own.leaf || self.checksums.exist();
         if is_taken_out {
             self.rewrite(store, 0, next.count, Run::EMPTY).await?;
         }

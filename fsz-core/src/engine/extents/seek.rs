@@ -62,9 +62,9 @@ impl<C: Config> Extents<C> {
                 (self.cursor.table, self.cursor.entry) = (Some(table), first);
                 self.read_entry(store).await?;
                 // Neighbours in the same block cost nothing to join, and make longer transfers.
-                for entry in (first.plus(1)..=first | 31).filter(|_| C::TAKES_SHORT_CUTS) {
-                    let next = self.entry_of(store, table, entry).await?;
-                    match self.cursor.run.joined(next).filter(|_| !self.checksums) {
+                let joins = C::TAKES_SHORT_CUTS && !self.checksums.exist();
+                for entry in (first.plus(1)..=first | 31).filter(|_| joins) {
+                    match self.cursor.run.joined(self.entry_of(store, table, entry).await?) {
                         Some(run) => self.cursor.run = run,
                         None => break,
                     }
@@ -156,7 +156,7 @@ impl<C: Config> Extents<C> {
     pub async fn read_entry(&mut self, store: &mut Store<'_, impl ReadDevice, C>) -> Result<bool> {
         let cursor = &mut self.cursor;
         (cursor.run, cursor.checksum) = match cursor.table {
-            Some(table) => table.read(store, cursor.entry, self.checksums).await?,
+            Some(table) => table.read(store, cursor.entry, self.checksums.exist()).await?,
             None => (Run::EMPTY, 0),
         };
         cursor.is_verified = false;
@@ -251,7 +251,7 @@ impl<C: Config> Extents<C> {
             false => self.cursor.run_from(store.whole_sectors(offset))?,
         };
         let (at, length) = self.place_in(store, run, offset);
-        Some((at.filter(|_| !self.checksums)?, length))
+        Some((at.filter(|_| !self.checksums.exist())?, length))
     }
 
     /// What [`Self::locate`] returns, if `run` starts with the sector that holds byte `offset`.
@@ -273,7 +273,7 @@ impl<C: Config> Extents<C> {
     /// Verifies the run at the cursor, if the file has content checksums.
     #[inline]
     pub async fn verify_run(&mut self, store: &mut Store<'_, impl ReadDevice, C>) -> Result {
-        let is_due = self.checksums && !self.cursor.is_verified;
+        let is_due = self.checksums == Checksums::Verified && !self.cursor.is_verified;
         if is_due { self.verify_due_run(store).await } else { Ok(()) }
     }
 

@@ -70,7 +70,7 @@ impl<C: Config> Extents<C> {
         table: Table,
         index: usize,
     ) -> Result<Run<C::Sector>> {
-        Ok(table.read(store, index, self.checksums).await?.0)
+        Ok(table.read(store, index, self.checksums.exist()).await?.0)
     }
 
     /// Goes towards `leaf` down to `height`, or to a hole. `None` if the root cannot reach it.
@@ -140,7 +140,7 @@ impl<C: Config> Extents<C> {
         store: &mut Store<'_, impl ReadDevice, C>,
         leaf: C::Count,
     ) -> Result {
-        for height in (0..self.height).rev().filter(|_| self.checksums) {
+        for height in (0..self.height).rev().filter(|_| self.checksums == Checksums::Verified) {
             if let Some((at, checksum)) = self.table_checksum(store, leaf, height).await?
                 && *view::<[u8; 4]>(store.bytes_at(at, 1).await?)? != checksum
             {

@@ -81,6 +81,11 @@ impl Walk {
         walk
     }
 
+    /// A [lenient](Extents::lenient) cursor in the same mapping.
+    pub fn cursor(&self) -> Extents {
+        Extents::lenient(self.inode, self.mapping)
+    }
+
     pub fn is_inline(&self) -> bool {
         self.mapping.root == self.inode.sector()
     }
@@ -263,10 +268,14 @@ impl Walk {
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Repeats {
     remembered: u64,
-    pub count: u64,
+    count: u64,
 }
 
 impl Repeats {
+    pub fn count(&self) -> u64 {
+        self.count
+    }
+
     /// Takes the next item, which is not 0. True means that it has come before.
     pub fn sees_again(&mut self, item: u64) -> bool {
         let is_repeat = item == self.remembered;

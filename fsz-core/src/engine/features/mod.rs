@@ -18,7 +18,7 @@ pub(super) use self::search::{Index, PathBuffer, search_index};
 pub(super) use self::unions::Unions;
 #[cfg(feature = "versions")]
 pub(super) use self::versions::Versions;
-use super::dir::{Directory, lookup, next_named};
+use super::dir::{Ancestors, Directory, Level, Tree, lookup, next_named};
 use super::file::{Content, NewInode, activate, stage_content};
 use super::fs::Fs;
 use super::hooks::Hooks;

@@ -28,6 +28,9 @@ use super::store::{Buffer, Change, Source, Store};
 /// The most that `seek` and the C types can express.
 const MAX_FILE_BYTES: u64 = i64::MAX.unsigned_abs();
 
+/// The number of the current version. The older ones come before it.
+pub(super) const CURRENT: usize = MAX_VERSIONS;
+
 /// Where the fields of an i-node start.
 pub(super) mod field {
     use core::mem::offset_of;

@@ -55,7 +55,7 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
             }
             moved = self.redirect(cargo, target.start).await?.unwrap_or_default();
             vacated = cargo.run;
-            salvage.owner = (self.tree.role() == Role::Root).then_some(moved.new);
+            salvage.owner = (self.links.role() == Role::Root).then_some(moved.new);
         }
         self.list_as_bad(bad).await?;
         self.fs.free(Run::between(vacated.start, bad)).await?;
@@ -73,7 +73,7 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
     async fn prepare_rescue(&mut self, Cargo { owner, part, run }: Cargo) -> Result<Run> {
         let record = Probe::of(self.fs).present(owner).await?;
         let mut file = *self.fs.inodes.take(owner).await?;
-        if self.tree.role() == Role::FreeList {
+        if self.links.role() == Role::FreeList {
             return Err(ErrorCode::NoSpace);
         } else if file.is_pinned && part != Part::Labels {
             return Err(ErrorCode::Pinned);
@@ -118,8 +118,8 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
     /// Leaves the job's walk at the owner. The sector itself is read only if it holds labels.
     async fn find_owner(&mut self, sector: SectorNumber) -> Result<Option<Cargo>> {
         let run = Run::single(sector);
-        self.tree.restart();
-        while let Some(link @ Link { inode: owner, .. }) = self.tree.next(self.fs).await? {
+        self.links.restart();
+        while let Some(link @ Link { inode: owner, .. }) = self.links.next(self.fs).await? {
             if owner.sector() == sector {
                 return Ok(Some(Cargo { owner, part: Part::Inode, run }));
             }

@@ -32,10 +32,8 @@ use super::extents::{Piece, Walk};
 use super::features::{Index, search_index};
 use super::file::{Content, activate, drain, write_journal_file};
 use super::fs::Fs;
-use super::fsck::{
-    CURRENT, Checker, Link, Loss, Owner, Pieces, Probe, Record, Role, Tree, free_spares,
-};
-use super::inode::{Inode, Inodes, field};
+use super::fsck::{Checker, Link, Links, Loss, Owner, Pieces, Probe, Record, Role, free_spares};
+use super::inode::{CURRENT, Inode, Inodes, field};
 use super::prelude::*;
 use super::store::{Change, Edit, Geometry, Source, Store};
 
@@ -59,9 +57,9 @@ impl Route {
 /// Moves what is in use.
 pub(crate) struct Mover<'c, 'a, D: Device> {
     fs: &'c mut Fs<'a, D>,
-    tree: Tree<'c>,
+    links: Links<'c>,
     /// A second walk, for the other names of a file.
-    names: Tree<'c>,
+    names: Links<'c>,
     /// The sectors that have been moved, without the free list's.
     moved: u64,
     /// The journal is there for this job only.
@@ -74,13 +72,13 @@ pub(crate) struct Mover<'c, 'a, D: Device> {
 impl<'c, 'a, D: ReadDevice> Mover<'c, 'a, D> {
     pub fn new(fs: &'c mut Fs<'a, D>, scratch: &'c mut [u8]) -> Self {
         let (first, second) = scratch.split_at_mut_checked(scratch.len() / 2).unwrap_or_default();
-        let [tree, names] = [first, second].map(Tree::new);
-        Self { fs, tree, names, moved: 0, has_scaffold: false, needs_every_sector: false }
+        let [links, names] = [first, second].map(Links::new);
+        Self { fs, links, names, moved: 0, has_scaffold: false, needs_every_sector: false }
     }
 
     /// Follows the link that the job's walk is at.
     async fn follow(&mut self, link: &Link) -> Result<Record> {
-        self.tree.follow(self.fs, link).await?.or(Err(ErrorCode::NeedsRepair))
+        self.links.follow(self.fs, link).await?.or(Err(ErrorCode::NeedsRepair))
     }
 
     /// Starts on the mappings of all of an i-node's versions.

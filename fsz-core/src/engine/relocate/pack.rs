@@ -40,8 +40,8 @@ impl<D: ReadDevice> Mover<'_, '_, D> {
         let (range, end) = (self.fs.inodes.store.sectors_from(start), self.fs.inodes.store.end());
         let (disorder, obstacle, movable_end, pinned_end) = (end, end, start, start);
         let mut lay = Lay { range, disorder, obstacle, movable_end, pinned_end, fragmented: 0 };
-        self.tree.restart();
-        while let Some(link) = self.tree.next(self.fs).await? {
+        self.links.restart();
+        while let Some(link) = self.links.next(self.fs).await? {
             let (record, inode) = (self.follow(&link).await?, link.inode);
             let is_scaffold = link.role == Role::Journal && self.has_scaffold;
             let content = if is_scaffold { Owner::Pinned } else { record.owner() };

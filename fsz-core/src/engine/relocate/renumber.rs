@@ -53,10 +53,10 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
         if record.is_directory() {
             self.renumber_in(new, wide(offset_of!(DirectoryHeader, inode)), change).await?;
         }
-        match self.tree.entry() {
+        match self.links.entry() {
             _ if self.fs.allocator.free_list() == old => self.fs.allocator.set_free_list(new),
             Some(_) if record.links > 1 => self.renumber_names(record.links, change).await?,
-            Some(entry) => self.renumber_in(entry.directory, entry.offset, change).await?,
+            Some(entry) => self.renumber_in(entry.directory(), entry.offset(), change).await?,
             None => {}
         }
         self.renumber_index(record.links, change).await?;
@@ -92,7 +92,7 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
             && let Some(link) = self.names.next(self.fs).await?
         {
             if let Some(entry) = self.names.entry().filter(|_| link.inode == change.old) {
-                self.renumber_in(entry.directory, entry.offset, change).await?;
+                self.renumber_in(entry.directory(), entry.offset(), change).await?;
                 left = left.minus(1);
             } else if link.name.is_none_or(|name| name.has_slash()) {
                 self.names.enter(&Probe::of(self.fs).present(link.inode).await?);

@@ -24,9 +24,9 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
             Purpose::Clear => (u64::MAX, u64::MAX),
             Purpose::Fill { full, blocked } => (full, blocked),
         };
-        self.tree.restart();
+        self.links.restart();
         while self.moved < full
-            && let Some(link) = self.tree.next(self.fs).await?
+            && let Some(link) = self.links.next(self.fs).await?
         {
             let mut record = Probe::of(self.fs).present(link.inode).await?;
             match (link.role, purpose) {
@@ -49,7 +49,7 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
                     }
                 }
             }
-            self.tree.enter(&record);
+            self.links.enter(&record);
         }
         Ok(None)
     }

@@ -5,18 +5,16 @@
 //! stale, and the mark goes once the lists have caught up. A stale index is not used.
 
 #[cfg(feature = "search-index")]
-mod catch_up;
-#[cfg(feature = "search-index")]
 mod lists;
+mod paths;
 mod records;
-mod tree;
 #[cfg(feature = "search-index")]
 mod update;
 
 #[cfg(feature = "search-index")]
 use self::lists::Lists;
-pub(crate) use self::tree::PathBuffer;
-use self::tree::*;
+pub(crate) use self::paths::PathBuffer;
+use self::paths::*;
 #[cfg(feature = "search-index")]
 pub(crate) use self::update::{IndexChange, Indexing};
 use super::*;
@@ -67,10 +65,10 @@ impl<D: ReadDevice> Index<'_, '_, D> {
             }
             return Ok(());
         }
-        let mut walk = TreeWalk::new(self.fs.inodes.root(), path);
-        while let Some(inode) = walk.next(&mut self.fs.inodes, path).await? {
+        let mut paths = Paths::below(self.fs.inodes.root(), path);
+        while let Some((inode, path)) = paths.next(&mut self.fs.inodes).await? {
             if self.fs.inodes.mime_type(inode).await? == *mime {
-                visit(inode, path.get());
+                visit(inode, path);
             }
         }
         Ok(())
@@ -80,8 +78,8 @@ impl<D: ReadDevice> Index<'_, '_, D> {
     /// different orders and there is no memory to sort in, so this compares sums of checksums.
     pub async fn index_agrees(&mut self, index: InodeNumber, buffer: &mut [u8]) -> Result<bool> {
         let (path, mut balance) = (&mut PathBuffer::new(buffer), 0u64);
-        let mut walk = TreeWalk::new(self.fs.inodes.root(), path);
-        while let Some(inode) = walk.next(&mut self.fs.inodes, path).await? {
+        let mut paths = Paths::below(self.fs.inodes.root(), path);
+        while let Some((inode, path)) = paths.next(&mut self.fs.inodes).await? {
             if let Some(list) = self.fs.inodes.mime_type(inode).await?.list_name() {
                 balance = balance.wrapping_add(self.weigh(&list, inode, path));
             }
@@ -90,19 +88,19 @@ impl<D: ReadDevice> Index<'_, '_, D> {
         while let Some(entry) = next_named(&mut self.fs.inodes, &mut lists).await? {
             let (mut list, mut offset) = (self.list_node(entry.inode).await?, 0);
             while let Some(inode) = self.next_indexed(&mut list, &mut offset, path).await? {
-                balance = balance.wrapping_sub(self.weigh(&entry.name, inode, path));
+                balance = balance.wrapping_sub(self.weigh(&entry.name, inode, path.get()));
             }
         }
         Ok(balance == 0)
     }
 
     /// Another driver need not index links and special files, so those weigh nothing.
-    fn weigh(&self, list: &Name, inode: InodeNumber, path: &PathBuffer<'_>) -> u64 {
+    fn weigh(&self, list: &Name, inode: InodeNumber, path: &[u8]) -> u64 {
         let main = list.as_bytes().first_chunk().copied().unwrap_or_default();
         if (MimeType { main, sub: &[] }).kind() != FileKind::File {
             return 0;
         }
-        let parts = [list.as_bytes(), &inode.0.to_le_bytes(), path.get()];
+        let parts = [list.as_bytes(), &inode.0.to_le_bytes(), path];
         let checksum =
             parts.iter().fold(1, |state, part| self.fs.inodes.store.crc().update(state, part));
         // Squared, because sums of a linear checksum can miss two paths that changed places.

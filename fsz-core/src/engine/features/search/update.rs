@@ -50,7 +50,7 @@ impl<D: WriteDevice> Index<'_, '_, D> {
         self.commit_index(index).await?;
         let failure = if on { self.refresh_index(index, true).await? } else { None };
         if !on || (failure.is_some() && old.is_none()) {
-            Lists { fs: self.fs, index, path: PathBuffer::new(&mut []) }.remove_all().await?;
+            Lists::of(self.fs, index).remove_all().await?;
             let file = *self.fs.inodes.take(index).await?;
             self.fs.add_orphan(&file).await?;
             self.commit_index(InodeNumber::NONE).await?;
@@ -112,9 +112,7 @@ impl<D: WriteDevice> Index<'_, '_, D> {
         index: InodeNumber,
         rebuild: bool,
     ) -> Result<Option<ErrorCode>> {
-        let mut buffer = [0; MAX_PATH_LEN + 1];
-        let path = PathBuffer::new(&mut buffer);
-        let result = Lists { fs: self.fs, index, path }.catch_up(rebuild).await;
+        let result = Lists::of(self.fs, index).catch_up(rebuild).await;
         self.fs.features.indexing.has_given_up =
             rebuild && result.is_err_and(|code| code != ErrorCode::Device);
         match result {

@@ -11,9 +11,9 @@ impl<R: Report> Checker<'_, R> {
         // The superblock says where the journal is, whatever has become of its i-node.
         self.claim(fs.store().journal(), Owner::Fixed, 1);
         self.claim_orphans(fs).await?;
-        self.tree.restart();
-        while let Some(link) = self.tree.next(fs).await? {
-            match self.tree.follow(fs, &link).await? {
+        self.links.restart();
+        while let Some(link) = self.links.next(fs).await? {
+            match self.links.follow(fs, &link).await? {
                 Ok(record) => self.count_link(fs, &link, &record, inspect).await?,
                 Err(problem) => {
                     let is_journal = link.role == Role::Journal;
@@ -52,7 +52,7 @@ impl<R: Report> Checker<'_, R> {
         };
         self.found_here(fs, misplaced.map(|problem| (own, problem))).await?;
         if sighting == Sighting::Again {
-            self.tree.skip();
+            self.links.skip();
             return Ok(());
         }
         if sighting == Sighting::First && (inspect || is_free_list) {

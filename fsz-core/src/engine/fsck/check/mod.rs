@@ -14,7 +14,7 @@ use super::*;
 /// A check in progress.
 pub(crate) struct Checker<'s, R> {
     /// It is idle between passes, and a repair uses it then.
-    pub(super) tree: Tree<'s>,
+    pub(super) links: Links<'s>,
     /// The window that was mapped last.
     pub(super) owners: OwnershipMap<'s>,
     pub(super) leads: Leads,
@@ -46,9 +46,9 @@ impl<'s, R: Report> Checker<'s, R> {
         let levels = eighth.times(3).min(DESCENT_BYTES.max(eighth / 2));
         let (path, rest) = scratch.split_at_mut_checked(eighth.min(PATH_BYTES)).unwrap_or_default();
         let (levels, rest) = rest.split_at_mut_checked(levels).unwrap_or_default();
-        let (tree, owners) = (Tree::new(levels), OwnershipMap::new(rest));
+        let (links, owners) = (Links::new(levels), OwnershipMap::new(rest));
         let (leads, used_end, orphans, is_muted, top, summary) = Default::default();
-        Ok(Self { tree, owners, leads, used_end, orphans, is_muted, top, summary, path, report })
+        Ok(Self { links, owners, leads, used_end, orphans, is_muted, top, summary, path, report })
     }
 
     /// Whether it has found a sector that mkbootimg left unused.
@@ -88,14 +88,14 @@ impl<'s, R: Report> Checker<'s, R> {
     async fn found_here(&mut self, fs: &mut Fs<'_, impl ReadDevice>, flaw: Flaw) -> Result {
         let Some((sector, problem)) = flaw else { return Ok(()) };
         self.count(problem);
-        match self.tree.role() {
+        match self.links.role() {
             Role::FreeList => self.leads.free_list = true,
             _ => self.leads.add(problem, sector),
         }
         if !self.is_muted {
-            let has_path = self.tree.role() == Role::Root;
+            let has_path = self.links.role() == Role::Root;
             let path =
-                if has_path { Some(self.tree.path(fs.store(), self.path).await?) } else { None };
+                if has_path { Some(self.links.path(fs.store(), self.path).await?) } else { None };
             (self.report)(&Finding { problem, sector, sectors: 1, path });
         }
         Ok(())

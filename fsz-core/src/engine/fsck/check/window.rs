@@ -31,13 +31,13 @@ impl<R: Report> Checker<'_, R> {
             && fs.inodes.store.superblock().await?.created.get()
                 == fs.inodes.store.superblocks().mounted.0;
         leads.stale_superblock = is_rebuilt || fs.store().superblocks().is_stale();
-        self.tree.restart();
+        self.links.restart();
         while !leads.may_have_strays()
-            && let Some(link) = self.tree.next(fs).await?
+            && let Some(link) = self.links.next(fs).await?
         {
             let sector = link.inode.sector();
             // Nobody owns a destroyed i-node's sector. Otherwise it is the name that is old.
-            if self.tree.follow(fs, &link).await?.is_err() && link.name.is_some() {
+            if self.links.follow(fs, &link).await?.is_err() && link.name.is_some() {
                 leads.directory |= sector >= self.top
                     || self.owners.owner(sector).is_some_and(|it| it != Owner::Nobody);
             }
@@ -47,9 +47,9 @@ impl<R: Report> Checker<'_, R> {
 
     /// Names every file that shares a sector, since any of them may be the damaged one.
     async fn report_sharing(&mut self, fs: &mut Fs<'_, impl ReadDevice>) -> Result {
-        self.tree.restart();
+        self.links.restart();
         while self.owners.has_contest()
-            && let Some(record) = self.tree.next_record(fs).await?
+            && let Some(record) = self.links.next_record(fs).await?
             && record.role != Role::FreeList
         {
             let mut first = None;
@@ -87,8 +87,8 @@ impl<R: Report> Checker<'_, R> {
         inode: InodeNumber,
     ) -> Result<u64> {
         let mut names = 0u64;
-        self.tree.restart();
-        while let Some(record) = self.tree.next_record(fs).await? {
+        self.links.restart();
+        while let Some(record) = self.links.next_record(fs).await? {
             names = names.plus((record.inode == inode).into());
         }
         Ok(names)

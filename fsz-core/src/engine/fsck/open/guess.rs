@@ -91,8 +91,11 @@ impl<D: ReadDevice> Opener<'_, '_, D> {
 
     /// Whether a directory's first entry, if it has one, leads to a sound i-node.
     async fn leads_to_inodes(&mut self, directory: InodeNumber) -> Result<bool> {
-        let first = Slots::of(self.fs, directory).await?.next(self.fs).await?;
-        let Some((_, entry)) = first else { return Ok(true) };
+        let mut directory = Directory::lenient(&mut self.fs.inodes, directory).await?;
+        let Some((slot, _)) = directory.next_mapped(self.fs.store(), 1).await? else {
+            return Ok(true);
+        };
+        let entry = *directory.entry(self.fs.store(), slot, false).await?;
         Ok(Probe::of(self.fs).plausible(InodeNumber(entry.inode.low.get())).await?.is_some())
     }
 }

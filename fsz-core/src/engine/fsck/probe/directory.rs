@@ -9,7 +9,8 @@ const BATCH: usize = 32;
 impl<D: ReadDevice> Probe<'_, '_, D> {
     /// The directory's header, if its mapping leads to one that names it.
     pub async fn own_header(&mut self, inode: InodeNumber) -> Result<Option<DirectoryHeader>> {
-        match Slots::of(self.fs, inode).await?.seek(self.fs, 0).await? {
+        let mut directory = Directory::lenient(&mut self.fs.inodes, inode).await?;
+        match directory.next_mapped(self.fs.store(), 0).await? {
             Some((0, at)) => self.header_at(at, inode).await,
             _ => Ok(None),
         }
@@ -27,53 +28,50 @@ impl<D: ReadDevice> Probe<'_, '_, D> {
 
     /// The first thing that is wrong with a directory itself, whatever its entries refer to.
     pub async fn directory_problem(&mut self, inode: InodeNumber) -> Result<Option<Problem>> {
-        let (crc, size) = (self.fs.store().crc(), self.present(inode).await?.size);
-        let mut slots = Slots::of(self.fs, inode).await?;
-        let Some(header) = self.own_header(inode).await? else {
-            return Ok(Some(Problem::DirectoryHeader));
-        };
-        let count = slots.count();
-        if header.entries.get() != count.checked_sub(1) || count.times(SLOT_BYTES) != size {
+        let mut directory = Directory::lenient(&mut self.fs.inodes, inode).await?;
+        let store = self.fs.store();
+        if unless_damaged(directory.read_header(store).await)?.is_none() {
             return Ok(Some(Problem::DirectoryHeader));
         }
-        let checksum = crc.of(tail(header.as_bytes(), DirectoryHeader::CHECKED_FROM));
-        let mut verifier = Verifier::after(&Name::EMPTY, Tally { checksum, is_disordered: false });
         let (mut order, mut problem) = (NameOrder::new(), None);
-        while let Some((_, entry)) = slots.next(self.fs).await? {
-            verifier.take(&entry, crc);
+        let note = |entry: &DirectoryEntry| {
             problem = problem.or(if entry.is_gap() { None } else { order.next(&entry.name) });
-        }
-        if verifier.tally.checksum != header.checksum.get() {
-            Ok(Some(Problem::DirectoryChecksum))
-        } else if header.is_sorted() {
-            Ok(problem.or(verifier.tally.is_disordered.then_some(Problem::GapName)))
-        } else if problem.is_none() {
-            Ok(None)
-        } else {
-            self.unsorted_problem(slots).await
-        }
-    }
-
-    /// Compares every name with those before it, by their checksums first.
-    async fn unsorted_problem(&mut self, mut slots: Slots) -> Result<Option<Problem>> {
-        let (crc, mut first) = (self.fs.store().crc(), 1);
-        while slots.seek(self.fs, first).await?.is_some() {
-            let mut batch = heapless::Vec::<(u32, ByteOffset), BATCH>::new();
-            while let Some((at, entry)) = slots.next(self.fs).await? {
-                let hash = crc.of(entry.name.as_bytes());
-                for &(_, at) in batch.iter().filter(|earlier| earlier.0 == hash) {
-                    let other = entry_at(self.fs.store(), at).await?;
-                    let are_live = !entry.is_gap() && !other.is_gap();
-                    if are_live && entry.name.as_bytes() == other.name.as_bytes() {
-                        return Ok(Some(Problem::DuplicateName));
-                    }
-                }
-                _ = batch.push((hash, at));
+        };
+        let tally = unless_damaged(directory.tally(store, note).await)?;
+        Ok(match tally.filter(|&tally| directory.agrees_with(tally)) {
+            None => Some(Problem::DirectoryChecksum),
+            Some(tally) if directory.is_sorted() => {
+                problem.or(tally.is_disordered.then_some(Problem::GapName))
             }
-            first = first.plus(wide(BATCH));
-        }
-        Ok(None)
+            Some(_) if problem.is_none() => None,
+            Some(_) => {
+                has_duplicate(store, &mut directory).await?.then_some(Problem::DuplicateName)
+            }
+        })
     }
+}
+
+/// Compares every name with those before it, by their checksums first.
+#[bisync]
+async fn has_duplicate(
+    store: &mut Store<'_, impl ReadDevice>,
+    directory: &mut Directory,
+) -> Result<bool> {
+    for first in (1..directory.slots()).step_by(BATCH) {
+        let mut batch = heapless::Vec::<u32, BATCH>::new();
+        for slot in first..directory.slots() {
+            let entry = *directory.entry(store, slot, true).await?;
+            let (name, hash) = (entry.name.as_bytes(), store.crc().of(entry.name.as_bytes()));
+            for (earlier, _) in (first..slot).zip(&batch).filter(|(_, other)| **other == hash) {
+                let other = directory.entry(store, earlier, false).await?;
+                if !entry.is_gap() && !other.is_gap() && name == other.name.as_bytes() {
+                    return Ok(true);
+                }
+            }
+            _ = batch.push(hash);
+        }
+    }
+    Ok(false)
 }
 
 /// Checks the names of a sorted directory as they go by.

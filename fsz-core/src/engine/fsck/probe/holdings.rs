@@ -95,9 +95,14 @@ impl<D: ReadDevice> Probe<'_, '_, D> {
 
     /// Whether the current version maps sectors past its end.
     pub async fn maps_past_end(&mut self, inode: InodeNumber) -> Result<bool> {
-        let pieces = self.fs.inodes.walk(inode, CURRENT).await?;
+        let mut pieces = self.fs.inodes.walk(inode, CURRENT).await?;
         let length = self.fs.store().sectors_for(pieces.size);
-        Ok(Runs::new(pieces).seek(self.fs.store(), length).await?.is_some())
+        while let Some((index, run)) = pieces.next_content(self.fs.store()).await? {
+            if index.saturating_add(run.count) > length {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// The first thing that is wrong with a version's mapping or content.

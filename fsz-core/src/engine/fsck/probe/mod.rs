@@ -1,20 +1,13 @@
 //! Reading i-nodes as they are. It trusts nothing, goes on past damage, and always ends.
-//!
-//! The engine's other readers stop at the first fault, and know only a file's current version.
 
-mod cursor;
 mod directory;
 mod holdings;
 mod link;
 
-pub(super) use self::cursor::{Runs, Slots, entry_at};
 pub(super) use self::directory::NameOrder;
 pub(crate) use self::holdings::Pieces;
 pub(crate) use self::link::{Link, Role};
 use super::*;
-
-/// The number of the current version. The older ones come before it.
-pub(crate) const CURRENT: usize = 5;
 
 /// What an i-node says of itself.
 #[derive(Clone, Copy)]

@@ -37,8 +37,9 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
     }
 
     async fn has_invalid_entry(&mut self, record: &Record) -> Result<bool> {
-        let mut slots = Slots::of(self.fs, record.inode).await?;
-        while let Some((_, entry)) = slots.next(self.fs).await? {
+        let mut directory = Directory::lenient(&mut self.fs.inodes, record.inode).await?;
+        for slot in 1..directory.slots() {
+            let entry = *directory.entry(self.fs.store(), slot, true).await?;
             if !entry.is_gap() && self.salvage(&entry, record.role, false).await?.is_none() {
                 return Ok(true);
             }
@@ -91,28 +92,18 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
         let (inode, crc) = (record.inode, self.fs.store().crc());
         let mut header = DirectoryHeader::new(inode, &[], crc);
         header.display = self.probe().own_header(inode).await?.unwrap_or(header).display;
-        let mut slots = Slots::of(self.fs, inode).await?;
-        let (mut end, is_sorted) = self.pack(record, slots.count(), is_trusted).await?;
+        let directory = &mut Directory::lenient(&mut self.fs.inodes, inode).await?;
+        let (mut end, is_sorted) = self.pack(record, directory.slots(), is_trusted).await?;
         if !is_sorted {
-            self.sort(inode, end).await?;
+            self.sort(directory, end).await?;
             (end, _) = self.pack(record, end, is_trusted).await?;
         }
-        let mut checksum = 0;
-        for slot in 1..end {
-            checksum = crc.update(checksum, self.slot(&mut slots, slot).await?.1.as_bytes());
-        }
-        header.seal(end.minus(1), checksum, crc);
+        let (store, size) = (self.fs.store(), wide(end).times(SLOT_BYTES));
+        header.seal(wide(end.minus(1)), directory.checksum_of(store, SLOT_BYTES..size).await?, crc);
+        let at = directory.slot_offset(store, 0).await?;
         self.fs.commit().await?;
-        let (at, _) = self.slot(&mut slots, 0).await?;
         self.fs.store().write_metadata(at, header.as_bytes()).await?;
-        self.edit_inode(inode, |head| head.current.size = Wide::new(end.times(SLOT_BYTES))).await
-    }
-
-    async fn slot(&mut self, slots: &mut Slots, slot: u64) -> Result<(ByteOffset, DirectoryEntry)> {
-        match slots.seek(self.fs, slot).await? {
-            Some((found, at)) if found == slot => Ok((at, *entry_at(self.fs.store(), at).await?)),
-            _ => Err(self.fs.store().corrupt(Structure::Directory, slots.directory.sector())),
-        }
+        self.edit_inode(inode, |head| head.current.size = Wide::new(size)).await
     }
 
     /// Moves the valid entries before `old_end` to the front. Returns where they end, and whether
@@ -120,14 +111,14 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
     async fn pack(
         &mut self,
         record: &Record,
-        old_end: u64,
+        old_end: usize,
         is_trusted: bool,
-    ) -> Result<(u64, bool)> {
-        let reader = &mut Slots::of(self.fs, record.inode).await?;
-        let writer = &mut Slots::of(self.fs, record.inode).await?;
+    ) -> Result<(usize, bool)> {
+        let reader = &mut Directory::lenient(&mut self.fs.inodes, record.inode).await?;
+        let writer = &mut Directory::lenient(&mut self.fs.inodes, record.inode).await?;
         let (mut order, mut is_sorted, mut end) = (NameOrder::new(), true, 1);
         for slot in 1..old_end {
-            let (_, entry) = self.slot(reader, slot).await?;
+            let entry = *reader.entry(self.fs.store(), slot, true).await?;
             let Some(entry) = self.salvage(&entry, record.role, is_trusted).await? else {
                 continue;
             };
@@ -135,7 +126,7 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
                 Some(Problem::DuplicateName) => continue,
                 problem => is_sorted &= problem.is_none(),
             }
-            let (at, _) = self.slot(writer, end).await?;
+            let at = writer.slot_offset(self.fs.store(), end).await?;
             // An entry must be durable in its new place before its old one is overwritten.
             self.next_edit(at.0.is_multiple_of(wide(self.fs.inodes.store.block_bytes()))).await?;
             self.fs.store().write_metadata(at, entry.as_bytes()).await?;
@@ -145,22 +136,24 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
     }
 
     /// Shell's sort, which needs no memory and moves little in a directory that is nearly in order.
-    async fn sort(&mut self, inode: InodeNumber, end: u64) -> Result {
-        let low = &mut Slots::of(self.fs, inode).await?;
-        let high = &mut Slots::of(self.fs, inode).await?;
+    async fn sort(&mut self, low: &mut Directory, end: usize) -> Result {
+        let high = &mut Directory::lenient(&mut self.fs.inodes, low.number()).await?;
         let mut gap = end;
         while gap > 1 {
             gap = (gap / 3) | 1;
             for mut slot in gap..end {
                 while let Some(before @ 1..) = slot.checked_sub(gap) {
-                    let (left, right) =
-                        (self.slot(low, before).await?, self.slot(high, slot).await?);
-                    if left.1.name <= right.1.name {
+                    let left = *low.entry(self.fs.store(), before, true).await?;
+                    let right = *high.entry(self.fs.store(), slot, true).await?;
+                    if left.name <= right.name {
                         break;
                     }
                     self.next_edit(true).await?;
-                    self.fs.store().write_metadata(left.0, right.1.as_bytes()).await?;
-                    self.fs.store().write_metadata(right.0, left.1.as_bytes()).await?;
+                    for (directory, slot, entry) in [(&mut *low, before, right), (high, slot, left)]
+                    {
+                        let at = directory.slot_offset(self.fs.store(), slot).await?;
+                        self.fs.store().write_metadata(at, entry.as_bytes()).await?;
+                    }
                     slot = before;
                 }
             }

@@ -111,7 +111,7 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
     async fn first_name(&mut self, sector: SectorNumber) -> Result<Option<Name>> {
         for offset in (0..self.fs.sizes().bytes()).step_by(narrow(SLOT_BYTES)) {
             let at = self.fs.store().offset_of(sector) + wide(offset);
-            let entry = *entry_at(self.fs.store(), at).await?;
+            let entry = *view::<DirectoryEntry>(self.fs.store().bytes_at(at, 1).await?)?;
             if !entry.is_gap() {
                 return Ok(self.salvage(&entry, Role::Root, false).await?.map(|entry| entry.name));
             }

@@ -10,10 +10,10 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
     /// The first i-node in what a file maps from file sector `from` on, and its index there.
     pub(super) async fn next_covered(
         &mut self,
-        runs: &mut Runs,
+        extents: &mut Extents,
         mut from: u64,
     ) -> Result<Option<(u64, Record)>> {
-        while let Some((index, run)) = runs.seek(self.fs.store(), from).await? {
+        while let Some((index, run)) = extents.next_mapped(self.fs.store(), from..u64::MAX).await? {
             if let Some(record) = self.probe().record(InodeNumber(run.start.0)).await?
                 && self.probe().is_genuine(&record).await?
             {
@@ -24,14 +24,14 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
         Ok(None)
     }
 
-    /// The runs of a sound file that has preallocated some, and the file sector where those start.
-    async fn preallocated(&mut self, inode: InodeNumber) -> Result<Option<(Runs, u64)>> {
+    /// The mapping of a sound file that has preallocated sectors, and the file sector where those start.
+    async fn preallocated(&mut self, inode: InodeNumber) -> Result<Option<(Walk, u64)>> {
         let Some(record) = self.probe().record(inode).await? else { return Ok(None) };
         let is_sound = record.kind == FileKind::File
             && self.probe().maps_past_end(inode).await?
             && self.probe().plausible(inode).await?.is_some();
-        let runs = Runs::new(self.fs.inodes.walk(inode, CURRENT).await?);
-        Ok(is_sound.then_some((runs, self.fs.store().sectors_for(record.size))))
+        let pieces = self.fs.inodes.walk(inode, CURRENT).await?;
+        Ok(is_sound.then_some((pieces, self.fs.store().sectors_for(record.size))))
     }
 
     /// Wipes the leftovers in preallocated sectors, before they can pass for strays.
@@ -41,12 +41,12 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
             return Ok(());
         }
         let is_resumed = leads.has(Problem::UnfinishedRepair);
-        self.checker.tree.restart();
-        while let Some(link) = self.checker.tree.next(self.fs).await? {
+        self.checker.links.restart();
+        while let Some(link) = self.checker.links.next(self.fs).await? {
             // What the cut repair has adopted may be a leftover itself, and cover strays.
             let is_adopted = link.name.is_some_and(|name| name.starts_with(b"#"));
             if !(is_resumed && is_adopted)
-                && let Ok(record) = self.checker.tree.follow(self.fs, &link).await?
+                && let Ok(record) = self.checker.links.follow(self.fs, &link).await?
             {
                 self.wipe_preallocated(record.inode).await?;
             }
@@ -62,11 +62,11 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
         let mut sector = SectorNumber(0);
         while self.next_unowned(&mut sector).await? {
             let inode = InodeNumber(sector.0);
-            if let Some((mut runs, from)) = self.preallocated(inode).await?
-                && self.next_covered(&mut runs, from).await?.is_some()
+            if let Some((pieces, from)) = self.preallocated(inode).await?
+                && self.next_covered(&mut pieces.cursor(), from).await?.is_some()
             {
                 // A leftover's own preallocated sectors may hold strays.
-                if self.is_unowned(inode, runs.pieces.mapping).await?
+                if self.is_unowned(inode, pieces.mapping).await?
                     && !self.lies_under_stray(inode).await?
                 {
                     self.wipe_preallocated(inode).await?;
@@ -81,8 +81,8 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
         let mut sector = SectorNumber(0);
         while self.next_unowned(&mut sector).await? {
             let mut other = self.preallocated(InodeNumber(sector.0)).await?;
-            while let Some((runs, _)) = &mut other
-                && let Some(piece) = runs.pieces.next(self.fs.store()).await?
+            while let Some((pieces, _)) = &mut other
+                && let Some(piece) = pieces.next(self.fs.store()).await?
             {
                 if piece.run.contains(inode.sector()) {
                     return Ok(true);
@@ -93,10 +93,11 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
     }
 
     async fn wipe_preallocated(&mut self, file: InodeNumber) -> Result {
-        let Some((mut runs, mut from)) = self.preallocated(file).await? else { return Ok(()) };
+        let Some((pieces, mut from)) = self.preallocated(file).await? else { return Ok(()) };
+        let mut extents = pieces.cursor();
         // With its own checksum after it, the magic adds nothing to a content checksum.
         let balance = self.fs.store().crc().of(&InodeHead::MAGIC).to_le_bytes();
-        while let Some((index, leftover)) = self.next_covered(&mut runs, from).await? {
+        while let Some((index, leftover)) = self.next_covered(&mut extents, from).await? {
             from = index.saturating_add(1);
             // An older version may have content there, but none that names its own sector.
             if leftover.names_itself || !self.probe().present(file).await?.has_history {

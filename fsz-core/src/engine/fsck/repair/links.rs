@@ -12,7 +12,7 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
                 && let Some(entry) = self.second_name(directory).await?
             {
                 // That spoils its directory's checksum, so the directory is rebuilt next.
-                self.fs.store().write_metadata(entry.at, Wide::new(0).as_bytes()).await?;
+                self.fs.store().write_metadata(entry.at(), Wide::new(0).as_bytes()).await?;
                 self.end_step(Ok(())).await?;
                 self.checker.map_window_again(self.fs).await?;
             }
@@ -23,20 +23,21 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
 
     /// An entry that `directory` can do without. The first name stays, unless it is in a
     /// damaged directory and another is not.
-    async fn second_name(&mut self, directory: InodeNumber) -> Result<Option<Entry>> {
+    async fn second_name(&mut self, directory: InodeNumber) -> Result<Option<Level>> {
         let mut first = None;
-        self.checker.tree.restart();
-        while let Some(link) = self.checker.tree.next(self.fs).await? {
+        self.checker.links.restart();
+        while let Some(link) = self.checker.links.next(self.fs).await? {
             // An entry with a bad name goes when its directory is rebuilt.
             if link.name_problem(FileKind::Directory).is_some() {
                 continue;
             }
-            let record = self.checker.tree.follow(self.fs, &link).await?;
+            let record = self.checker.links.follow(self.fs, &link).await?;
             if link.inode == directory && record.err() != Some(Problem::WrongKind) {
-                let (entry, is_doubtful) = (self.checker.tree.entry(), self.is_in_damaged().await?);
-                let may_stay = !is_doubtful && !self.checker.tree.is_inside(directory);
+                let (entry, is_doubtful) =
+                    (self.checker.links.entry(), self.is_in_damaged().await?);
+                let may_stay = !is_doubtful && !self.checker.links.is_inside(directory);
                 match *first.get_or_insert((entry, is_doubtful)) {
-                    (other, _) if other.map(|it| it.at) == entry.map(|it| it.at) => {}
+                    (other, _) if other.map(|it| it.at()) == entry.map(|it| it.at()) => {}
                     (other, true) if may_stay => return Ok(other),
                     _ => return Ok(entry),
                 }
@@ -46,8 +47,12 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
     }
 
     async fn is_in_damaged(&mut self) -> Result<bool> {
-        let Some(entry) = self.checker.tree.entry() else { return Ok(false) };
-        Ok(self.probe().directory_problem(entry.directory).await?.is_some_and(Problem::is_garbling))
+        let Some(entry) = self.checker.links.entry() else { return Ok(false) };
+        Ok(self
+            .probe()
+            .directory_problem(entry.directory())
+            .await?
+            .is_some_and(Problem::is_garbling))
     }
 
     pub(super) async fn correct_links(&mut self) -> Result {
@@ -73,9 +78,9 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
                 if breaks_ties && self.checker.owners.has_contest() {
                     self.checker.map_window_again(self.fs).await?;
                 }
-                self.checker.tree.restart();
+                self.checker.links.restart();
                 while self.checker.owners.has_contest()
-                    && let Some(record) = self.checker.tree.next_record(self.fs).await?
+                    && let Some(record) = self.checker.links.next_record(self.fs).await?
                 {
                     if !matches!(record.role, Role::Journal | Role::FreeList) {
                         self.separate(&record, breaks_ties).await?;

@@ -6,8 +6,8 @@ use super::*;
 impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
     /// Mends each i-node that can be reached, and each directory before it is entered.
     pub(super) async fn mend_tree(&mut self) -> Result {
-        self.checker.tree.restart();
-        while let Some(record) = self.checker.tree.next_record(self.fs).await? {
+        self.checker.links.restart();
+        while let Some(record) = self.checker.links.next_record(self.fs).await? {
             if record.role.has_content() {
                 self.mend_inode(record).await?;
             }

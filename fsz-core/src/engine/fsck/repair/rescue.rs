@@ -49,9 +49,8 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
 
     /// All that is mapped, up to a sector that the file has provably never written.
     async fn mapped_len(&mut self, inode: InodeNumber, guess: &Guess) -> Result<u64> {
-        let mut runs = Runs::new(Walk::new(self.fs.store(), inode, guess.mapping, 0));
-        let mut from = 0;
-        while let Some((index, leftover)) = self.next_covered(&mut runs, from).await? {
+        let (mut extents, mut from) = (Extents::lenient(inode, guess.mapping), 0);
+        while let Some((index, leftover)) = self.next_covered(&mut extents, from).await? {
             if leftover.names_itself {
                 return Ok(self.fs.store().bytes_in(index));
             }

@@ -27,8 +27,8 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
 
     /// Stops at the first link that needs a rescue, after the `given_up` ones that have had theirs.
     async fn revive_until_rescue(&mut self, mut given_up: u64) -> Result<Option<Link>> {
-        self.checker.tree.restart();
-        while let Some(link) = self.checker.tree.next(self.fs).await? {
+        self.checker.links.restart();
+        while let Some(link) = self.checker.links.next(self.fs).await? {
             if self.fs.inodes.store.may_change(link.inode.run()) {
                 self.restore_magic(link.inode).await?;
                 if self.needs_rescue(&link).await? {
@@ -37,7 +37,7 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
                 }
                 self.revive_directory(&link).await?;
             }
-            let record = self.checker.tree.follow(self.fs, &link).await?.ok();
+            let record = self.checker.links.follow(self.fs, &link).await?.ok();
             if link.name.is_none() && !self.is_usable(record).await? {
                 self.replace_special_file(&link, record.is_some()).await?;
             }

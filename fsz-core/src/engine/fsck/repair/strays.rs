@@ -70,10 +70,13 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
                 false => is_apart &= owners.reserve(run),
             };
             Probe::of(self.fs).belongings(&record, mark).await?;
-            let mut slots = Slots::of(self.fs, record.inode).await?;
+            let (mut directory, mut from) =
+                (Directory::lenient(&mut self.fs.inodes, record.inode).await?, 1);
             while record.is_directory()
-                && let Some((_, entry)) = slots.next(self.fs).await?
+                && let Some((slot, _)) = directory.next_mapped(self.fs.store(), from).await?
             {
+                let entry = directory.entry(self.fs.store(), slot, true).await?;
+                from = slot.plus(1);
                 self.checker.owners.defer(SectorNumber(entry.inode.low.get()));
             }
         }

@@ -102,18 +102,17 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
         }
         let (inode, store) = (link.inode, self.fs.store());
         let copy = Mapping { checksums: true, ..Mapping::inline(guess.mapping.scheme, inode) };
-        let [mut one, mut other] =
-            [copy, guess.mapping].map(|mapping| Runs::new(Walk::new(store, inode, mapping, 0)));
+        let (mut pieces, mut extents) =
+            (Walk::new(store, inode, copy, 0), Extents::lenient(inode, guess.mapping));
         // They agree if they have some file sector in the same place.
-        let mut from = 0;
-        while let Some((index, run)) = one.seek(store, from).await?
-            && let Some((next, other_run)) = other.seek(store, index).await?
-        {
-            if (index, run.start) == (next, other_run.start) {
-                return Ok(true);
+        while let Some((first, run)) = pieces.next_content(store).await? {
+            let mut wanted = first..first.saturating_add(run.count);
+            while let Some((index, other)) = extents.next_mapped(store, wanted.clone()).await? {
+                if other.start == run.start + index.minus(first) {
+                    return Ok(true);
+                }
+                wanted.start = index.saturating_add(other.count);
             }
-            let passed = if next == index { run.count.min(other_run.count) } else { 0 };
-            from = next.saturating_add(passed);
         }
         Ok(false)
     }

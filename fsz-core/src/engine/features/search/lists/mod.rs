@@ -1,36 +1,40 @@
 //! Adding records to the index's lists, and taking them out.
 
+mod catch_up;
+
 use core::ops::Range;
 
-use super::super::super::file::destroy;
+use super::super::super::file::{destroy, drain};
 use super::*;
 
 /// The lists of an index that is marked stale, so no change to them has to be atomic.
 pub(super) struct Lists<'c, 'a, D: Device> {
-    pub fs: &'c mut Fs<'a, D>,
-    pub index: InodeNumber,
-    /// The path that is being added or taken out.
-    pub path: PathBuffer<'c>,
+    fs: &'c mut Fs<'a, D>,
+    index: InodeNumber,
 }
 
 /// Which records to take out.
 #[derive(Clone, Copy)]
-pub(super) enum Unwanted {
+enum Unwanted<'p> {
     Inode(InodeNumber),
-    /// The path, and all below it.
-    Tree,
+    /// This path, and all below it.
+    Tree(&'p [u8]),
 }
 
 #[bisync]
-impl<D: WriteDevice> Lists<'_, '_, D> {
-    /// Lists the path under its i-node's type, if that is indexed.
-    pub async fn add_record(&mut self, inode: InodeNumber) -> Result {
+impl<'c, 'a, D: WriteDevice> Lists<'c, 'a, D> {
+    pub fn of(fs: &'c mut Fs<'a, D>, index: InodeNumber) -> Self {
+        Self { fs, index }
+    }
+
+    /// Lists a path under its i-node's type, if that is indexed. A record has no first slash.
+    async fn add_record(&mut self, inode: InodeNumber, path: &[u8]) -> Result {
         let Some(name) = self.fs.inodes.mime_type(inode).await?.list_name() else { return Ok(()) };
         let mut list = match Index::of(self.fs).index_list(self.index, &name).await? {
             Some(list) => list,
             None => self.create(&name).await?,
         };
-        for part in [Wide::new(inode.0).as_bytes(), self.path.relative(), &[0]] {
+        for part in [Wide::new(inode.0).as_bytes(), tail(path, 1), &[0]] {
             self.fs.commit_if_full().await?;
             let end = list.size;
             Content::of(self.fs, &mut list).write_all(end, part).await?;
@@ -49,7 +53,7 @@ impl<D: WriteDevice> Lists<'_, '_, D> {
     }
 
     /// Takes records out of a list, and removes it if none is left.
-    pub async fn sift(&mut self, name: &Name, unwanted: Unwanted) -> Result {
+    async fn sift(&mut self, name: &Name, unwanted: Unwanted<'_>) -> Result {
         let Some(mut list) = Index::of(self.fs).index_list(self.index, name).await? else {
             return Ok(());
         };
@@ -76,9 +80,10 @@ impl<D: WriteDevice> Lists<'_, '_, D> {
         &mut self,
         list: &mut Inode,
         at: &mut u64,
-        these: Unwanted,
+        these: Unwanted<'_>,
     ) -> Result<Option<bool>> {
-        let (mut expected, mut agrees) = (self.path.relative().iter().chain(b"/"), true);
+        let path = if let Unwanted::Tree(path) = these { tail(path, 1) } else { &[] };
+        let (mut expected, mut agrees) = (path.iter().chain(b"/"), true);
         let compare = |part: &[u8]| {
             agrees &= part.iter().zip(&mut expected).all(|(found, expected)| found == expected);
             Ok(())
@@ -87,7 +92,7 @@ impl<D: WriteDevice> Lists<'_, '_, D> {
         Ok(inode.map(|inode| match these {
             Unwanted::Inode(unwanted) => inode == unwanted,
             // The path itself lacks only the slash.
-            Unwanted::Tree => agrees && expected.count() <= 1,
+            Unwanted::Tree(_) => agrees && expected.count() <= 1,
         }))
     }
 
