@@ -9,7 +9,7 @@ pub(crate) struct Leads {
     /// The free list is damaged, or lists something that is in use.
     pub free_list: bool,
     /// A sector that mkbootimg leaked is excused, for as long as the file before it is unchanged.
-    pub spare_sector: bool,
+    pub has_spares: bool,
     /// The first directory that was reached twice.
     pub second_name: Option<InodeNumber>,
     /// A directory is damaged, in its i-node or its content, or is out of date.
@@ -33,7 +33,7 @@ const SUPERBLOCKS: u64 = bit(Problem::Superblock) | bit(Problem::Backup);
 
 impl Leads {
     pub fn add(&mut self, problem: Problem, sector: SectorNumber) {
-        self.spare_sector |= problem == Problem::SpareSector;
+        self.has_spares |= problem == Problem::SpareSector;
         if problem == Problem::SecondName {
             self.second_name.get_or_insert(InodeNumber(sector.0));
         }

@@ -8,11 +8,12 @@ mod open;
 mod ownership;
 mod probe;
 mod repair;
+mod scratch;
 
 use core::ops::Range;
 
 pub(super) use self::check::Checker;
-use self::check::Report;
+use self::check::{Report, Verdict, Windows};
 use self::leads::Leads;
 pub(super) use self::links::Links;
 pub(super) use self::open::Loss;
@@ -20,7 +21,8 @@ use self::open::{Opener, USUAL_ROOT};
 pub(super) use self::ownership::Owner;
 use self::ownership::{OwnershipMap, Sighting};
 pub(super) use self::probe::*;
-pub(super) use self::repair::{Repairer, free_spares};
+pub(super) use self::repair::{free_spares, repair};
+pub(super) use self::scratch::Scratch;
 use super::alloc::{Orphans, Request};
 use super::dir::{Ancestors, Directory, Level, Tree, lookup};
 use super::extents::{Extents, Piece, Walk};

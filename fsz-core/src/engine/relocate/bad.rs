@@ -23,7 +23,7 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
         if is_bad(&mut self.fs.inodes, sector).await? {
             return Ok(Salvage { owner: None, lost_bytes: 0 });
         }
-        self.fs.store().salvage(true);
+        self.fs.store().salvage();
         release_all(self.fs).await?;
         if let Some(old) = journal_place(&self.fs.inodes.store).filter(|old| old.contains(sector)) {
             let place = self.fs.find_whole(all, old.count).await?;

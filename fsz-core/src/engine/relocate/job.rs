@@ -5,9 +5,6 @@ use super::*;
 /// The shortest journal, with its i-node.
 const SCAFFOLD_SECTORS: u64 = FormatOptions::MIN_JOURNAL_SECTORS + 1;
 
-/// Takes the findings of a check that only has to pass.
-fn ignore(_: &Finding<'_>) {}
-
 /// Moving relies on every count and reference, and must not give damage a fresh checksum.
 /// Returns whether mkbootimg has left spare sectors, which would be in the way.
 #[bisync]
@@ -15,9 +12,13 @@ pub(super) async fn require_sound(
     fs: &mut Fs<'_, impl WriteDevice>,
     scratch: &mut [u8],
 ) -> Result<bool> {
-    let mut checker = Checker::new(scratch, ignore)?;
-    let is_clean = checker.check_volume(fs, Loss::Nothing).await?.is_clean();
-    if is_clean { Ok(checker.has_spares()) } else { Err(ErrorCode::NeedsRepair) }
+    let scratch = &mut Scratch::new(scratch)?;
+    let verdict = Checker::without_report(scratch).check_volume(fs, Loss::Nothing).await?;
+    if verdict.summary.is_clean() {
+        Ok(verdict.leads.has_spares)
+    } else {
+        Err(ErrorCode::NeedsRepair)
+    }
 }
 
 /// At the very end it is in nobody's way. Otherwise it goes anywhere `from` a sector on.
@@ -56,7 +57,7 @@ impl<'c, 'a, D: WriteDevice> Mover<'c, 'a, D> {
             replace_journal(fs, place.ok_or(ErrorCode::NoContiguousSpace)?).await?;
         }
         if has_spares {
-            free_spares(fs, &mut Checker::new(scratch, ignore)?).await?;
+            free_spares(fs, &mut Scratch::new(scratch)?).await?;
         }
         Ok(Self { has_scaffold, ..Self::new(fs, scratch) })
     }

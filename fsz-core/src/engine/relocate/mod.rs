@@ -32,7 +32,9 @@ use super::extents::{Piece, Walk};
 use super::features::{Index, search_index};
 use super::file::{Content, activate, drain, write_journal_file};
 use super::fs::Fs;
-use super::fsck::{Checker, Link, Links, Loss, Owner, Pieces, Probe, Record, Role, free_spares};
+use super::fsck::{
+    Checker, Link, Links, Loss, Owner, Pieces, Probe, Record, Role, Scratch, free_spares,
+};
 use super::inode::{CURRENT, Inode, Inodes, field};
 use super::prelude::*;
 use super::store::{Change, Edit, Geometry, Source, Store};

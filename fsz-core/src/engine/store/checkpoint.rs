@@ -36,9 +36,9 @@ impl<D: Device, C: Config> Store<'_, D, C> {
     }
 
     /// Has a checkpoint take zeros for a block that cannot be read, where it would otherwise fail
-    /// for good. That lasts across mounts, until it is switched off.
-    pub fn salvage(&mut self, salvages: bool) {
-        self.backlog.salvage(salvages);
+    /// for good. That lasts across mounts, until [`Self::end_whole_volume_work`].
+    pub fn salvage(&mut self) {
+        self.backlog.salvage(true);
     }
 
     /// Whether the next transaction would need a checkpoint, or make one too long for a call.

@@ -27,12 +27,13 @@ impl<D: ReadDevice> Volume<'_, D> {
         scratch: &mut [u8],
         mut report: impl FnMut(&Finding<'_>),
     ) -> Reply<CheckSummary, D> {
-        let mut checker = Checker::new(scratch, &mut report)?;
+        let scratch = &mut Scratch::new(scratch)?;
+        let mut checker = Checker::new(scratch, Some(&mut report));
         let result = match self.start_call() {
             Ok(fs) => checker.check_volume(fs, Loss::Nothing).await,
-            Err(_) => checker.open_and_check(&mut self.fs, 1).await.map(|(_, summary)| summary),
+            Err(_) => checker.open_and_check(&mut self.fs, 1).await.map(|(_, verdict)| verdict),
         };
-        result.map_err(|code| self.explain(code))
+        result.map(|verdict| verdict.summary).map_err(|code| self.explain(code))
     }
 }
 
@@ -64,16 +65,16 @@ impl<D: WriteDevice> Volume<'_, D> {
         scratch: &mut [u8],
         mut report: impl FnMut(&Finding<'_>),
     ) -> Reply<RepairSummary, D> {
-        let mut checker = Checker::new(scratch, &mut report)?;
+        let scratch = &mut Scratch::new(scratch)?;
         let is_changing = self.start_call().is_ok() && self.fs.is_active;
         self.state = State::Closed;
         if is_changing {
             // A failure is for the repair to find.
             _ = self.fs.inodes.save_sizes().await;
         }
-        self.fs.store().salvage(true);
-        let result = Repairer::new(&mut self.fs, &mut checker).repair(is_changing).await;
-        self.fs.store().salvage(false);
+        self.fs.store().salvage();
+        let result = repair(&mut self.fs, scratch, &mut report, is_changing).await;
+        self.fs.store().end_whole_volume_work();
         let summary = result.map_err(|code| self.explain(code))?;
         self.remount().await.map(|()| summary)
     }

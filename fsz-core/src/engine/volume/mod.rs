@@ -15,7 +15,7 @@ use super::file::{
     undo_growth, work_off,
 };
 use super::fs::Fs;
-use super::fsck::{Checker, Loss, Repairer};
+use super::fsck::{Checker, Loss, Scratch, repair};
 use super::hooks::Hooks;
 use super::inode::{Inode, Inodes};
 use super::mount;

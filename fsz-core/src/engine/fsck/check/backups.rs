@@ -14,27 +14,25 @@ struct Evidence {
     /// It is as old as the root. So is any backup where there is no clock.
     is_contemporary: bool,
     /// The check of a volume whose every sector it accounts for.
-    proof: Option<CheckSummary>,
+    proof: Option<Verdict>,
 }
 
 #[bisync]
-impl<R: Report> Checker<'_, R> {
+impl<R: Report> Checker<'_, '_, R> {
     /// Opens the volume by the best superblock that it has, and checks it.
     pub async fn open_and_check(
         &mut self,
         fs: &mut Fs<'_, impl ReadDevice>,
         slots: usize,
-    ) -> Result<(Loss, CheckSummary)> {
+    ) -> Result<(Loss, Verdict)> {
         let mut loss = Opener::of(fs).open(slots).await?;
         if loss == Loss::Superblocks || !fs.store().superblocks().source.is_own {
-            self.is_muted = true;
             let proof;
-            (loss, proof) = self.choose_backup(fs, loss).await?;
-            self.is_muted = false;
+            (loss, proof) = Checker::<R>::new(self.scratch, None).choose_backup(fs, loss).await?;
             // With nothing else to report, the tree need not be read again.
-            if let Some(summary) = proof.filter(|summary| summary.notes == 0) {
+            if let Some(verdict) = proof.filter(|verdict| verdict.summary.notes == 0) {
                 self.found(Problem::Superblock, SUPERBLOCK);
-                return Ok((loss, summary));
+                return Ok((loss, verdict));
             }
         }
         Ok((loss, self.check_volume(fs, loss).await?))
@@ -45,7 +43,7 @@ impl<R: Report> Checker<'_, R> {
         &mut self,
         fs: &mut Fs<'_, impl ReadDevice>,
         loss: Loss,
-    ) -> Result<(Loss, Option<CheckSummary>)> {
+    ) -> Result<(Loss, Option<Verdict>)> {
         let first = (loss != Loss::Superblocks).then_some(fs.store().superblocks().source);
         let evidence =
             if first.is_some() { self.try_backup(fs).await? } else { Evidence::default() };
@@ -67,7 +65,11 @@ impl<R: Report> Checker<'_, R> {
             let is_likelier = other.is_contemporary && !evidence.is_contemporary;
             let is_better = match other.proof {
                 Some(_) => is_likelier || evidence.proof.is_none(),
-                None => is_likelier && self.holds_every_file(fs).await?,
+                // A volume that ended too early would lose the files that lie beyond.
+                None => {
+                    is_likelier
+                        && !self.check_volume(fs, Loss::Nothing).await?.leads.concern_files()
+                }
             };
             if is_better {
                 return Ok((loss, other.proof));
@@ -89,17 +91,9 @@ impl<R: Report> Checker<'_, R> {
             return Ok(Evidence { is_contemporary, proof: None });
         }
         fs.store().vouch_for_source(true);
-        let summary = self.check_volume(fs, Loss::Nothing).await?;
-        fs.store().vouch_for_source(self.leads.concern_superblocks_only());
-        Ok(Evidence {
-            is_contemporary,
-            proof: fs.store().superblocks().source.is_own.then_some(summary),
-        })
-    }
-
-    /// A volume that ended too early would lose the files that lie beyond.
-    async fn holds_every_file(&mut self, fs: &mut Fs<'_, impl ReadDevice>) -> Result<bool> {
-        self.check_volume(fs, Loss::Nothing).await?;
-        Ok(!self.leads.concern_files())
+        let verdict = self.check_volume(fs, Loss::Nothing).await?;
+        let proof = verdict.leads.concern_superblocks_only().then_some(verdict);
+        fs.store().vouch_for_source(proof.is_some());
+        Ok(Evidence { is_contemporary, proof })
     }
 }

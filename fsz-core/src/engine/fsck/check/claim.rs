@@ -3,7 +3,7 @@
 use super::*;
 
 #[bisync]
-impl<R: Report> Checker<'_, R> {
+impl<R: Report> Checker<'_, '_, R> {
     /// With `inspect`, it also verifies the i-nodes in the window, and all that they hold.
     pub async fn map_owners(&mut self, fs: &mut Fs<'_, impl ReadDevice>, inspect: bool) -> Result {
         self.top = known_space(fs).first_free;
@@ -11,9 +11,9 @@ impl<R: Report> Checker<'_, R> {
         // The superblock says where the journal is, whatever has become of its i-node.
         self.claim(fs.store().journal(), Owner::Fixed, 1);
         self.claim_orphans(fs).await?;
-        self.links.restart();
-        while let Some(link) = self.links.next(fs).await? {
-            match self.links.follow(fs, &link).await? {
+        self.scratch.links.restart();
+        while let Some(link) = self.scratch.links.next(fs).await? {
+            match self.scratch.links.follow(fs, &link).await? {
                 Ok(record) => self.count_link(fs, &link, &record, inspect).await?,
                 Err(problem) => {
                     let is_journal = link.role == Role::Journal;
@@ -21,7 +21,11 @@ impl<R: Report> Checker<'_, R> {
                         self.claim(link.inode.run(), Owner::Fixed, 1);
                     }
                     if self.is_first_pass() {
-                        self.leads.note_damaged(link.inode, link.is_for_directory(), !is_journal);
+                        self.verdict.leads.note_damaged(
+                            link.inode,
+                            link.is_for_directory(),
+                            !is_journal,
+                        );
                         self.found_here(fs, Some((link.inode.sector(), problem))).await?;
                     }
                 }
@@ -38,8 +42,8 @@ impl<R: Report> Checker<'_, R> {
         inspect: bool,
     ) -> Result {
         let (own, is_free_list) = (link.inode.sector(), link.role == Role::FreeList);
-        let (sighting, is_taken) = self.owners.name(link.inode, record.links);
-        self.used_end = self.used_end.max(own + 1);
+        let (sighting, is_taken) = self.scratch.owners.name(link.inode, record.links);
+        self.verdict.used_end = self.verdict.used_end.max(own + 1);
         let misnamed = link.name_problem(record.kind).filter(|_| sighting != Sighting::Unknown);
         self.found_here(fs, misnamed.map(|problem| (own, problem))).await?;
         // Files that share sectors are reported together, once the ownership map is complete.
@@ -52,7 +56,7 @@ impl<R: Report> Checker<'_, R> {
         };
         self.found_here(fs, misplaced.map(|problem| (own, problem))).await?;
         if sighting == Sighting::Again {
-            self.links.skip();
+            self.scratch.links.skip();
             return Ok(());
         }
         if sighting == Sighting::First && (inspect || is_free_list) {
@@ -66,7 +70,7 @@ impl<R: Report> Checker<'_, R> {
         if (record.kind, scheme, root) == (FileKind::File, Scheme::Data, SectorNumber::HOLE)
             && !record.has_history
         {
-            self.owners.claim(Run::single(own + 1), Owner::Spare, 1);
+            self.scratch.owners.claim(Run::single(own + 1), Owner::Spare, 1);
         }
         let times = if sighting == Sighting::First { 1 } else { record.links };
         let clash = self.claim_holdings(fs, record, record.owner(), times).await?;
@@ -85,9 +89,9 @@ impl<R: Report> Checker<'_, R> {
         }
         let is_free = owner == Owner::Free;
         if !is_free {
-            self.used_end = self.used_end.max(run.end());
+            self.verdict.used_end = self.verdict.used_end.max(run.end());
         }
-        match self.owners.claim(run, owner, times) {
+        match self.scratch.owners.claim(run, owner, times) {
             Some((sector, Owner::Free)) if is_free => Some((sector, Problem::FreeList)),
             Some((sector, _)) if is_free => Some((sector, Problem::UsedAndFree)),
             Some((sector, _)) => Some((sector, Problem::CrossLinked)),
@@ -112,7 +116,7 @@ impl<R: Report> Checker<'_, R> {
 
     /// The i-nodes that wait to be freed own their sectors until then.
     async fn claim_orphans(&mut self, fs: &mut Fs<'_, impl ReadDevice>) -> Result {
-        for index in 0..self.orphans {
+        for index in 0..self.verdict.orphans {
             let orphan = Orphans::entry(fs.store(), index).await?;
             let (inode, own) = (orphan.inode(), orphan.inode().run());
             if orphan.fate() == OrphanFate::Trim || !fs.store().may_change(own) {
@@ -123,7 +127,7 @@ impl<R: Report> Checker<'_, R> {
             if let Some(record) = Probe::of(fs).record(inode).await? {
                 flaw = flaw.or(self.claim_holdings(fs, &record, Owner::Content, 1).await?);
                 // These would keep it from giving all its sectors back.
-                if self.owners.window().contains(own.start) {
+                if self.scratch.owners.window().contains(own.start) {
                     flaw = flaw.or(match Probe::of(fs).is_sealed(inode).await? {
                         true => {
                             Probe::of(fs).first_fault(&record).await?.zip(Some(Problem::Mapping))
@@ -141,11 +145,15 @@ impl<R: Report> Checker<'_, R> {
 
     /// A file that is to give back its speculative preallocation must still be there.
     async fn check_trims(&mut self, store: &mut Store<'_, impl ReadDevice>) -> Result {
-        for index in 0..self.orphans {
+        for index in 0..self.verdict.orphans {
             let orphan = Orphans::entry(store, index).await?;
             let own = orphan.inode().run();
             let is_gone = orphan.fate() == OrphanFate::Trim
-                && self.owners.owner(own.start).is_some_and(|owner| owner < Owner::SoleInode);
+                && self
+                    .scratch
+                    .owners
+                    .owner(own.start)
+                    .is_some_and(|owner| owner < Owner::SoleInode);
             if is_gone || (!store.may_change(own) && self.is_first_pass()) {
                 self.found(Problem::OrphanList, own);
             }

@@ -3,15 +3,16 @@
 use super::*;
 
 #[bisync]
-impl<R: Report> Checker<'_, R> {
+impl<R: Report> Checker<'_, '_, R> {
     pub(super) async fn inspect_inode(
         &mut self,
         fs: &mut Fs<'_, impl ReadDevice>,
         record: &Record,
     ) -> Result {
-        let (inode, own, earlier) = (record.inode, record.inode.sector(), self.summary.damage);
+        let (inode, own, earlier) =
+            (record.inode, record.inode.sector(), self.verdict.summary.damage);
         if record.role == Role::Root {
-            let CheckSummary { directories, files, .. } = &mut self.summary;
+            let CheckSummary { directories, files, .. } = &mut self.verdict.summary;
             let count = if record.is_directory() { directories } else { files };
             *count = count.plus(1);
         }
@@ -41,8 +42,8 @@ impl<R: Report> Checker<'_, R> {
             let problem = Probe::of(fs).directory_problem(inode).await?;
             self.found_here(fs, problem.map(|problem| (own, problem))).await?;
         }
-        if self.summary.damage != earlier {
-            self.leads.note_damaged(inode, record.is_directory(), !is_counted);
+        if self.verdict.summary.damage != earlier {
+            self.verdict.leads.note_damaged(inode, record.is_directory(), !is_counted);
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use super::*;
 
 #[bisync]
-impl<R: Report> Checker<'_, R> {
+impl<R: Report> Checker<'_, '_, R> {
     pub(super) async fn check_superblocks(&mut self, fs: &mut Fs<'_, impl ReadDevice>) -> Result {
         let store = &mut fs.inodes.store;
         if store.superblocks().is_from_backup() {
@@ -54,8 +54,8 @@ impl<R: Report> Checker<'_, R> {
         if !fs.is_active {
             left.adopt(&mut fs.inodes.store).await?;
         }
-        self.orphans = left.listed().max(fs.orphans.listed());
-        if self.orphans != 0 {
+        self.verdict.orphans = left.listed().max(fs.orphans.listed());
+        if self.verdict.orphans != 0 {
             self.found(Problem::PendingOrphans, own);
         }
         Ok(())

@@ -6,34 +6,7 @@
 use super::*;
 
 #[bisync]
-impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
-    /// The first i-node in what a file maps from file sector `from` on, and its index there.
-    pub(super) async fn next_covered(
-        &mut self,
-        extents: &mut Extents,
-        mut from: u64,
-    ) -> Result<Option<(u64, Record)>> {
-        while let Some((index, run)) = extents.next_mapped(self.fs.store(), from..u64::MAX).await? {
-            if let Some(record) = self.probe().record(InodeNumber(run.start.0)).await?
-                && self.probe().is_genuine(&record).await?
-            {
-                return Ok(Some((index, record)));
-            }
-            from = index.saturating_add(1);
-        }
-        Ok(None)
-    }
-
-    /// The mapping of a sound file that has preallocated sectors, and the file sector where those start.
-    async fn preallocated(&mut self, inode: InodeNumber) -> Result<Option<(Walk, u64)>> {
-        let Some(record) = self.probe().record(inode).await? else { return Ok(None) };
-        let is_sound = record.kind == FileKind::File
-            && self.probe().maps_past_end(inode).await?
-            && self.probe().plausible(inode).await?.is_some();
-        let pieces = self.fs.inodes.walk(inode, CURRENT).await?;
-        Ok(is_sound.then_some((pieces, self.fs.store().sectors_for(record.size))))
-    }
-
+impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
     /// Wipes the leftovers in preallocated sectors, before they can pass for strays.
     pub(super) async fn wipe_leftovers(&mut self) -> Result {
         let leads = self.leads;
@@ -41,14 +14,14 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
             return Ok(());
         }
         let is_resumed = leads.has(Problem::UnfinishedRepair);
-        self.checker.links.restart();
-        while let Some(link) = self.checker.links.next(self.fs).await? {
+        self.scratch.links.restart();
+        while let Some(link) = self.scratch.links.next(self.fs).await? {
             // What the cut repair has adopted may be a leftover itself, and cover strays.
             let is_adopted = link.name.is_some_and(|name| name.starts_with(b"#"));
             if !(is_resumed && is_adopted)
-                && let Ok(record) = self.checker.links.follow(self.fs, &link).await?
+                && let Ok(record) = self.scratch.links.follow(self.fs, &link).await?
             {
-                self.wipe_preallocated(record.inode).await?;
+                wipe_preallocated(self.fs, record.inode).await?;
             }
         }
         // Only then is each unowned i-node a stray, or in what a stray has preallocated.
@@ -59,28 +32,28 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
     }
 
     async fn wipe_under_strays(&mut self) -> Result {
-        let mut sector = SectorNumber(0);
-        while self.next_unowned(&mut sector).await? {
+        let mut unowned = Unowned::default();
+        while let Some(sector) = self.next_unowned(&mut unowned).await? {
             let inode = InodeNumber(sector.0);
-            if let Some((pieces, from)) = self.preallocated(inode).await?
-                && self.next_covered(&mut pieces.cursor(), from).await?.is_some()
+            if let Some((pieces, from)) = preallocated(self.fs, inode).await?
+                && next_covered(self.fs, &mut pieces.cursor(), from).await?.is_some()
             {
                 // A leftover's own preallocated sectors may hold strays.
                 if self.is_unowned(inode, pieces.mapping).await?
                     && !self.lies_under_stray(inode).await?
                 {
-                    self.wipe_preallocated(inode).await?;
+                    wipe_preallocated(self.fs, inode).await?;
                 }
-                self.checker.rewind();
+                unowned.forget_map();
             }
         }
         Ok(())
     }
 
     async fn lies_under_stray(&mut self, inode: InodeNumber) -> Result<bool> {
-        let mut sector = SectorNumber(0);
-        while self.next_unowned(&mut sector).await? {
-            let mut other = self.preallocated(InodeNumber(sector.0)).await?;
+        let mut unowned = Unowned::default();
+        while let Some(sector) = self.next_unowned(&mut unowned).await? {
+            let mut other = preallocated(self.fs, InodeNumber(sector.0)).await?;
             while let Some((pieces, _)) = &mut other
                 && let Some(piece) = pieces.next(self.fs.store()).await?
             {
@@ -91,22 +64,55 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
         }
         Ok(false)
     }
+}
 
-    async fn wipe_preallocated(&mut self, file: InodeNumber) -> Result {
-        let Some((pieces, mut from)) = self.preallocated(file).await? else { return Ok(()) };
-        let mut extents = pieces.cursor();
-        // With its own checksum after it, the magic adds nothing to a content checksum.
-        let balance = self.fs.store().crc().of(&InodeHead::MAGIC).to_le_bytes();
-        while let Some((index, leftover)) = self.next_covered(&mut extents, from).await? {
-            from = index.saturating_add(1);
-            // An older version may have content there, but none that names its own sector.
-            if leftover.names_itself || !self.probe().present(file).await?.has_history {
-                let at = self.fs.inodes.offset(leftover.inode);
-                let block = self.fs.store().edit(at, Change::Direct).await?;
-                let change = InodeHead::MAGIC.into_iter().chain(balance);
-                block.iter_mut().zip(change).for_each(|(byte, change)| *byte ^= change);
-            }
+/// The first i-node in what a file maps from file sector `from` on, and its index there.
+#[bisync]
+pub(super) async fn next_covered(
+    fs: &mut Fs<'_, impl ReadDevice>,
+    extents: &mut Extents,
+    mut from: u64,
+) -> Result<Option<(u64, Record)>> {
+    while let Some((index, run)) = extents.next_mapped(fs.store(), from..u64::MAX).await? {
+        if let Some(record) = Probe::of(fs).record(InodeNumber(run.start.0)).await?
+            && Probe::of(fs).is_genuine(&record).await?
+        {
+            return Ok(Some((index, record)));
         }
-        Ok(())
+        from = index.saturating_add(1);
     }
+    Ok(None)
+}
+
+/// The mapping of a sound file that has preallocated sectors, and the file sector where those start.
+#[bisync]
+async fn preallocated(
+    fs: &mut Fs<'_, impl ReadDevice>,
+    inode: InodeNumber,
+) -> Result<Option<(Walk, u64)>> {
+    let Some(record) = Probe::of(fs).record(inode).await? else { return Ok(None) };
+    let is_sound = record.kind == FileKind::File
+        && Probe::of(fs).maps_past_end(inode).await?
+        && Probe::of(fs).plausible(inode).await?.is_some();
+    let pieces = fs.inodes.walk(inode, CURRENT).await?;
+    Ok(is_sound.then_some((pieces, fs.store().sectors_for(record.size))))
+}
+
+#[bisync]
+async fn wipe_preallocated(fs: &mut Fs<'_, impl WriteDevice>, file: InodeNumber) -> Result {
+    let Some((pieces, mut from)) = preallocated(fs, file).await? else { return Ok(()) };
+    let mut extents = pieces.cursor();
+    // With its own checksum after it, the magic adds nothing to a content checksum.
+    let balance = fs.store().crc().of(&InodeHead::MAGIC).to_le_bytes();
+    while let Some((index, leftover)) = next_covered(fs, &mut extents, from).await? {
+        from = index.saturating_add(1);
+        // An older version may have content there, but none that names its own sector.
+        if leftover.names_itself || !Probe::of(fs).present(file).await?.has_history {
+            let at = fs.inodes.offset(leftover.inode);
+            let block = fs.store().edit(at, Change::Direct).await?;
+            let change = InodeHead::MAGIC.into_iter().chain(balance);
+            block.iter_mut().zip(change).for_each(|(byte, change)| *byte ^= change);
+        }
+    }
+    Ok(())
 }

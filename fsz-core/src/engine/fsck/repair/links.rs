@@ -3,20 +3,20 @@
 use super::*;
 
 #[bisync]
-impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
+impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
     pub(super) async fn drop_second_names(&mut self) -> Result {
         self.has_cross_links = false;
-        self.checker.rewind();
-        while self.checker.map_next_window(self.fs).await? {
-            while let Some(directory) = self.checker.leads.second_name
+        let mut windows = Windows::default();
+        while let mut mapped @ Some(_) = windows.next(self.fs, self.scratch).await? {
+            while let Some(directory) = mapped.and_then(|it| it.leads.second_name)
                 && let Some(entry) = self.second_name(directory).await?
             {
                 // That spoils its directory's checksum, so the directory is rebuilt next.
                 self.fs.store().write_metadata(entry.at(), Wide::new(0).as_bytes()).await?;
                 self.end_step(Ok(())).await?;
-                self.checker.map_window_again(self.fs).await?;
+                mapped = windows.again(self.fs, self.scratch).await?;
             }
-            self.has_cross_links |= self.checker.owners.has_contest();
+            self.has_cross_links |= self.scratch.owners.has_contest();
         }
         Ok(())
     }
@@ -25,17 +25,17 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
     /// damaged directory and another is not.
     async fn second_name(&mut self, directory: InodeNumber) -> Result<Option<Level>> {
         let mut first = None;
-        self.checker.links.restart();
-        while let Some(link) = self.checker.links.next(self.fs).await? {
+        self.scratch.links.restart();
+        while let Some(link) = self.scratch.links.next(self.fs).await? {
             // An entry with a bad name goes when its directory is rebuilt.
             if link.name_problem(FileKind::Directory).is_some() {
                 continue;
             }
-            let record = self.checker.links.follow(self.fs, &link).await?;
+            let record = self.scratch.links.follow(self.fs, &link).await?;
             if link.inode == directory && record.err() != Some(Problem::WrongKind) {
                 let (entry, is_doubtful) =
-                    (self.checker.links.entry(), self.is_in_damaged().await?);
-                let may_stay = !is_doubtful && !self.checker.links.is_inside(directory);
+                    (self.scratch.links.entry(), self.is_in_damaged().await?);
+                let may_stay = !is_doubtful && !self.scratch.links.is_inside(directory);
                 match *first.get_or_insert((entry, is_doubtful)) {
                     (other, _) if other.map(|it| it.at()) == entry.map(|it| it.at()) => {}
                     (other, true) if may_stay => return Ok(other),
@@ -47,7 +47,7 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
     }
 
     async fn is_in_damaged(&mut self) -> Result<bool> {
-        let Some(entry) = self.checker.links.entry() else { return Ok(false) };
+        let Some(entry) = self.scratch.links.entry() else { return Ok(false) };
         Ok(self
             .probe()
             .directory_problem(entry.directory())
@@ -56,11 +56,13 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
     }
 
     pub(super) async fn correct_links(&mut self) -> Result {
-        self.checker.rewind();
-        while self.checker.map_next_window(self.fs).await? {
+        let mut windows = Windows::default();
+        while windows.next(self.fs, self.scratch).await?.is_some() {
             let mut from = SectorNumber(0);
-            while let Some((inode, links)) = self.checker.next_miscounted(self.fs, from).await? {
-                self.edit_inode(inode, |head| head.links.set(links)).await?;
+            while let Some((inode, links)) =
+                Checker::without_report(self.scratch).next_miscounted(self.fs, from).await?
+            {
+                edit_inode(self.fs, inode, |head| head.links.set(links)).await?;
                 from = inode.sector() + 1;
             }
         }
@@ -70,17 +72,17 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
     /// Nothing tells which of two files a sector belongs to. So one keeps it, the others get a
     /// copy, and all read as before.
     pub(super) async fn separate_files(&mut self) -> Result {
-        self.checker.rewind();
-        while self.checker.map_next_window(self.fs).await? {
+        let mut windows = Windows::default();
+        while windows.next(self.fs, self.scratch).await?.is_some() {
             // To break a tie, the first to come keeps a sector. A file that comes again under
             // another name would lose it to itself, so those with a lesser right go before that.
             for breaks_ties in [false, true] {
-                if breaks_ties && self.checker.owners.has_contest() {
-                    self.checker.map_window_again(self.fs).await?;
+                if breaks_ties && self.scratch.owners.has_contest() {
+                    windows.again(self.fs, self.scratch).await?;
                 }
-                self.checker.links.restart();
-                while self.checker.owners.has_contest()
-                    && let Some(record) = self.checker.links.next_record(self.fs).await?
+                self.scratch.links.restart();
+                while self.scratch.owners.has_contest()
+                    && let Some(record) = self.scratch.links.next_record(self.fs).await?
                 {
                     if !matches!(record.role, Role::Journal | Role::FreeList) {
                         self.separate(&record, breaks_ties).await?;
@@ -93,10 +95,10 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
 
     async fn separate(&mut self, record: &Record, breaks_ties: bool) -> Result {
         let labels = self.probe().labels(record).await?;
-        if self.checker.owners.is_outranked(labels, Owner::Labels) {
+        if self.scratch.owners.is_outranked(labels, Owner::Labels) {
             self.drop_labels(record.inode).await?;
         }
-        let (owners, mut refused) = (&mut self.checker.owners, 0u64);
+        let (owners, mut refused) = (&mut self.scratch.owners, 0u64);
         let keep =
             |run| refused = refused.saturating_add(owners.keep(run, record.owner(), breaks_ties));
         Probe::of(self.fs).holdings(record, keep).await?;
@@ -104,7 +106,7 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
             return Ok(());
         }
         let moved = match record.role {
-            Role::BadList => self.drop_special_file(record.role, Some(record.inode)).await,
+            Role::BadList => drop_special_file(self.fs, record.role, Some(record.inode)).await,
             _ => self.copy_contested(record, refused).await,
         };
         self.end_step(moved).await.map(drop)
@@ -119,7 +121,8 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
                 return Err(ErrorCode::NoSpace);
             }
             if !pieces.has_inline_data() && pieces.mapping.root != SectorNumber::HOLE {
-                self.remap_version(record, version, Moved::Contested).await?;
+                remap_version(self.fs, record, version, Moved::Contested(&self.scratch.owners))
+                    .await?;
             }
         }
         Ok(())

@@ -1,13 +1,14 @@
 //! Making each i-node consistent in itself.
 
+use super::directory::{has_invalid_entry, likely_size, rebuild};
 use super::*;
 
 #[bisync]
-impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
+impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
     /// Mends each i-node that can be reached, and each directory before it is entered.
     pub(super) async fn mend_tree(&mut self) -> Result {
-        self.checker.links.restart();
-        while let Some(record) = self.checker.links.next_record(self.fs).await? {
+        self.scratch.links.restart();
+        while let Some(record) = self.scratch.links.next_record(self.fs).await? {
             if record.role.has_content() {
                 self.mend_inode(record).await?;
             }
@@ -19,7 +20,7 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
         let Record { inode, role, .. } = record;
         if !self.probe().is_sealed(inode).await? {
             self.has_changed = true;
-            self.edit_inode(inode, |_| {}).await?;
+            edit_inode(self.fs, inode, |_| {}).await?;
         }
         for version in record.versions() {
             if let Some((_, problem)) = self.probe().version_flaw(&record, version).await? {
@@ -30,7 +31,8 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
         }
         if self.probe().misleads_mounts(inode).await? {
             let Walk { mapping, size, .. } = self.fs.inodes.walk(inode, CURRENT).await?;
-            self.store_version(inode, CURRENT, Mapping { history: false, ..mapping }, size).await?;
+            store_version(self.fs, inode, CURRENT, Mapping { history: false, ..mapping }, size)
+                .await?;
         }
         if !self.probe().has_sound_labels(&record).await? {
             self.drop_labels(inode).await?;
@@ -45,7 +47,39 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
                 self.drop_past_end(&record).await?;
             }
             self.has_changed = true;
-            self.recount(inode).await?;
+            recount(self.fs, inode).await?;
+        }
+        Ok(())
+    }
+
+    async fn mend_directory(&mut self, record: &Record) -> Result {
+        let inode = record.inode;
+        let problem = self.probe().directory_problem(inode).await?;
+        if problem.is_none() && !has_invalid_entry(self.fs, record).await? {
+            return Ok(());
+        }
+        let pieces = self.fs.inodes.walk(inode, CURRENT).await?;
+        let (mapping, is_inline) = (pieces.mapping, pieces.has_inline_data());
+        // If its checksum is right, its names and i-node numbers are what was written.
+        let is_trusted = !problem.is_some_and(Problem::is_garbling);
+        if !is_trusted {
+            let size = likely_size(self.fs, inode).await?;
+            store_version(self.fs, inode, CURRENT, mapping, size).await?;
+        }
+        // Its mapping may be what is damaged, and lead to another file's sectors.
+        if !is_trusted && !is_inline {
+            let moved = remap_version(self.fs, record, CURRENT, Moved::All).await;
+            let may_share = !self.strays.is_empty() || self.has_cross_links;
+            if !self.end_step(moved).await? && may_share {
+                return Ok(());
+            }
+        }
+        let rebuilt = rebuild(self.fs, record, is_trusted).await;
+        if self.end_step(rebuilt).await?
+            && !is_inline
+            && (mapping.checksums || self.probe().maps_past_end(inode).await?)
+        {
+            self.drop_past_end(record).await?;
         }
         Ok(())
     }
@@ -54,8 +88,8 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
     async fn mend_version(&mut self, record: &Record, version: usize, problem: Problem) -> Result {
         let inode = record.inode;
         if version != CURRENT {
-            self.edit_inode(inode, |head| head.version_mut(version).zero()).await?;
-            return self.recount(inode).await;
+            edit_inode(self.fs, inode, |head| head.version_mut(version).zero()).await?;
+            return recount(self.fs, inode).await;
         }
         let mut pieces = self.fs.inodes.walk(inode, version).await?;
         while pieces.next(self.fs.store()).await?.is_some() {}
@@ -65,57 +99,19 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
             mapping if problem == Problem::ShortMapping => {
                 (mapping, self.fs.store().bytes_in(pieces.reach))
             }
-            _ => return self.remap_version(record, version, Moved::Nothing).await,
+            _ => return remap_version(self.fs, record, version, Moved::Nothing).await,
         };
-        self.store_version(inode, version, mapping, size).await
+        store_version(self.fs, inode, version, mapping, size).await
     }
 
     /// Gives the current version a new mapping that ends with its size, if there is room to.
     pub(super) async fn drop_past_end(&mut self, record: &Record) -> Result {
-        let trimmed = self.remap_version(record, CURRENT, Moved::Nothing).await;
+        let trimmed = remap_version(self.fs, record, CURRENT, Moved::Nothing).await;
         self.end_step(trimmed).await.map(drop)
     }
 
     pub(super) async fn drop_labels(&mut self, inode: InodeNumber) -> Result {
         self.has_changed = true;
-        self.edit_inode(inode, |head| head.labels.zero()).await
-    }
-
-    pub(super) async fn recount(&mut self, inode: InodeNumber) -> Result {
-        let record = self.probe().present(inode).await?;
-        let sectors = self.probe().sectors_held(&record).await?;
-        self.edit_inode(inode, |head| head.sectors.set(sectors)).await
-    }
-
-    /// Durably changes the first block of an i-node, which is atomic even without a journal.
-    pub(super) async fn edit_inode(
-        &mut self,
-        inode: InodeNumber,
-        edit: impl FnOnce(&mut InodeHead),
-    ) -> Result {
-        self.fs.inodes.forget(inode);
-        self.fs.inodes.verified().clear();
-        let at = self.fs.inodes.offset(inode);
-        edit(view_mut(self.fs.store().edit(at, Change::Atomic).await?)?);
-        self.fs.inodes.seal(inode).await?;
-        self.fs.commit().await
-    }
-
-    /// Gives a version another mapping and size. If only the size changes, the count of sectors
-    /// stays, since a wrong one is a sign of further damage.
-    pub(super) async fn store_version(
-        &mut self,
-        inode: InodeNumber,
-        version: usize,
-        mapping: Mapping,
-        size: u64,
-    ) -> Result {
-        let (dialect, at) = (self.fs.inodes.store.layout().dialect, self.fs.inodes.offset(inode));
-        let stored = view_mut::<InodeHead>(self.fs.store().edit(at, Change::Atomic).await?)?
-            .version_mut(version);
-        let is_same = Mapping::decode(stored, dialect, inode, FileKind::File) == Some(mapping);
-        mapping.store(stored, dialect, inode);
-        stored.size = Wide::new(size);
-        if is_same { self.edit_inode(inode, |_| {}).await } else { self.recount(inode).await }
+        edit_inode(self.fs, inode, |head| head.labels.zero()).await
     }
 }

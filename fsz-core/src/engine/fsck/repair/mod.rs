@@ -6,6 +6,7 @@
 
 mod directory;
 mod gather;
+mod inode;
 mod leftovers;
 mod links;
 mod mend;
@@ -18,18 +19,75 @@ mod strays;
 mod superblock;
 mod tables;
 
-use self::remap::Moved;
+use self::directory::salvage;
+use self::inode::{edit_inode, recount, store_version};
+use self::leftovers::next_covered;
+use self::remap::{Moved, remap_version};
+use self::rescue::write_rescued;
+use self::revive::{drop_special_file, inline_header};
+use self::scan::rebuild_superblock;
+use self::space::Unowned;
 pub(crate) use self::space::free_spares;
-use self::tables::Guess;
+use self::strays::take_in;
+use self::superblock::*;
+use self::tables::{Guess, has_inline_table, starts_with_sector};
 use super::*;
 
 /// A few rounds mend any damage that has been seen. This ends the work if steps undo each other.
 const MAX_ROUNDS: u32 = 32;
 
-/// A repair in progress.
-pub(crate) struct Repairer<'c, 'a, 's, D: Device, R> {
+/// Leaves the volume to be mounted again. If it `is_changing`, what has been written is kept.
+#[bisync]
+pub(crate) async fn repair(
+    fs: &mut Fs<'_, impl WriteDevice>,
+    scratch: &mut Scratch<'_>,
+    report: &mut impl Report,
+    is_changing: bool,
+) -> Result<RepairSummary> {
+    if is_changing {
+        fs.store().flush().await?;
+    }
+    let mut checker = Checker::new(scratch, Some(report));
+    let (loss, mut verdict) = checker.open_and_check(fs, 2).await?;
+    require_undisputed(fs).await?;
+    if loss == Loss::Superblocks {
+        rebuild_superblock(fs).await?;
+        let earlier = verdict.summary.damage;
+        verdict = checker.open_and_check(fs, 2).await?.1;
+        verdict.summary.damage = verdict.summary.damage.plus(earlier);
+    }
+    // Left alone, such a sector would count as lost once its file is changed or removed.
+    let is_writable = mount::lasting_restriction(fs).is_none();
+    let frees_spares = is_writable && verdict.leads.has_spares;
+    let lacks_backup =
+        is_writable && !fs.store().has_backup().await? && Opener::of(fs).had_backup().await?;
+    let is_sound = |it: &Verdict| it.summary.is_clean() && !frees_spares && !lacks_backup;
+    if is_sound(&verdict) && !record_clean_check(fs).await? {
+        verdict = checker.open_and_check(fs, 2).await?.1;
+    }
+    let found = verdict.summary;
+    let mut summary = RepairSummary { found, remaining: found, recovered: 0 };
+    if is_sound(&verdict) {
+        return Ok(summary);
+    }
+    let is_current = fs.store().superblocks().was_clean && !fs.store().superblocks().is_stale();
+    begin_repair(fs, &verdict).await?;
+    if is_current && verdict.leads.concern_superblocks_only() && !frees_spares {
+        record_check(fs).await?;
+        summary.remaining.damage = 0;
+    } else {
+        summary.recovered = Repairer::new(fs, scratch, verdict.leads).mend_in_rounds().await?;
+        record_check(fs).await?;
+        summary.remaining =
+            Checker::without_report(scratch).check_volume(fs, Loss::Nothing).await?.summary;
+    }
+    mark_checked(fs, summary.remaining.is_clean()).await.map(|()| summary)
+}
+
+/// Mends what takes a walk over the tree, or a map of who owns the sectors.
+struct Repairer<'c, 'a, 's, D: Device> {
     fs: &'c mut Fs<'a, D>,
-    checker: &'c mut Checker<'s, R>,
+    scratch: &'c mut Scratch<'s>,
     /// What the check saw before anything was mended.
     leads: Leads,
     /// The sectors among which all the i-nodes lie that have no name.
@@ -42,62 +100,18 @@ pub(crate) struct Repairer<'c, 'a, 's, D: Device, R> {
 }
 
 #[bisync]
-impl<'c, 'a, 's, D: WriteDevice, R: Report> Repairer<'c, 'a, 's, D, R> {
-    pub fn new(fs: &'c mut Fs<'a, D>, checker: &'c mut Checker<'s, R>) -> Self {
-        let (leads, strays, has_cross_links, recovered) = Default::default();
-        Self { fs, checker, leads, strays, has_cross_links, has_changed: true, recovered }
+impl<'c, 'a, 's, D: WriteDevice> Repairer<'c, 'a, 's, D> {
+    fn new(fs: &'c mut Fs<'a, D>, scratch: &'c mut Scratch<'s>, leads: Leads) -> Self {
+        let (strays, has_cross_links, recovered) = Default::default();
+        Self { fs, scratch, leads, strays, has_cross_links, has_changed: true, recovered }
     }
 
     fn probe(&mut self) -> Probe<'_, 'a, D> {
         Probe::of(self.fs)
     }
 
-    /// Leaves the volume to be mounted again. If it `is_changing`, what has been written is kept.
-    pub async fn repair(&mut self, is_changing: bool) -> Result<RepairSummary> {
-        if is_changing {
-            self.fs.store().flush().await?;
-        }
-        let (loss, mut found) = self.checker.open_and_check(self.fs, 2).await?;
-        self.require_undisputed().await?;
-        if loss == Loss::Superblocks {
-            self.rebuild_superblock().await?;
-            let rest = self.checker.open_and_check(self.fs, 2).await?.1;
-            found = CheckSummary { damage: rest.damage.plus(found.damage), ..rest };
-        }
-        // Left alone, such a sector would count as lost once its file is changed or removed.
-        let is_writable = mount::lasting_restriction(self.fs).is_none();
-        let frees_spares = is_writable && self.checker.leads.spare_sector;
-        let lacks_backup = is_writable
-            && !self.fs.store().has_backup().await?
-            && Opener::of(self.fs).had_backup().await?;
-        let is_sound = |found: CheckSummary| found.is_clean() && !frees_spares && !lacks_backup;
-        if is_sound(found) && !self.record_clean_check().await? {
-            found = self.checker.open_and_check(self.fs, 2).await?.1;
-        }
-        let mut summary = RepairSummary { found, remaining: found, recovered: 0 };
-        self.checker.is_muted = true;
-        if !is_sound(found) {
-            let is_current = self.fs.store().superblocks().was_clean
-                && !self.fs.store().superblocks().is_stale();
-            let only_copies =
-                is_current && self.checker.leads.concern_superblocks_only() && !frees_spares;
-            self.begin_repair().await?;
-            if only_copies {
-                self.record_check().await?;
-                summary.remaining.damage = 0;
-            } else {
-                summary.recovered = self.mend_in_rounds().await?;
-                self.record_check().await?;
-                summary.remaining = self.checker.check_volume(self.fs, Loss::Nothing).await?;
-            }
-            self.mark_checked(summary.remaining.is_clean()).await?;
-        }
-        Ok(summary)
-    }
-
     /// Returns how many i-nodes got a new name.
     async fn mend_in_rounds(&mut self) -> Result<u64> {
-        self.leads = self.checker.leads;
         self.wipe_leftovers().await?;
         for _ in 0..MAX_ROUNDS {
             self.revive_tree().await?;

@@ -5,15 +5,30 @@
 
 use super::*;
 
+/// A position among the unowned sectors.
+#[derive(Default)]
+pub(super) struct Unowned {
+    /// `None` unless the ownership map is its own.
+    windows: Option<Windows>,
+    last: SectorNumber,
+}
+
+impl Unowned {
+    /// For when something else has used the ownership map.
+    pub fn forget_map(&mut self) {
+        self.windows = None;
+    }
+}
+
 /// Frees the sectors that mkbootimg left neither in use nor free. There must be no orphans.
 #[bisync]
 pub(crate) async fn free_spares(
     fs: &mut Fs<'_, impl WriteDevice>,
-    checker: &mut Checker<'_, impl Report>,
+    scratch: &mut Scratch<'_>,
 ) -> Result {
-    checker.rewind();
-    while checker.map_next_window(fs).await? {
-        free_all(fs, &checker.owners, Owner::Spare).await?;
+    let mut windows = Windows::default();
+    while windows.next(fs, scratch).await?.is_some() {
+        free_all(fs, &scratch.owners, Owner::Spare).await?;
     }
     Ok(())
 }
@@ -34,7 +49,7 @@ async fn free_all(
 }
 
 #[bisync]
-impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
+impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
     /// After this, sectors can be allocated. A sound free list is kept, because what it lists need
     /// not be searched for lost files.
     pub(super) async fn rebuild_free_space(&mut self) -> Result {
@@ -58,24 +73,24 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
 
     /// What it listed may hold strays too.
     pub(super) async fn drop_free_list(&mut self) -> Result {
-        self.set_special_inode(Role::FreeList, InodeNumber::NONE).await?;
+        set_special_inode(self.fs, Role::FreeList, InodeNumber::NONE).await?;
         self.find_strays().await.map(drop)
     }
 
     /// Sets where the strays lie. Returns false if the free list is damaged.
     pub(super) async fn find_strays(&mut self) -> Result<bool> {
         self.strays = 0..0;
-        self.checker.rewind();
-        while self.checker.map_next_window(self.fs).await? {
-            if self.checker.leads.free_list {
+        let mut windows = Windows::default();
+        while let Some(mapped) = windows.next(self.fs, self.scratch).await? {
+            if mapped.leads.free_list {
                 return Ok(false);
             }
-            self.raise_top(self.checker.used_end).await?;
-            let window = self.checker.owners.window();
+            raise_top(self.fs, mapped.used_end).await?;
+            let window = self.scratch.owners.window();
             let mut sector = window.start;
             while sector < window.end().min(self.fs.allocator.first_free()) {
                 if let Some(record) = self.stray_at(sector).await?
-                    && self.take_in(&record).await?
+                    && take_in(self.fs, &record).await?
                 {
                     let first = if self.strays.is_empty() { sector.0 } else { self.strays.start };
                     self.strays = first..(sector + 1).0;
@@ -88,37 +103,38 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
 
     /// Returns false if the free list turns out to list what a stray holds.
     async fn free_unowned(&mut self) -> Result<bool> {
-        self.checker.rewind();
-        while self.checker.map_next_window(self.fs).await? {
-            if self.checker.leads.free_list || !self.mark_strays().await? {
+        let mut windows = Windows::default();
+        while let Some(mapped) = windows.next(self.fs, self.scratch).await? {
+            if mapped.leads.free_list || !self.mark_strays().await? {
                 return Ok(false);
             }
-            free_all(self.fs, &self.checker.owners, Owner::Nobody).await?;
-            free_all(self.fs, &self.checker.owners, Owner::Spare).await?;
+            free_all(self.fs, &self.scratch.owners, Owner::Nobody).await?;
+            free_all(self.fs, &self.scratch.owners, Owner::Spare).await?;
         }
         Ok(true)
     }
 
-    /// Moves `last` on to the next unowned sector, if there is one. From 0, it maps the tree anew.
-    pub(super) async fn next_unowned(&mut self, last: &mut SectorNumber) -> Result<bool> {
-        if last.0 == 0 {
-            self.checker.rewind();
-        }
+    pub(super) async fn next_unowned(
+        &mut self,
+        cursor: &mut Unowned,
+    ) -> Result<Option<SectorNumber>> {
         loop {
-            if let Some(sector) = self.checker.owners.find(Owner::Nobody, *last + 1) {
-                *last = sector;
-                return Ok(sector < self.fs.allocator.first_free());
+            if cursor.windows.is_some()
+                && let Some(sector) = self.scratch.owners.find(Owner::Nobody, cursor.last + 1)
+            {
+                cursor.last = sector;
+                return Ok(Some(sector).filter(|&sector| sector < self.fs.allocator.first_free()));
             }
-            if !self.checker.map_next_window(self.fs).await? {
-                return Ok(false);
+            if cursor.windows.get_or_insert_default().next(self.fs, self.scratch).await?.is_none() {
+                return Ok(None);
             }
             self.mark_strays().await?;
         }
     }
 
     pub(super) async fn count_unowned(&mut self) -> Result<u64> {
-        let (mut sector, mut count) = (SectorNumber(0), 0u64);
-        while self.next_unowned(&mut sector).await? {
+        let (mut cursor, mut count) = (Unowned::default(), 0u64);
+        while self.next_unowned(&mut cursor).await?.is_some() {
             count = count.plus(1);
         }
         Ok(count)
@@ -130,14 +146,14 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
         inode: InodeNumber,
         mapping: Mapping,
     ) -> Result<bool> {
-        self.checker.rewind();
-        while self.checker.map_next_window(self.fs).await? {
+        let mut windows = Windows::default();
+        while windows.next(self.fs, self.scratch).await?.is_some() {
             self.mark_strays().await?;
             let mut pieces = Walk::new(self.fs.store(), inode, mapping, 0);
             let mut next = Some(inode.run());
             while let Some(run) = next {
                 if run.end() > self.fs.allocator.first_free()
-                    || self.checker.owners.claim(run, Owner::Content, 1).is_some()
+                    || self.scratch.owners.claim(run, Owner::Content, 1).is_some()
                 {
                     return Ok(false);
                 }

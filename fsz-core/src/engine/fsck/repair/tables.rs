@@ -24,7 +24,7 @@ pub(super) struct Guess {
 }
 
 #[bisync]
-impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
+impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
     /// A mapping that is tied to the link's i-node, and holds only unowned sectors.
     pub(super) async fn find_mapping(&mut self, link: &Link) -> Result<Option<Guess>> {
         // A table that moves out of the i-node leaves a copy behind. A list with room has not.
@@ -51,7 +51,7 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
         let (inode, (scheme, levels)) = (link.inode, shape);
         let flat = Mapping::inline(scheme, inode);
         if (self.fs.store().layout().dialect == Dialect::V2023 || levels == flat.levels)
-            && let Some(guess) = self.guess(inode, Mapping { levels, ..flat }).await?
+            && let Some(guess) = guess(self.fs, inode, Mapping { levels, ..flat }).await?
             && (!link.is_for_directory() || guess.header.is_some())
             && self.is_unowned(inode, guess.mapping).await?
         {
@@ -64,21 +64,21 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
     async fn outside_mapping(&mut self, link: &Link) -> Result<Option<Guess>> {
         let (inode, mut rejected) = (link.inode, None);
         let is_sole = self.leads.lost_mappings == 1;
-        if !link.is_for_directory() && !is_sole && !self.has_inline_table(inode).await? {
+        if !link.is_for_directory() && !is_sole && !has_inline_table(self.fs, inode).await? {
             return Ok(None);
         }
         let unowned = self.count_unowned().await?;
         loop {
-            let (mut best, mut root) = (None, SectorNumber(0));
-            while self.next_unowned(&mut root).await? {
+            let (mut best, mut roots) = (None, Unowned::default());
+            while let Some(root) = self.next_unowned(&mut roots).await? {
                 for (rank, (scheme, levels)) in shapes().enumerate() {
                     let key = (rank, root);
                     let mapping = Mapping { levels, root, ..Mapping::inline(scheme, inode) };
                     if Some(key) > rejected
                         && root != inode.sector()
                         && best.is_none_or(|(best, _)| key < best)
-                        && let Some(guess) = self.guess(inode, mapping).await?
-                        && self.is_tied(link, &guess, unowned).await?
+                        && let Some(guess) = guess(self.fs, inode, mapping).await?
+                        && is_tied(self.fs, link, &guess, unowned).await?
                     {
                         best = Some((key, guess));
                     }
@@ -91,76 +91,94 @@ impl<D: WriteDevice, R: Report> Repairer<'_, '_, '_, D, R> {
             rejected = Some(key);
         }
     }
+}
 
-    /// A directory's mapping leads to its header. A file's agrees with the copy in its i-node's
-    /// sector, or takes up all the other `unowned` sectors, so that it can be nobody else's.
-    async fn is_tied(&mut self, link: &Link, guess: &Guess, unowned: u64) -> Result<bool> {
-        if link.is_for_directory() {
-            return Ok(guess.header.is_some());
-        } else if guess.sectors.saturating_add(1) == unowned {
-            return Ok(true);
-        }
-        let (inode, store) = (link.inode, self.fs.store());
-        let copy = Mapping { checksums: true, ..Mapping::inline(guess.mapping.scheme, inode) };
-        let (mut pieces, mut extents) =
-            (Walk::new(store, inode, copy, 0), Extents::lenient(inode, guess.mapping));
-        // They agree if they have some file sector in the same place.
-        while let Some((first, run)) = pieces.next_content(store).await? {
-            let mut wanted = first..first.saturating_add(run.count);
-            while let Some((index, other)) = extents.next_mapped(store, wanted.clone()).await? {
-                if other.start == run.start + index.minus(first) {
-                    return Ok(true);
-                }
-                wanted.start = index.saturating_add(other.count);
+/// A directory's mapping leads to its header. A file's agrees with the copy in its i-node's
+/// sector, or takes up all the other `unowned` sectors, so that it can be nobody else's.
+#[bisync]
+async fn is_tied(
+    fs: &mut Fs<'_, impl ReadDevice>,
+    link: &Link,
+    guess: &Guess,
+    unowned: u64,
+) -> Result<bool> {
+    if link.is_for_directory() {
+        return Ok(guess.header.is_some());
+    } else if guess.sectors.saturating_add(1) == unowned {
+        return Ok(true);
+    }
+    let (inode, store) = (link.inode, fs.store());
+    let copy = Mapping { checksums: true, ..Mapping::inline(guess.mapping.scheme, inode) };
+    let (mut pieces, mut extents) =
+        (Walk::new(store, inode, copy, 0), Extents::lenient(inode, guess.mapping));
+    // They agree if they have some file sector in the same place.
+    while let Some((first, run)) = pieces.next_content(store).await? {
+        let mut wanted = first..first.saturating_add(run.count);
+        while let Some((index, other)) = extents.next_mapped(store, wanted.clone()).await? {
+            if other.start == run.start + index.minus(first) {
+                return Ok(true);
             }
+            wanted.start = index.saturating_add(other.count);
         }
-        Ok(false)
     }
+    Ok(false)
+}
 
-    /// Whether what follows the i-node reads as a table that maps something.
-    pub(super) async fn has_inline_table(&mut self, inode: InodeNumber) -> Result<bool> {
-        Ok(self.guess(inode, Mapping::inline(Scheme::Extents, inode)).await?.is_some()
-            || self.guess(inode, Mapping::inline(Scheme::Sectors, inode)).await?.is_some())
-    }
+/// Whether what follows the i-node reads as a table that maps something.
+#[bisync]
+pub(super) async fn has_inline_table(
+    fs: &mut Fs<'_, impl ReadDevice>,
+    inode: InodeNumber,
+) -> Result<bool> {
+    Ok(guess(fs, inode, Mapping::inline(Scheme::Extents, inode)).await?.is_some()
+        || guess(fs, inode, Mapping::inline(Scheme::Sectors, inode)).await?.is_some())
+}
 
-    /// Reads tables in one shape. `None` if an entry is invalid, or there is no content.
-    async fn guess(&mut self, inode: InodeNumber, mapping: Mapping) -> Result<Option<Guess>> {
-        let (is_inline, store) = (mapping.root == inode.sector(), self.fs.store());
-        let at = if is_inline { store.inline_offset(inode) } else { store.offset_of(mapping.root) };
-        if !self.starts_with_sector(at).await? {
-            return Ok(None);
-        }
-        let mut pieces =
-            Walk::new(self.fs.store(), inode, Mapping { checksums: true, ..mapping }, 0);
-        let (mut guess, mut first) = (Guess { mapping, sectors: 0, length: 0, header: None }, None);
-        while pieces.fault.is_none()
-            && let Some(piece) = pieces.next(self.fs.store()).await?
-        {
-            guess.sectors = guess.sectors.saturating_add(piece.run.count);
-            guess.mapping.checksums |= piece.checksum.is_some_and(|checksum| checksum != 0);
-            if let Some(index) = piece.index {
-                first = first.or((index == 0).then_some(piece.run.start));
-                guess.length = index.saturating_add(piece.run.count);
-            }
-        }
-        let has_content = guess.length != 0;
-        // Only an extent tells a hole at the end from entries that are not in use.
-        if mapping.scheme == Scheme::Extents {
-            guess.length = pieces.reach;
-        }
-        let fits = guess.length <= self.fs.store().whole_sectors(i64::MAX.unsigned_abs());
-        if !has_content || !fits || pieces.fault.is_some() {
-            return Ok(None);
-        }
-        if let Some(at) = first.map(|sector| self.fs.store().offset_of(sector)) {
-            guess.header = self.probe().header_at(at, inode).await?;
-        }
-        Ok(Some(guess))
+/// Reads tables in one shape. `None` if an entry is invalid, or there is no content.
+#[bisync]
+async fn guess(
+    fs: &mut Fs<'_, impl ReadDevice>,
+    inode: InodeNumber,
+    mapping: Mapping,
+) -> Result<Option<Guess>> {
+    let (is_inline, store) = (mapping.root == inode.sector(), fs.store());
+    let at = if is_inline { store.inline_offset(inode) } else { store.offset_of(mapping.root) };
+    if !starts_with_sector(fs, at).await? {
+        return Ok(None);
     }
+    let mut pieces = Walk::new(fs.store(), inode, Mapping { checksums: true, ..mapping }, 0);
+    let (mut guess, mut first) = (Guess { mapping, sectors: 0, length: 0, header: None }, None);
+    while pieces.fault.is_none()
+        && let Some(piece) = pieces.next(fs.store()).await?
+    {
+        guess.sectors = guess.sectors.saturating_add(piece.run.count);
+        guess.mapping.checksums |= piece.checksum.is_some_and(|checksum| checksum != 0);
+        if let Some(index) = piece.index {
+            first = first.or((index == 0).then_some(piece.run.start));
+            guess.length = index.saturating_add(piece.run.count);
+        }
+    }
+    let has_content = guess.length != 0;
+    // Only an extent tells a hole at the end from entries that are not in use.
+    if mapping.scheme == Scheme::Extents {
+        guess.length = pieces.reach;
+    }
+    let fits = guess.length <= fs.store().whole_sectors(i64::MAX.unsigned_abs());
+    if !has_content || !fits || pieces.fault.is_some() {
+        return Ok(None);
+    }
+    if let Some(at) = first.map(|sector| fs.store().offset_of(sector)) {
+        guess.header = Probe::of(fs).header_at(at, inode).await?;
+    }
+    Ok(Some(guess))
+}
 
-    /// Whether the bytes at `at` start with a sector's number, as each table does.
-    pub(super) async fn starts_with_sector(&mut self, at: ByteOffset) -> Result<bool> {
-        let first = view::<SectorPointer>(self.fs.store().bytes_at(at, 1).await?)?.get(true);
-        Ok(first.is_some_and(|sector| sector < self.fs.inodes.store.end()))
-    }
+/// Whether the bytes at `at` start with a sector's number, as each table does.
+#[bisync]
+pub(super) async fn starts_with_sector(
+    fs: &mut Fs<'_, impl ReadDevice>,
+    at: ByteOffset,
+) -> Result<bool> {
+    let first = view::<SectorPointer>(fs.store().bytes_at(at, 1).await?)?.get(true);
+    Ok(first.is_some_and(|sector| sector < fs.inodes.store.end()))
 }
