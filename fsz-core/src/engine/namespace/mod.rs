@@ -2,12 +2,15 @@
 
 mod path;
 mod remove;
+mod rest;
 mod trail;
 
 pub(super) use self::path::{LastLink, Target, lookup_merged, resolve};
 pub(super) use self::remove::Expect;
+#[cfg(feature = "unions")]
+pub(super) use self::rest::MAX_NESTED_LINKS;
+pub(super) use self::rest::Rest;
 pub(super) use self::trail::Trail;
-pub(super) use self::trail::{MAX_LINKS, MAX_NESTED_LINKS};
 use super::dir::{Directory, Found, Vacancy, lookup};
 use super::file::{NewInode, activate};
 use super::fs::Fs;

@@ -144,7 +144,7 @@ impl<C: Hooks> Target<C> {
         watched: Option<C::Inode>,
     ) -> Result<bool> {
         let mut trail = Trail::new(start, watched);
-        let mut rest = Rest::<C> { path, links: heapless::Vec::new(), followed: 0 };
+        let mut rest = Rest::<C>::new(path);
         let mut has_slash = true;
         (self.inode, self.name_length) = (Some(trail.current), 0);
         loop {
@@ -153,13 +153,12 @@ impl<C: Hooks> Target<C> {
             if let Some(inode) = self.inode
                 && !has_slash
                 && (has_more || last == LastLink::Follow)
-                && rest.enter_link(inodes, inode, self.to_change && !has_more).await?
+                && is_link(inodes, inode, self.to_change && !has_more).await?
             {
-                match rest.peek(inodes, &mut self.name).await? {
-                    [] => return Err(ErrorCode::NotFound),
-                    [b'/', ..] => trail.restart(inodes.root()),
-                    _ => {}
+                if !C::FOLLOWS_SYMLINKS {
+                    return Err(Unsupported::Symlink.into());
                 }
+                rest.open_text(inodes, &mut trail, (inode, 0)).await?;
                 (self.inode, self.name_length, has_slash) = (Some(trail.current), 0, true);
                 continue;
             }
@@ -168,14 +167,13 @@ impl<C: Hooks> Target<C> {
             }
             if !has_more {
                 (self.parent, self.is_inside_watched) = (trail.current, trail.is_inside_watched());
-                return Ok(trail.is_plain && rest.followed == 0);
+                return Ok(trail.is_plain && !rest.has_followed_link());
             }
             let directory = self.inode.ok_or(ErrorCode::NotFound)?;
             if self.name_length != 0 {
                 trail.descend(directory);
             }
-            let next = rest.peek(inodes, &mut self.name).await?;
-            let name = head(next, next.iter().position(|&byte| byte == b'/').unwrap_or(usize::MAX));
+            let name = rest.peek_name(inodes, &mut self.name).await?;
             rest.advance(name.len());
             if let [b'.'] | [b'.', b'.'] = name {
                 if name.len() == 2 {
@@ -185,7 +183,7 @@ impl<C: Hooks> Target<C> {
                 continue;
             }
             let (name, age) = split_version(inodes, trail.current, name).await?;
-            let to_change = self.to_change && rest.path.is_empty();
+            let to_change = self.to_change && rest.has_passed_path();
             let found = lookup_merged(inodes, &mut trail, name, to_change).await?;
             (self.inode, self.name_length) = (found.map(|found| found.inode), name.len());
             has_slash = age == 0 && found.is_some_and(|found| found.has_slash);
@@ -194,6 +192,19 @@ impl<C: Hooks> Target<C> {
                 inodes.get_version(*self.inode.insert(version)).await?;
             }
         }
+    }
+}
+
+/// What is `to_change` may be damaged.
+#[bisync]
+async fn is_link<C: Config>(
+    inodes: &mut Inodes<'_, impl ReadDevice, C>,
+    number: C::Inode,
+    to_change: bool,
+) -> Result<bool> {
+    match inodes.get_version(number).await {
+        Err(code) if to_change && code.is_corrupt() => Ok(false),
+        inode => Ok(inode?.kind == FileKind::Symlink),
     }
 }
 
@@ -214,76 +225,4 @@ async fn split_version<'n, C: Config>(
         && inodes.get(directory).await?.kind == FileKind::Directory
         && lookup(inodes, directory, name, false).await?.is_some();
     Ok(if is_stored { (name, 0) } else { split })
-}
-
-/// What is left to follow: the rest of each open link, the innermost first, and then of the path.
-struct Rest<'p, C: Config> {
-    path: &'p [u8],
-    links: heapless::Vec<(C::Inode, usize), MAX_NESTED_LINKS>,
-    followed: u8,
-}
-
-#[bisync]
-impl<C: Config> Rest<'_, C> {
-    fn advance(&mut self, count: usize) {
-        match self.links.last_mut().filter(|_| C::FOLLOWS_SYMLINKS) {
-            Some((_, offset)) => *offset = offset.plus(count),
-            None => self.path = tail(self.path, count),
-        }
-    }
-
-    /// Goes on in `number` if that is a symbolic link. One that is `to_change` may be damaged.
-    async fn enter_link(
-        &mut self,
-        inodes: &mut Inodes<'_, impl ReadDevice, C>,
-        number: C::Inode,
-        to_change: bool,
-    ) -> Result<bool> {
-        let inode = match inodes.get_version(number).await {
-            Ok(inode) if inode.kind == FileKind::Symlink => inode,
-            Err(code) if !(to_change && code.is_corrupt()) => return Err(code),
-            _ => return Ok(false),
-        };
-        self.followed = self.followed.plus(1);
-        if !C::FOLLOWS_SYMLINKS {
-            Err(Unsupported::Symlink.into())
-        } else if inode.size > wide(MAX_PATH_LEN) {
-            Err(ErrorCode::PathTooLong)
-        } else if self.followed > MAX_LINKS || self.links.push((number, 0)).is_err() {
-            Err(ErrorCode::TooManyLinks)
-        } else {
-            Ok(true)
-        }
-    }
-
-    /// The next bytes of the innermost open link, or of the path.
-    async fn peek<'b>(
-        &self,
-        inodes: &mut Inodes<'_, impl ReadDevice, C>,
-        buffer: &'b mut [u8],
-    ) -> Result<&'b [u8]> {
-        let count = match self.links.last().filter(|_| C::FOLLOWS_SYMLINKS) {
-            Some(&(link, offset)) => inodes.read_at(link, wide(offset), buffer).await?,
-            None => copy(buffer, self.path),
-        };
-        Ok(head(buffer, count))
-    }
-
-    /// Moves to the next name. Returns whether there is one, and whether it passed a slash.
-    async fn skip_slashes(
-        &mut self,
-        inodes: &mut Inodes<'_, impl ReadDevice, C>,
-    ) -> Result<(bool, bool)> {
-        let mut saw_slash = false;
-        loop {
-            match self.peek(inodes, &mut [0]).await? {
-                [b'/'] => {
-                    saw_slash = true;
-                    self.advance(1);
-                }
-                [] if C::FOLLOWS_SYMLINKS && self.links.pop().is_some() => {}
-                next => return Ok((!next.is_empty(), saw_slash)),
-            }
-        }
-    }
 }

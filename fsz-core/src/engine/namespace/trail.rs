@@ -5,10 +5,6 @@ use super::*;
 /// How many levels `..` can climb from the deepest point of a path.
 const MAX_CLIMB: usize = 32;
 
-/// How many symbolic links a path can follow, and how many of them inside each other.
-pub(crate) const MAX_LINKS: u8 = 40;
-pub(crate) const MAX_NESTED_LINKS: usize = 8;
-
 #[derive(Clone)]
 pub(crate) struct Trail<Number = InodeNumber> {
     pub current: Number,

@@ -11,6 +11,7 @@ const MAX_CHOICES: usize = 8;
 /// Unions inside each other multiply their members.
 const MAX_WALKS: u16 = 4096;
 
+const MAX_TEXTS: usize = MAX_CHOICES + MAX_NESTED_LINKS;
 const JOKER: &[u8] = b"...";
 
 /// One byte more than a name can have, to tell one that is too long.
@@ -19,8 +20,8 @@ type NameBuffer = [u8; Name::MAX_LEN + 1];
 /// The offset of a path in a union, or the slot from which a joker's subdirectory is looked for.
 #[derive(Clone, Copy)]
 struct Choice {
-    taken: u64,
-    alternative: Option<u64>,
+    taken: usize,
+    alternative: Option<usize>,
 }
 
 /// A position among a union's directories. The volume must not change while it is in use.
@@ -66,16 +67,6 @@ impl Members {
     }
 }
 
-/// The rest of a link's target, or of one path in a union.
-struct Text {
-    inode: InodeNumber,
-    offset: u64,
-    /// For a union, the first of the choices that decide which of its directories is meant.
-    first_choice: Option<usize>,
-}
-
-type Texts = heapless::Vec<Text, { MAX_CHOICES + MAX_NESTED_LINKS }>;
-
 #[bisync]
 impl<D: ReadDevice> Unions<'_, '_, D> {
     /// Leads `trail` to the next directory, or returns false. A path that leads to none is skipped.
@@ -94,23 +85,28 @@ impl<D: ReadDevice> Unions<'_, '_, D> {
     }
 
     async fn walk_choices(&mut self, members: &mut Members, trail: &mut Trail) -> Result {
-        let (mut texts, mut buffer) = (Texts::new(), [0; size_of::<NameBuffer>()]);
-        // `searched` is the first choice of the unions that the next name is looked up in.
-        let (mut followed, mut searched) = (0u8, None);
+        let (mut rest, mut buffer) = (Rest::<_, MAX_TEXTS>::new(&[]), [0; size_of::<NameBuffer>()]);
+        // For each open text of a union, the first of the choices that decide which directory it means.
+        let mut first_choices = heapless::Vec::<Option<usize>, MAX_TEXTS>::new();
+        // That of the unions that the next name is looked up in.
+        let mut searched = None;
         trail.restart(members.union);
         loop {
-            let name = self.peek_name(&mut texts, &mut searched, &mut buffer).await?;
-            let is_dots = matches!(name, b"." | b"..");
-            if !is_dots && self.inodes.get(trail.current).await?.kind == FileKind::Union {
-                let first_choice = searched.take().or(Some(members.met));
-                let offset = self.choose_path(trail.current, members.choose()?).await?;
-                let text = Text { inode: trail.current, offset, first_choice };
-                texts.push(text).or(Err(ErrorCode::TooManyLinks))?;
-                trail.restart(self.inodes.root());
+            rest.skip_slashes(self.inodes).await?;
+            while first_choices.len() > rest.depth() {
+                searched = first_choices.pop().flatten().or(searched);
+            }
+            let name = rest.peek_name(self.inodes, &mut buffer).await?;
+            let (current, is_dots) = (trail.current, matches!(name, b"." | b".."));
+            if !is_dots && self.inodes.get(current).await?.kind == FileKind::Union {
+                _ = first_choices.push(searched.take().or(Some(members.met)));
+                let choice = members.choose()?;
+                rest.open_text(self.inodes, trail, (current, choice.taken)).await?;
+                choice.alternative = Some(self.path_after(current, choice.taken).await?);
                 continue;
             }
-            let Some(text) = texts.last_mut() else { return Ok(()) };
-            text.offset = text.offset.plus(wide(name.len()));
+            let Some(&first_choice) = first_choices.last() else { return Ok(()) };
+            rest.advance(name.len());
             let inode = match (name, searched.take()) {
                 (b".", first) => {
                     searched = first;
@@ -120,7 +116,7 @@ impl<D: ReadDevice> Unions<'_, '_, D> {
                     trail.climb(self.inodes.root())?;
                     continue;
                 }
-                (JOKER, _) if text.first_choice.is_some() => {
+                (JOKER, _) if first_choice.is_some() => {
                     self.choose_subdirectory(trail.current, members.choose()?).await?
                 }
                 (_, first) => {
@@ -134,72 +130,27 @@ impl<D: ReadDevice> Unions<'_, '_, D> {
             match self.inodes.get(inode).await?.kind {
                 FileKind::Directory | FileKind::Union => trail.descend(inode),
                 FileKind::Symlink => {
-                    followed = followed.plus(1);
-                    let text = Text { inode, offset: 0, first_choice: None };
-                    if followed > MAX_LINKS || texts.push(text).is_err() {
-                        return Err(ErrorCode::TooManyLinks);
-                    }
-                    match self.text_at(inode, 0, &mut buffer).await? {
-                        [] => return Err(ErrorCode::NotFound),
-                        [b'/', ..] => trail.restart(self.inodes.root()),
-                        _ => {}
-                    }
+                    _ = first_choices.push(None);
+                    rest.open_text(self.inodes, trail, (inode, 0)).await?;
                 }
                 _ => return Err(ErrorCode::NotFound),
             }
         }
     }
 
-    /// Moves to the next name, which is empty when every text has ended.
-    async fn peek_name<'b>(
-        &mut self,
-        texts: &mut Texts,
-        searched: &mut Option<usize>,
-        buffer: &'b mut NameBuffer,
-    ) -> Result<&'b [u8]> {
-        while let Some(text) = texts.last_mut() {
-            let rest = self.text_at(text.inode, text.offset, buffer).await?;
-            match rest.iter().position(|&byte| byte == b'/').unwrap_or(rest.len()) {
-                0 if rest.is_empty() => {
-                    *searched = text.first_choice.or(*searched);
-                    texts.pop();
-                }
-                0 => text.offset = text.offset.plus(1),
-                length => return Ok(head(buffer, length)),
-            }
-        }
-        Ok(&[])
-    }
-
-    /// The content of a link or a union from `offset`, up to the next NUL.
-    async fn text_at<'b>(
-        &mut self,
-        inode: InodeNumber,
-        offset: u64,
-        buffer: &'b mut NameBuffer,
-    ) -> Result<&'b [u8]> {
-        if self.inodes.get(inode).await?.size > wide(MAX_PATH_LEN) {
-            return Err(ErrorCode::PathTooLong);
-        }
-        let count = self.inodes.read_at(inode, offset, buffer).await?;
-        Ok(until_nul(head(buffer, count)))
-    }
-
-    /// The offset of the chosen path.
-    async fn choose_path(&mut self, union: InodeNumber, choice: &mut Choice) -> Result<u64> {
-        let (mut end, mut buffer) = (choice.taken, [0; size_of::<NameBuffer>()]);
+    /// Where the path starts that follows the one at `start` in a union.
+    async fn path_after(&mut self, union: InodeNumber, start: usize) -> Result<usize> {
+        let (mut end, mut buffer) = (start, [0; size_of::<NameBuffer>()]);
         loop {
-            match (self.text_at(union, end, &mut buffer).await?, end == choice.taken) {
-                ([], true) => return Err(ErrorCode::NotFound),
-                ([], false) => break,
-                ([first, ..], true) if *first != b'/' => {
+            let count = self.inodes.read_at(union, wide(end), &mut buffer).await?;
+            match until_nul(head(&buffer, count)) {
+                [] => return Ok(end.plus(1)),
+                [first, ..] if end == start && *first != b'/' => {
                     return Err(Unsupported::RelativeUnion.into());
                 }
-                (part, _) => end = end.plus(wide(part.len())),
+                part => end = end.plus(part.len()),
             }
         }
-        choice.alternative = Some(end.plus(1));
-        Ok(choice.taken)
     }
 
     /// A joker takes no link and no union: a union `/usr/bin` of `/usr/.../bin` must not find itself.
@@ -210,14 +161,13 @@ impl<D: ReadDevice> Unions<'_, '_, D> {
     ) -> Result<InodeNumber> {
         Directory::open(self.inodes, directory).await?;
         let (slot, epoch, progress) =
-            (narrow(choice.taken).max(1), self.inodes.store.epoch(), Progress::BySlot);
+            (choice.taken.max(1), self.inodes.store.epoch(), Progress::BySlot);
         let mut cursor = DirCursor { slot, epoch, progress, ..DirCursor::new(directory) };
         while let Some(entry) = next_named(self.inodes, &mut cursor).await? {
             if entry.name.has_slash()
                 && self.inodes.get(entry.inode).await?.kind == FileKind::Directory
             {
-                let next = wide(cursor.slot);
-                *choice = Choice { taken: next.minus(1), alternative: Some(next) };
+                *choice = Choice { taken: cursor.slot.minus(1), alternative: Some(cursor.slot) };
                 return Ok(entry.inode);
             }
         }

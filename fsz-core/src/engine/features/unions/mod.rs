@@ -4,7 +4,7 @@ mod members;
 
 use self::members::Members;
 use super::super::dir::Found;
-use super::super::namespace::{MAX_LINKS, MAX_NESTED_LINKS, Trail};
+use super::super::namespace::{MAX_NESTED_LINKS, Rest, Trail};
 use super::*;
 
 /// The unions of a volume.
