@@ -75,9 +75,4 @@ impl core::fmt::Debug for Initrd<'_> {
     }
 }
 
-#[cfg(feature = "defmt")]
-impl defmt::Format for Initrd<'_> {
-    fn format(&self, f: defmt::Formatter<'_>) {
-        defmt::write!(f, "Initrd({=usize} bytes)", self.image.len());
-    }
-}
+defmt_as!(Initrd<'_>, |it| "Initrd({=usize} bytes)", it.image.len());

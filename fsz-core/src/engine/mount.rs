@@ -63,7 +63,7 @@ pub(super) async fn read_layout<C: Config>(fs: &mut Fs<'_, impl ReadDevice, C>) 
         info,
         "mounted {:?}; cleanly unmounted: {}",
         store.layout(),
-        store.superblocks().was_clean
+        store.superblocks().was_clean()
     );
     Ok(())
 }
@@ -106,6 +106,6 @@ pub(super) async fn open_to_write<C: Config>(
     if restriction.is_none() {
         fs.store().recover().await?;
     }
-    fs.needs_check = !fs.store().superblocks().was_clean && !fs.store().has_journal();
+    fs.needs_check = !fs.store().superblocks().was_clean() && !fs.store().has_journal();
     Ok(restriction)
 }

@@ -203,8 +203,8 @@ impl<C: Config> Orphans<C> {
 
     /// Takes over the list that an interrupted mount left, as far as it still applies.
     pub async fn adopt(&mut self, store: &mut Store<'_, impl ReadDevice, C>) -> Result {
-        let (mounted, crc) = (store.superblocks().mounted, store.crc());
-        while !store.superblocks().was_clean
+        let (mounted, crc) = (store.superblocks().mounted(), store.crc());
+        while !store.superblocks().was_clean()
             && self.listed() < Self::capacity(store)
             && let orphan = Self::entry(store, self.listed()).await?
             && orphan.is_valid(mounted, crc)
@@ -322,7 +322,7 @@ impl<C: Config> Orphans<C> {
         }
         if let Some(action) = action {
             let orphan =
-                Orphan::current(inode.widen(), action, store.superblocks().mounted, store.crc());
+                Orphan::current(inode.widen(), action, store.superblocks().mounted(), store.crc());
             Self::write(store, self.listed(), &orphan).await?;
             self.count(action, 1);
         }

@@ -82,12 +82,19 @@ impl<'c, 'a, D: WriteDevice, C: Hooks> Content<'c, 'a, D, C> {
     pub async fn make_room(&mut self, index: C::Count) -> Result<Option<Run<C::Sector>>> {
         loop {
             let run = self.seek(index).await?;
-            if !self.inode.extents.is_cramped(self.fs.store()).await? {
+            if !self.grow_if_cramped().await? {
                 return Ok(run);
             }
-            let spare = self.fs.allocate_sector().await?;
-            self.inode.grow(&mut self.fs.inodes, spare).await?;
         }
+    }
+
+    /// Returns whether the tree had to grow for an edit at the cursor, which rewinds it.
+    async fn grow_if_cramped(&mut self) -> Result<bool> {
+        if !self.inode.extents.is_cramped(self.fs.store()).await? {
+            return Ok(false);
+        }
+        let spare = self.fs.allocate_sector().await?;
+        self.inode.grow(&mut self.fs.inodes, spare).await.map(|()| true)
     }
 
     /// Where file sector `index` would best lie, and the length of the extent that it would extend.

@@ -47,10 +47,7 @@ impl<D: WriteDevice, C: Hooks> Content<'_, '_, D, C> {
     pub async fn cover(&mut self, length: u64) -> Result {
         let sectors = self.fs.store().sectors_for(length);
         while !sectors.is_zero() && self.seek(sectors.previous()).await?.is_none() {
-            if self.inode.extents.is_cramped(self.fs.store()).await? {
-                let spare = self.fs.allocate_sector().await?;
-                self.inode.grow(&mut self.fs.inodes, spare).await?;
-            } else {
+            if !self.grow_if_cramped().await? {
                 let end = self.inode.extents.base();
                 self.remap(end, Run::hole(sectors.minus(end))).await?;
             }

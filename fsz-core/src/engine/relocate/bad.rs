@@ -123,15 +123,11 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
             if owner.sector() == sector {
                 return Ok(Some(Cargo { owner, part: Part::Inode, run }));
             }
-            let versions = self.follow(&link).await?.versions();
-            let mut pieces = Probe::of(self.fs).pieces(owner, versions).await?;
-            while let Some(piece) = pieces.next(self.fs).await? {
-                if piece.run.contains(sector) {
-                    return Ok(Some(Cargo { owner, part: Part::of(piece), run }));
+            self.follow(&link).await?;
+            for part in [Part::Table, Part::Content, Part::Labels] {
+                if let Some(cargo) = self.first_in(owner, part, run).await? {
+                    return Ok(Some(cargo));
                 }
-            }
-            if let Some(labels) = self.first_in(owner, Part::Labels, run).await? {
-                return Ok(Some(labels));
             }
         }
         Ok(None)

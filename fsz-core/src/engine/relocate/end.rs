@@ -82,7 +82,7 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
         self.fs.store().bypass_log().await?;
         let old = *self.fs.store().geometry();
         let has_backup = self.fs.store().layout().dialect.has_backup();
-        let had_backup = self.fs.store().superblocks().has_backup;
+        let had_backup = self.fs.store().superblocks().has_backup();
         if has_backup {
             self.clear_sector(end).await?;
             self.fs.store().write_backup_at(end).await?;

@@ -50,7 +50,7 @@ impl<D: ReadDevice> Mover<'_, '_, D> {
             let can_join = !matches!(content, Owner::Free | Owner::Pinned | Owner::Bad);
             lay.note(inode.run(), own);
             lay.note(self.fs.inodes.label_run(inode).await?, Owner::Labels);
-            let mut pieces = Probe::of(self.fs).pieces(inode, record.versions()).await?;
+            let mut pieces = self.pieces(inode).await?;
             let (mut lowest, mut expected, mut is_fragmented) = (end, None, false);
             while let Some(Piece { run, index, .. }) = pieces.next(self.fs).await? {
                 lay.note(run, if index.is_some() { content } else { own });

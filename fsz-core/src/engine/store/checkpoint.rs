@@ -51,7 +51,6 @@ impl<D: Device, C: Config> Store<'_, D, C> {
     fn forget_changes(&mut self) {
         self.backlog.note_checkpoint(&self.medium.geometry, self.allocation.first_free);
         (self.flags.is_pending, self.flags.has_deferred) = (false, false);
-        self.medium.has_unflushed_content = false;
     }
 }
 
@@ -100,7 +99,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
     async fn catch_up(&mut self) -> Result {
         // A superblock that was being written cannot tell whether the card is the same.
         if self.is_suspect() && self.flags.owed >= Owed::Superblock {
-            self.medium.condition = Condition::Lost;
+            self.medium.trust(false);
         }
         self.backlog.confirm(&mut self.medium, &self.superblocks).await?;
         if ASYNC {
@@ -112,13 +111,19 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
         Ok(())
     }
 
-    /// Makes room for another changed sector, if it can.
-    pub(super) async fn shorten_backlog(&mut self) -> Result {
-        if !self.flags.in_transaction {
-            return self.checkpoint().await;
+    /// Makes room in the backlog for what [`Backlog::add`] has just refused, and adds it.
+    #[inline(never)]
+    pub(super) async fn add_with_room(&mut self, at: ByteOffset, is_reused: bool) -> Result {
+        if self.flags.in_transaction {
+            let date = self.now().unwrap_or_default();
+            self.backlog.continue_in_journal(&mut self.medium, &self.superblocks, date).await?;
+        } else {
+            self.checkpoint().await?;
         }
-        let date = self.now().unwrap_or_default();
-        self.backlog.continue_in_journal(&mut self.medium, &self.superblocks, date).await
+        self.backlog
+            .add(&self.medium, at, is_reused)
+            .then_some(())
+            .ok_or(ErrorCode::JOURNAL_TOO_SMALL)
     }
 
     /// Makes a checkpoint that holds the open transaction too, if there is one.
@@ -195,7 +200,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
         let (geometry, nonce) =
             (*self.geometry(), self.backlog.next_nonce(&mut self.medium).await?);
         let has_anchor = nonce.is_some();
-        self.superblocks.nonce = nonce.unwrap_or(0);
+        self.superblocks.set_nonce(nonce.unwrap_or(0));
         let is_open = has_anchor && occasion != Occasion::Unmount;
         let idle = |superblock: &mut Superblock| {
             allocation.store(superblock);
@@ -205,13 +210,13 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
             edit(superblock);
         };
         self.superblocks.amend(&mut self.medium, &idle).await?;
-        self.superblocks.mounted = Timestamp(self.superblock().await?.mounted.get());
+
         (self.flags.is_active, self.allocation) = (occasion != Occasion::Unmount, allocation);
         self.flags.wrote_in_place = self.flags.in_transaction;
         self.backlog.close_log();
         self.forget_changes();
         // Without an anchor, nothing would say that a torn backup was there.
-        let first = match self.superblocks.has_backup && occasion != Occasion::Checkpoint {
+        let first = match self.superblocks.has_backup() && occasion != Occasion::Checkpoint {
             _ if has_anchor => Owed::Anchor,
             true => Owed::Backup,
             false => Owed::Superblock,

@@ -120,14 +120,12 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
     /// Has all that is written to `sector` go through the journal until the next checkpoint, because
     /// a cut could give it back to its last owner. A transaction must be open.
     pub async fn reuse(&mut self, sector: SectorNumber) -> Result {
+        let at = self.sizes().offset_of(sector);
         if !self.has_journal() {
             // Without a journal, that overwrites what no rollback can bring back.
             self.forbid_roll_back();
-        } else if !self.backlog.add_reused(&self.medium.geometry, sector) {
-            self.shorten_backlog().await?;
-            if !self.backlog.add_reused(&self.medium.geometry, sector) {
-                return Err(ErrorCode::JOURNAL_TOO_SMALL);
-            }
+        } else if !self.backlog.add(&self.medium, at, true) {
+            self.add_with_room(at, true).await?;
         }
         Ok(())
     }

@@ -14,7 +14,7 @@ const WRITE_EFFORT: usize = 6;
 
 /// How far the device can be trusted.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Condition {
+enum Condition {
     Sound,
     /// A read failed, so the card may have been taken out.
     Suspect,
@@ -22,14 +22,20 @@ pub(crate) enum Condition {
     Lost,
 }
 
-pub(crate) struct Medium<'a, D: Device> {
-    pub condition: Condition,
-    /// The device has writes that a power cut could still lose.
-    unflushed: bool,
+/// What the device has that a power cut could still lose.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Unflushed {
+    Nothing,
+    Writes,
     /// Some were made in place, and the next commit may point at them.
-    pub has_unflushed_content: bool,
+    Content,
+}
+
+pub(crate) struct Medium<'a, D: Device> {
+    condition: Condition,
+    unflushed: Unflushed,
     /// The traffic of this call that is not its payload, in the time that 512 bytes take.
-    pub effort: u16,
+    effort: u16,
     pub crc: Crc32c,
     pub geometry: Geometry,
     /// The end of what the device holds.
@@ -45,8 +51,7 @@ impl<'a, D: Device> Medium<'a, D> {
     pub fn new(device: D, cache: Cache<'a>, crc: Crc32c) -> Self {
         Self {
             condition: Condition::Sound,
-            unflushed: false,
-            has_unflushed_content: false,
+            unflushed: Unflushed::Nothing,
             effort: 0,
             crc,
             geometry: Geometry::default(),
@@ -61,7 +66,7 @@ impl<'a, D: Device> Medium<'a, D> {
     /// Forgets the volume, and checks that the cache has `slots` blocks.
     pub fn reset(&mut self, slots: usize) -> Result {
         (self.condition, self.end) = (Condition::Sound, self.present_end());
-        (self.geometry, self.has_unflushed_content) = (Geometry::default(), false);
+        self.geometry = Geometry::default();
         self.cache.clear();
         let block = self.cache.block_bytes();
         if self.device.alignment() > block || self.device.block_size().bytes() != block {
@@ -78,8 +83,32 @@ impl<'a, D: Device> Medium<'a, D> {
         self.end
     }
 
+    /// Whether a read has failed since the card was last known to be the same.
+    pub fn is_suspect(&self) -> bool {
+        self.condition != Condition::Sound
+    }
+
+    /// Whether only another mount can tell what the device holds.
+    pub fn is_lost(&self) -> bool {
+        self.condition == Condition::Lost
+    }
+
     pub fn has_same_size(&self) -> bool {
         self.end == self.present_end()
+    }
+
+    /// Settles whether the device is known to hold what was written to it.
+    pub fn trust(&mut self, is_same: bool) {
+        self.condition = if is_same { Condition::Sound } else { Condition::Lost };
+    }
+
+    pub fn start_call(&mut self) {
+        self.cache.next_call();
+        self.effort = 0;
+    }
+
+    pub fn effort(&self) -> u16 {
+        self.effort
     }
 
     #[inline]
@@ -136,8 +165,14 @@ impl<'a, D: Device> Medium<'a, D> {
     }
 
     #[cold]
-    pub fn failed(&mut self, error: D::Error, condition: Condition) -> ErrorCode {
-        (self.error, self.condition) = (Some(error), self.condition.max(condition));
+    pub fn read_failed(&mut self, error: D::Error) -> ErrorCode {
+        (self.error, self.condition) = (Some(error), self.condition.max(Condition::Suspect));
+        ErrorCode::Device
+    }
+
+    #[cold]
+    fn write_failed(&mut self, error: D::Error) -> ErrorCode {
+        (self.error, self.condition) = (Some(error), Condition::Lost);
         ErrorCode::Device
     }
 
@@ -157,7 +192,7 @@ impl<D: ReadDevice> Medium<'_, D> {
     /// Reads whole blocks past the cache.
     pub async fn read(&mut self, at: ByteOffset, blocks: &mut [u8]) -> Result {
         let first = self.block_at(at, blocks.len())?;
-        self.device.read(first, blocks).await.map_err(|it| self.failed(it, Condition::Suspect))
+        self.device.read(first, blocks).await.map_err(|it| self.read_failed(it))
     }
 
     /// Caches the blocks at `source` on the device as those at `at`, which is not cached: enough
@@ -177,7 +212,7 @@ impl<D: ReadDevice> Medium<'_, D> {
         if !run.is_empty() {
             self.count_effort(READ_EFFORT, &run);
             let read = self.device.read(first, self.cache.bytes(run.clone())).await;
-            read.map_err(|error| self.failed(error, Condition::Suspect))?;
+            read.map_err(|error| self.read_failed(error))?;
             self.cache.assign(run.clone(), block);
         }
         Ok(run)
@@ -236,26 +271,26 @@ impl<D: ReadDevice> Medium<'_, D> {
 
 #[bisync]
 impl<D: WriteDevice> Medium<'_, D> {
-    /// Writes whole blocks past the cache.
+    /// Writes whole blocks of content past the cache.
     pub async fn write(&mut self, at: ByteOffset, blocks: &[u8]) -> Result {
         let first = self.block_at(at, blocks.len())?;
-        self.unflushed = true;
+        self.unflushed = Unflushed::Content;
         let written = self.device.write(first, blocks).await;
         self.cache.discard(at, blocks.len());
-        written.map_err(|error| self.failed(error, Condition::Lost))
+        written.map_err(|error| self.write_failed(error))
     }
 
     /// Writes a run of slots at `to`. If that is not its home, what was cached for `to` goes.
     pub async fn write_slots(&mut self, run: Slots, to: ByteOffset) -> Result {
         let length = self.cache.bytes_in(run.len());
         let first = self.block_at(to, length)?;
-        self.unflushed = true;
+        self.assume_unflushed();
         if self.cache.block(run.start) != to {
             self.cache.discard(to, length);
         }
         self.count_effort(WRITE_EFFORT, &run);
         let written = self.device.write(first, self.cache.bytes(run)).await;
-        written.map_err(|error| self.failed(error, Condition::Lost))
+        written.map_err(|error| self.write_failed(error))
     }
 
     /// Like [`Self::write_slots`]. They are clean once that is done.
@@ -285,7 +320,7 @@ impl<D: WriteDevice> Medium<'_, D> {
         if spares_last && run.len() > 1 && cache.block(run.end.minus(1)) != latest {
             run.end = run.end.minus(1);
         }
-        self.has_unflushed_content = true;
+        self.unflushed = Unflushed::Content;
         self.write_dirty(run, block).await
     }
 
@@ -293,19 +328,23 @@ impl<D: WriteDevice> Medium<'_, D> {
     pub async fn discard(&mut self, run: Run) -> Result {
         let (at, length) = (self.sizes().offset_of(run.start), self.sizes().bytes_in(run.count));
         let (first, count) = (self.block_at(at, 1)?, length.wrapping_shr(self.cache.block_shift()));
-        self.device.discard(first, count).await.map_err(|it| self.failed(it, Condition::Lost))
+        self.device.discard(first, count).await.map_err(|it| self.write_failed(it))
     }
 
-    /// Has the next [`Self::flush`] reach the device, for what an earlier mount may have left.
+    /// Has the next [`Self::flush`] reach the device.
     pub fn assume_unflushed(&mut self) {
-        self.unflushed = true;
+        self.unflushed = self.unflushed.max(Unflushed::Writes);
+    }
+
+    pub fn has_unflushed_content(&self) -> bool {
+        self.unflushed == Unflushed::Content
     }
 
     /// Waits until what has been written is durable.
     pub async fn flush(&mut self) -> Result {
-        if self.unflushed {
-            self.device.flush().await.map_err(|error| self.failed(error, Condition::Lost))?;
-            self.unflushed = false;
+        if self.unflushed != Unflushed::Nothing {
+            self.device.flush().await.map_err(|error| self.write_failed(error))?;
+            self.unflushed = Unflushed::Nothing;
         }
         Ok(())
     }

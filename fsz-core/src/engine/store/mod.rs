@@ -35,11 +35,11 @@ pub(super) use self::cache::Buffer;
 use self::cache::{Cache, Slots, Status};
 use self::checkpoint::Occasion;
 pub(super) use self::geometry::{Allocation, Change, Geometry, SuperblockCopy};
-use self::medium::{Condition, Medium};
+use self::medium::Medium;
 use self::settle::Owed;
 pub(super) use self::source::Source;
 pub(super) use self::superblock::{Edit, USUAL_JOURNAL};
-use self::superblock::{Superblocks, backup_offset};
+use self::superblock::{Superblocks, backup_offset, find_superblock};
 use super::prelude::*;
 
 /// So few blocks keep little from one step of a call to the next.
@@ -186,19 +186,18 @@ impl<'a, D: Device, C: Config> Store<'a, D, C> {
 
     /// Notes that another call to the volume starts.
     pub fn start_call(&mut self) {
-        self.medium.cache.next_call();
-        self.medium.effort = 0;
+        self.medium.start_call();
     }
 
     /// Whether this call has spent as long on the device, beyond its payload, as a step of work that
     /// can wait may take. That is about 35 ms on an SD card.
     pub fn has_worked_enough(&self) -> bool {
-        self.medium.effort >= 200
+        self.medium.effort() >= 200
     }
 
     /// Whether this call has so far done less than the next would with a checkpoint to finish.
     pub fn has_time_for_checkpoint(&self) -> bool {
-        self.medium.effort < 280
+        self.medium.effort() < 280
     }
 
     pub fn has_small_cache(&self) -> bool {
@@ -211,14 +210,12 @@ impl<'a, D: Device, C: Config> Store<'a, D, C> {
         self.medium.cache.buffer()
     }
 
-    /// Whether a read has failed since the card was last known to be the same.
     pub fn is_suspect(&self) -> bool {
-        self.medium.condition != Condition::Sound
+        self.medium.is_suspect()
     }
 
-    /// Whether only another mount can tell what the device holds.
     pub fn is_lost(&self) -> bool {
-        self.medium.condition == Condition::Lost
+        self.medium.is_lost()
     }
 
     /// Where the damage is, for the error that is on its way up.
@@ -228,7 +225,7 @@ impl<'a, D: Device, C: Config> Store<'a, D, C> {
 
     /// Takes note of a read that failed on a device that was lent.
     pub fn read_failed(&mut self, error: D::Error) -> ErrorCode {
-        self.medium.failed(error, Condition::Suspect)
+        self.medium.read_failed(error)
     }
 
     /// Joins an error with its details.

@@ -27,11 +27,11 @@ impl<D: Device, C: Config> Store<'_, D, C> {
 
     /// Says whether the backup that was read is known to describe this volume.
     pub fn vouch_for_source(&mut self, is_own: bool) {
-        self.superblocks.source.is_own = is_own;
+        self.superblocks.vouch_for_source(is_own);
     }
 
     pub fn keep_backup(&mut self, has_backup: bool) {
-        self.superblocks.has_backup = has_backup;
+        self.superblocks.keep_backup(has_backup);
     }
 }
 
@@ -40,13 +40,13 @@ impl<D: ReadDevice, C: Config> Store<'_, D, C> {
     /// Finds the superblock, or a copy if it is damaged.
     #[forward]
     pub async fn locate_superblock(&mut self) -> Result<SuperblockCopy> {
-        Superblocks::locate(&mut self.medium).await
+        find_superblock(&mut self.medium).await
     }
 
     /// The copy of the superblock that counts. [`Self::allocation`] may be newer.
     #[forward]
     pub async fn superblock(&mut self) -> Result<&Superblock> {
-        self.superblock_at(self.superblocks.source.at).await
+        self.superblock_at(self.superblocks.source().at).await
     }
 
     #[forward]
@@ -85,7 +85,7 @@ impl<D: ReadDevice, C: Config> Store<'_, D, C> {
     /// Verifies the journal and the log, and has reads see what they hold.
     pub async fn read_journal(&mut self) -> Result {
         self.backlog.verify_journal(&mut self.medium, self.allocation.first_free).await?;
-        let (source, start) = (self.superblocks.source, self.geometry().anchor_offset());
+        let (source, start) = (self.superblocks.source(), self.geometry().anchor_offset());
         let is_readable =
             self.medium.sizes().offset_of(self.geometry().journal.end()) <= self.device_end();
         if !(self.geometry().has_journal()
@@ -97,29 +97,26 @@ impl<D: ReadDevice, C: Config> Store<'_, D, C> {
         let crc = self.medium.crc;
         let anchor = match self.medium.superblock_at(start).await {
             // A volume that was unmounted needs nothing from its log.
-            Err(ErrorCode::Device) if self.superblocks.was_clean => return Ok(()),
+            Err(ErrorCode::Device) if self.superblocks.was_clean() => return Ok(()),
             anchor => anchor?,
         };
         let anchor_end = anchor.end.low.get();
         let Some(tag) = anchor.anchor_tag(crc) else { return Ok(()) };
-        let (shift, own) = (u32::from(tag.block_shift), self.superblocks.checksum());
-        let checksum = anchor.checksum.get();
+        let (shift, checksum) = (u32::from(tag.block_shift), anchor.checksum.get());
         self.backlog.start_log(&self.medium.geometry, shift, checksum, false);
-        if tag.is_open == 0 || (tag.superblock != own && tag.previous != own) {
+        let has_room = anchor_end == self.geometry().end.0
+            && self.geometry().backup_offset() < self.device_end();
+        if !self.superblocks.take_anchor(tag, has_room) {
             return Ok(());
         }
-        // The superblock may say that it is clean while one of its copies is being written.
-        self.superblocks.was_clean = false;
-        self.superblocks.has_backup = tag.has_backup != 0
-            && anchor_end == self.geometry().end.0
-            && self.geometry().backup_offset() < self.device_end();
         if source.is_anchor() && shift < self.medium.cache.block_shift() {
             return Err(Unsupported::BlockSize.into());
         }
-        if tag.superblock == own && shift <= self.medium.sizes().shift() {
+        if shift <= self.medium.sizes().shift() {
             let mut allocation = self.allocation;
-            self.superblocks.was_torn =
-                self.backlog.read_log(&mut self.medium, &mut allocation).await?;
+            if self.backlog.read_log(&mut self.medium, &mut allocation).await? {
+                self.superblocks.note_torn();
+            }
             self.allocation = allocation;
         }
         if source.is_anchor() {
@@ -135,14 +132,14 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
     /// Brings home what the journal or the log holds. After a cut it only has to run again.
     pub async fn recover(&mut self) -> Result {
         // If the last mount ended with the power on, what this one read may not be durable yet.
-        if !self.superblocks.was_clean {
+        if !self.superblocks.was_clean() {
             self.medium.assume_unflushed();
         }
         self.medium.flush().await?;
-        if self.superblocks.source.is_anchor() {
+        if self.superblocks.source().is_anchor() {
             self.superblocks.restore(&mut self.medium).await?;
         }
-        if self.superblocks.has_backup && !self.has_backup().await? {
+        if self.superblocks.has_backup() && !self.has_backup().await? {
             // Only the anchor says that it was there, and the next write may tear that.
             let end = self.geometry().end;
             self.superblocks.write_backup_at(&mut self.medium, end).await?;
@@ -158,9 +155,9 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
     /// Marks the volume as being changed by a new mount. The orphan list counts only while the
     /// mount's time stays, so a mount gets a time of its own unless it `keeps_orphans`.
     pub async fn mark_active(&mut self, keeps_orphans: bool) -> Result {
-        let later = Timestamp(self.superblocks.mounted.0.wrapping_add(1));
+        let later = Timestamp(self.superblocks.mounted().0.wrapping_add(1));
         let mounted = if keeps_orphans {
-            self.superblocks.mounted
+            self.superblocks.mounted()
         } else {
             self.now().map_or(later, |now| now.max(later))
         };
@@ -171,7 +168,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
     /// as being changed.
     pub async fn mark_unmounted(&mut self, is_clean: bool) -> Result {
         let now =
-            if is_clean { self.now().unwrap_or(self.superblocks.mounted).0.max(1) } else { 0 };
+            if is_clean { self.now().unwrap_or(self.superblocks.mounted()).0.max(1) } else { 0 };
         let occasion = if is_clean { Occasion::Unmount } else { Occasion::Mount };
         self.checkpoint_with(&|superblock| superblock.unmounted.set(now), occasion).await
     }

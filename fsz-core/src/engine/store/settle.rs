@@ -41,7 +41,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
             match self.write_owed().await {
                 Ok(next) => self.flags.owed = next,
                 Err(code) => {
-                    self.medium.condition = Condition::Lost;
+                    self.medium.trust(false);
                     return Err(code);
                 }
             }
@@ -65,7 +65,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
                     checksum,
                     is_open,
                 );
-                if superblocks.has_backup { Owed::Backup } else { Owed::Superblock }
+                if superblocks.has_backup() { Owed::Backup } else { Owed::Superblock }
             }
             // It goes first, so that another driver finds a sound volume through it if the
             // superblock is torn.
@@ -74,17 +74,13 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
                 Superblocks::write(medium, SuperblockCopy::PRIMARY).await.map(|()| Owed::Nothing)?
             }
             Owed::Record => {
-                if medium.has_unflushed_content {
+                if medium.has_unflushed_content() {
                     medium.flush().await?;
                 }
                 self.backlog.append_commit(medium, self.allocation).await?;
                 Owed::Flush
             }
-            Owed::Flush | Owed::Nothing => {
-                medium.flush().await?;
-                medium.has_unflushed_content = false;
-                Owed::Nothing
-            }
+            Owed::Flush | Owed::Nothing => medium.flush().await.map(|()| Owed::Nothing)?,
         })
     }
 }

@@ -146,7 +146,6 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
         self.prepare_change().await?;
         let blocks = head(bytes, self.backlog.unchanged(self.sizes(), at, whole));
         if !blocks.is_empty() {
-            self.medium.has_unflushed_content = true;
             self.medium.write(at, blocks).await?;
         }
         Ok(blocks.len())
@@ -261,11 +260,8 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
             self.make_room().await?;
         }
         let (status, block) = (self.route(at, change, cover), self.medium.cache.block_start(at));
-        if status == Status::LOGGED && !self.backlog.add_block(&self.medium, at) {
-            self.shorten_backlog().await?;
-            if !self.backlog.add_block(&self.medium, at) {
-                return Err(ErrorCode::JOURNAL_TOO_SMALL);
-            }
+        if status == Status::LOGGED && !self.backlog.add(&self.medium, at, false) {
+            self.add_with_room(at, false).await?;
         }
         let slot = match (self.medium.cache.find(at), cover) {
             (Some(slot), _) => slot,

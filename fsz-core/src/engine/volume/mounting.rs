@@ -132,9 +132,9 @@ impl<D: ReadDevice, C: Hooks> Volume<'_, D, C> {
     pub async fn info(&mut self) -> Reply<VolumeInfo, D> {
         let (store, read_only) = (&self.fs.inodes.store, self.read_only);
         let (layout, journal, mounted) =
-            (store.layout(), store.journal(), store.superblocks().mounted);
+            (store.layout(), store.journal(), store.superblocks().mounted());
         let (was_clean, truncated, from_backup) = (
-            store.superblocks().was_clean,
+            store.superblocks().was_clean(),
             store.is_truncated(),
             store.superblocks().is_from_backup(),
         );

@@ -15,12 +15,7 @@ pub struct File<'v, 'a, D: Device, C: Config = Full> {
     handle: Handle<'v>,
 }
 
-#[cfg(feature = "defmt")]
-impl<D: Device, C: Config> defmt::Format for File<'_, '_, D, C> {
-    fn format(&self, f: defmt::Formatter<'_>) {
-        defmt::write!(f, "File({})", self.handle);
-    }
-}
+defmt_as!(impl[D: Device, C: Config] File<'_, '_, D, C>, |it| "File({})", it.handle);
 
 #[derive(Debug)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]

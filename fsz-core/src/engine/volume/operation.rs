@@ -186,7 +186,7 @@ async fn commit_or_undo<C: Hooks>(
 
 /// Whether the orphans of an interrupted mount may still be listed.
 pub(super) fn needs_recovery(fs: &Fs<'_, impl Device, impl Config>) -> bool {
-    !fs.inodes.store.superblocks().was_clean && fs.inodes.store.has_journal()
+    !fs.inodes.store.superblocks().was_clean() && fs.inodes.store.has_journal()
 }
 
 /// What is left to do once a call is committed or undone.

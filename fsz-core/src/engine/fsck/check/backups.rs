@@ -26,7 +26,7 @@ impl<R: Report> Checker<'_, '_, R> {
         slots: usize,
     ) -> Result<(Loss, Verdict)> {
         let mut loss = Opener::of(fs).open(slots).await?;
-        if loss == Loss::Superblocks || !fs.store().superblocks().source.is_own {
+        if loss == Loss::Superblocks || !fs.store().superblocks().source().is_own {
             let proof;
             (loss, proof) = Checker::<R>::new(self.scratch, None).choose_backup(fs, loss).await?;
             // With nothing else to report, the tree need not be read again.
@@ -44,12 +44,12 @@ impl<R: Report> Checker<'_, '_, R> {
         fs: &mut Fs<'_, impl ReadDevice>,
         loss: Loss,
     ) -> Result<(Loss, Option<Verdict>)> {
-        let first = (loss != Loss::Superblocks).then_some(fs.store().superblocks().source);
+        let first = (loss != Loss::Superblocks).then_some(fs.store().superblocks().source());
         let evidence =
             if first.is_some() { self.try_backup(fs).await? } else { Evidence::default() };
         // One that was written in the middle of a mount can have no better proof.
         let is_settled = evidence.is_contemporary
-            && (evidence.proof.is_some() || !fs.store().superblocks().was_clean);
+            && (evidence.proof.is_some() || !fs.store().superblocks().was_clean());
         if is_settled || !fs.store().layout().dialect.has_backup() {
             return Ok((loss, evidence.proof));
         }
@@ -87,7 +87,7 @@ impl<R: Report> Checker<'_, '_, R> {
         let (root, formatted) = (fs.inodes.root(), fs.store().superblock().await?.created.get());
         let is_contemporary = Probe::of(fs).plausible(root).await?.is_none()
             || formatted.wrapping_sub(fs.inodes.head(root).await?.created.get()) < FORMAT_TIME;
-        if !fs.store().superblocks().was_clean {
+        if !fs.store().superblocks().was_clean() {
             return Ok(Evidence { is_contemporary, proof: None });
         }
         fs.store().vouch_for_source(true);

@@ -9,7 +9,7 @@ impl<R: Report> Checker<'_, '_, R> {
         if store.superblocks().is_from_backup() {
             self.found(Problem::Superblock, SUPERBLOCK);
         }
-        if !store.superblocks().was_clean {
+        if !store.superblocks().was_clean() {
             self.found(Problem::Unclean, SUPERBLOCK);
         }
         if store.superblock().await?.checked.get() == Superblock::REPAIRING {
@@ -22,7 +22,7 @@ impl<R: Report> Checker<'_, '_, R> {
             if !backup_agrees(store).await? {
                 self.found(Problem::Backup, Run::single(end));
             }
-        } else if store.superblocks().has_backup && !fs.is_active {
+        } else if store.superblocks().has_backup() && !fs.is_active {
             // The log says that there is one, so a cut has torn it. Recovery writes it again.
             self.found(Problem::PendingJournal, Run::single(end));
         } else if store.layout().dialect.has_backup() {

@@ -24,12 +24,12 @@ impl<R: Report> Checker<'_, '_, R> {
 
     /// Notes what may be out of date although its checksum is right.
     async fn note_staleness(&mut self, fs: &mut Fs<'_, impl ReadDevice>) -> Result {
-        let (leads, is_unclean) = (&mut self.verdict.leads, !fs.store().superblocks().was_clean);
+        let (leads, is_unclean) = (&mut self.verdict.leads, !fs.store().superblocks().was_clean());
         leads.was_cut = is_unclean && !fs.store().has_journal();
         // Each mount has a later time, so only a rebuilt superblock is unclean and never mounted.
         let is_rebuilt = is_unclean
             && fs.inodes.store.superblock().await?.created.get()
-                == fs.inodes.store.superblocks().mounted.0;
+                == fs.inodes.store.superblocks().mounted().0;
         leads.stale_superblock = is_rebuilt || fs.store().superblocks().is_stale();
         self.scratch.links.restart();
         while !leads.may_have_strays()

@@ -38,36 +38,40 @@ impl<D: ReadDevice> Probe<'_, '_, D> {
         Ok(Pieces { inode, older, walk })
     }
 
-    /// The lowest sectors from `from` on that any of `versions` holds. It takes a walk over all.
-    async fn lowest_held(
+    /// Visits the sectors that any of `versions` holds, each once. Each run takes a walk over all.
+    async fn each_held(
         &mut self,
         inode: InodeNumber,
         versions: Range<usize>,
-        from: SectorNumber,
-    ) -> Result<Option<Run>> {
-        let (mut pieces, mut lowest) = (self.pieces(inode, versions).await?, None::<Run>);
-        while let Some(piece) = pieces.next(self.fs).await? {
-            let run = piece.run.skip(from.0.saturating_sub(piece.run.start.0));
-            lowest = match lowest {
-                _ if run.count == 0 => lowest,
-                Some(old) if old.start <= run.start => old.joined(run).or(lowest),
-                _ => Some(run),
-            };
+        mut visit: impl FnMut(Run),
+    ) -> Result {
+        let mut from = SectorNumber(0);
+        loop {
+            let (mut pieces, mut lowest) =
+                (self.pieces(inode, versions.clone()).await?, None::<Run>);
+            while let Some(piece) = pieces.next(self.fs).await? {
+                let run = piece.run.skip(from.0.saturating_sub(piece.run.start.0));
+                lowest = match lowest {
+                    _ if run.count == 0 => lowest,
+                    Some(old) if old.start <= run.start => old.joined(run).or(lowest),
+                    _ => Some(run),
+                };
+            }
+            let Some(run) = lowest else { return Ok(()) };
+            visit(run);
+            from = run.end();
         }
-        Ok(lowest)
     }
 
     /// Visits what the mappings hold. Versions may share, so their sectors come once. Without
     /// versions, a sector that is listed twice comes twice.
     pub async fn holdings(&mut self, record: &Record, mut visit: impl FnMut(Run)) -> Result {
-        let (inode, mut from) = (record.inode, SectorNumber(0));
-        let mut pieces = self.fs.inodes.walk(inode, CURRENT).await?;
-        while let Some(run) = match record.has_history {
-            true => self.lowest_held(inode, record.versions(), from).await?,
-            false => pieces.next(self.fs.store()).await?.map(|piece| piece.run),
-        } {
-            visit(run);
-            from = run.end();
+        if record.has_history {
+            return self.each_held(record.inode, record.versions(), visit).await;
+        }
+        let mut pieces = self.fs.inodes.walk(record.inode, CURRENT).await?;
+        while let Some(piece) = pieces.next(self.fs.store()).await? {
+            visit(piece.run);
         }
         Ok(())
     }
@@ -138,10 +142,9 @@ impl<D: ReadDevice> Probe<'_, '_, D> {
     }
 
     async fn distinct_sectors(&mut self, inode: InodeNumber, version: usize) -> Result<u64> {
-        let (mut count, mut from) = (0u64, SectorNumber(0));
-        while let Some(run) = self.lowest_held(inode, version..version.plus(1), from).await? {
-            (count, from) = (count.plus(run.count), run.end());
-        }
+        let mut count = 0u64;
+        self.each_held(inode, version..version.plus(1), |run| count = count.plus(run.count))
+            .await?;
         Ok(count)
     }
 }

@@ -110,12 +110,12 @@ impl<'c, 'a, D: ReadDevice> Probe<'c, 'a, D> {
     /// Whether an i-node that a scan has found is this volume's own. The journal holds copies of
     /// i-nodes, and so does an image that is stored as a file.
     pub async fn is_genuine(&mut self, record: &Record) -> Result<bool> {
-        Ok(self.is_sealed(record.inode).await?
-            && match record.is_directory() {
-                _ if record.names_itself => true,
-                true => self.own_header(record.inode).await?.is_some(),
-                false => self.plausible(record.inode).await?.is_some(),
-            })
+        let inode = record.inode;
+        Ok(match record.is_directory() {
+            _ if record.names_itself => self.is_sealed(inode).await?,
+            true => self.is_sealed(inode).await? && self.own_header(inode).await?.is_some(),
+            false => self.plausible(inode).await?.is_some(),
+        })
     }
 
     /// The sectors of the labels, or none if they are damaged.

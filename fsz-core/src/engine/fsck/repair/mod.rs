@@ -70,7 +70,7 @@ pub(crate) async fn repair(
     if is_sound(&verdict) {
         return Ok(summary);
     }
-    let is_current = fs.store().superblocks().was_clean && !fs.store().superblocks().is_stale();
+    let is_current = fs.store().superblocks().was_clean() && !fs.store().superblocks().is_stale();
     begin_repair(fs, &verdict).await?;
     if is_current && verdict.leads.concern_superblocks_only() && !frees_spares {
         record_check(fs).await?;

@@ -29,7 +29,7 @@ pub(super) async fn begin_repair(fs: &mut Fs<'_, impl WriteDevice>, verdict: &Ve
     fs.store().bypass_log().await?;
     fs.is_active = true;
     let is_stale = fs.store().superblocks().is_stale();
-    let was_clean = fs.store().superblocks().was_clean && !is_stale;
+    let was_clean = fs.store().superblocks().was_clean() && !is_stale;
     if was_clean {
         fs.store().mark_active(false).await?;
     }
@@ -67,7 +67,7 @@ pub(super) async fn begin_repair(fs: &mut Fs<'_, impl WriteDevice>, verdict: &Ve
         fs.commit().await?;
         fs.store().mark_active(false).await?;
     }
-    let has_backup = fs.store().superblocks().has_backup || Opener::of(fs).had_backup().await?;
+    let has_backup = fs.store().superblocks().has_backup() || Opener::of(fs).had_backup().await?;
     fs.store().keep_backup(has_backup);
     mark_checked(fs, false).await
 }
@@ -126,7 +126,7 @@ pub(super) async fn raise_top(fs: &mut Fs<'_, impl WriteDevice>, end: SectorNumb
 pub(super) async fn record_clean_check(fs: &mut Fs<'_, impl WriteDevice>) -> Result<bool> {
     let read_only = mount::open_to_write(fs).await?;
     let has_mounts = fs.store().superblock().await?.mounts.get() != 0;
-    if read_only.is_none() && (has_mounts || !fs.inodes.store.superblocks().was_clean) {
+    if read_only.is_none() && (has_mounts || !fs.inodes.store.superblocks().was_clean()) {
         fs.needs_check = false;
         activate(fs).await?;
         drain(fs, OrphanFate::Held).await?;
@@ -140,7 +140,7 @@ pub(super) async fn record_clean_check(fs: &mut Fs<'_, impl WriteDevice>) -> Res
 /// Dates the check, which also says that no repair is under way, and starts counting mounts anew.
 #[bisync]
 pub(super) async fn record_check(fs: &mut Fs<'_, impl WriteDevice>) -> Result {
-    let now = fs.store().now().unwrap_or(fs.store().superblocks().mounted);
+    let now = fs.store().now().unwrap_or(fs.store().superblocks().mounted());
     let now = now.0.max(Superblock::REPAIRING + 1);
     let edit = |superblock: &mut Superblock| {
         (superblock.checked, superblock.mounts) = (now.into(), 0.into());

@@ -104,12 +104,9 @@ impl Changes {
         is_unwritten
     }
 
-    pub fn mark_reused(&mut self, index: usize) {
-        self.sectors.get_mut(index).into_iter().for_each(|entry| entry.slot |= REUSED);
-    }
-
-    pub fn mark_hidden(&mut self, index: usize) {
-        self.sectors.get_mut(index).into_iter().for_each(|entry| entry.slot |= HIDDEN);
+    pub fn mark(&mut self, index: usize, is_reused: bool, is_hidden: bool) {
+        let marks = if is_reused { REUSED } else { 0 } | if is_hidden { HIDDEN } else { 0 };
+        self.sectors.get_mut(index).into_iter().for_each(|entry| entry.slot |= marks);
     }
 
     /// How many journal slots are in use. The next sector to be staged takes the one after them.

@@ -139,25 +139,27 @@ impl<C: Config> Backlog<C> {
         listed == 0 || listed.wrapping_add(sectors) <= self.journal.capacity(geometry)
     }
 
-    /// Notes that the block at `at` is about to change. Returns false if there is no room for that.
-    pub(super) fn add_block(&mut self, medium: &Medium<'_, impl Device>, at: ByteOffset) -> bool {
-        let (sizes, cache) = (medium.sizes(), &medium.cache);
-        let within = sizes.within(cache.block_start(at).0);
-        let index = self.add(&medium.geometry, sizes.sector_of(at));
-        index.map(|index| self.changes.mark_changed(index, within, cache.block_shift())).is_some()
-    }
-
-    /// Likewise for a sector of which nothing may be written in place.
-    pub(super) fn add_reused(&mut self, geometry: &Geometry, sector: SectorNumber) -> bool {
-        self.add(geometry, sector).map(|index| self.changes.mark_reused(index)).is_some()
-    }
-
-    fn add(&mut self, geometry: &Geometry, sector: SectorNumber) -> Option<usize> {
-        let index = self.changes.add(sector, self.journal.capacity(geometry))?;
-        if self.withheld.is_hidden(sector) {
-            self.changes.mark_hidden(index);
+    /// Notes that the block at `at` is about to change, or that nothing of its sector may be written
+    /// in place, since that `is_reused`. Returns false if there is no room for that.
+    pub(super) fn add(
+        &mut self,
+        medium: &Medium<'_, impl Device>,
+        at: ByteOffset,
+        is_reused: bool,
+    ) -> bool {
+        let (sizes, cache, limit) =
+            (medium.sizes(), &medium.cache, self.journal.capacity(&medium.geometry));
+        let sector = sizes.sector_of(at);
+        let Some(index) = self.changes.add(sector, limit) else { return false };
+        self.changes.mark(index, is_reused, self.withheld.is_hidden(sector));
+        if !is_reused {
+            self.changes.mark_changed(
+                index,
+                sizes.within(cache.block_start(at).0),
+                cache.block_shift(),
+            );
         }
-        Some(index)
+        true
     }
 
     /// What is free, and what other drivers cannot see.

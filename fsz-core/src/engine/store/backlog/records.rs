@@ -69,14 +69,14 @@ impl<C: Config> Backlog<C> {
         medium: &mut Medium<'_, impl ReadDevice>,
         superblocks: &Superblocks,
     ) -> Result {
-        if medium.condition == Condition::Suspect {
+        if medium.is_suspect() && !medium.is_lost() {
             medium.cache.discard_clean();
             let is_same = medium.has_same_size()
                 && superblocks.is_unchanged(medium).await?
                 && self.log.is_unchanged(medium).await?;
-            medium.condition = if is_same { Condition::Sound } else { Condition::Lost };
+            medium.trust(is_same);
         }
-        if medium.condition == Condition::Lost { Err(ErrorCode::NeedsRemount) } else { Ok(()) }
+        if medium.is_lost() { Err(ErrorCode::NeedsRemount) } else { Ok(()) }
     }
 
     /// Whether the log has parts that no commit follows yet.

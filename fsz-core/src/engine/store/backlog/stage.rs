@@ -81,7 +81,7 @@ impl<C: Config> Backlog<C> {
         self.is_log_full = true;
         medium.write_back(Status::DIRECT).await?;
         // Encryption turns data journaling on where it chains blocks, which a wrapper may not say.
-        let tears_neighbours = superblocks.journals_data || medium.device.chains_blocks();
+        let tears_neighbours = superblocks.journals_data() || medium.device.chains_blocks();
         let (mut checksums, mut done) = ([0; MAX_SECTORS], 0u32);
         let count = self.changes.sectors().len();
         // Those with dirty blocks go first, which leaves the whole cache to the others.

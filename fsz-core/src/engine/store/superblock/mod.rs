@@ -3,8 +3,11 @@
 //! They are written one at a time from one cached block, with a flush after each, so a cut tears
 //! one at most. The anchor goes first.
 
+mod find;
+
 use zerocopy::little_endian::U32;
 
+pub(super) use self::find::find_superblock;
 use super::*;
 
 const PRIMARY: ByteOffset = SuperblockCopy::PRIMARY;
@@ -15,33 +18,30 @@ const RECORD: usize = size_of::<Superblock>();
 /// Where formatting puts the journal's i-node.
 pub(crate) const USUAL_JOURNAL: SectorNumber = SectorNumber(2);
 
-/// Ends the first block of a FAT or NTFS volume, and of a partition table.
-const BOOT_SIGNATURE: [u8; 2] = [0x55, 0xAA];
-
 /// A change to the superblock.
 pub(crate) type Edit<'e> = &'e (dyn Fn(&mut Superblock) + Sync);
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Superblocks {
     /// The copy that counts. It is the primary once that has been written.
-    pub source: SuperblockCopy,
+    source: SuperblockCopy,
     /// The backup is written when the volume is marked. Before that, it is known only if the log
     /// says so, and then a cut may have torn it.
-    pub has_backup: bool,
-    pub journals_data: bool,
+    has_backup: bool,
+    journals_data: bool,
     /// The volume had been unmounted when it was mounted.
-    pub was_clean: bool,
+    was_clean: bool,
     /// The log shows that the superblock was being written when the power went.
-    pub was_torn: bool,
+    was_torn: bool,
     /// When the last mount that changed the volume began.
-    pub mounted: Timestamp,
+    mounted: Timestamp,
     /// The checksum of the source, and of the one before it.
     checksum: u32,
     previous: u32,
     /// The checksum of the boot code, once it is known whether there is a backup too.
     boot: Option<U32>,
     /// That of the next anchor.
-    pub nonce: u32,
+    nonce: u32,
     /// The amended superblock is being written as an anchor.
     is_turned: bool,
 }
@@ -66,6 +66,26 @@ impl Superblocks {
         Self { source, journals_data, was_clean, mounted, checksum, ..Self::default() }
     }
 
+    pub fn source(&self) -> SuperblockCopy {
+        self.source
+    }
+
+    pub fn has_backup(&self) -> bool {
+        self.has_backup
+    }
+
+    pub fn journals_data(&self) -> bool {
+        self.journals_data
+    }
+
+    pub fn was_clean(&self) -> bool {
+        self.was_clean
+    }
+
+    pub fn mounted(&self) -> Timestamp {
+        self.mounted
+    }
+
     /// Whether a cut tore the superblock, and the log stands in for it.
     pub fn is_torn(&self) -> bool {
         self.was_torn && !self.source.is_primary()
@@ -81,8 +101,33 @@ impl Superblocks {
         self.is_from_backup() && !(self.was_clean && self.source.is_own)
     }
 
-    pub fn checksum(&self) -> u32 {
-        self.checksum
+    /// Says whether the backup that was read is known to describe this volume.
+    pub fn vouch_for_source(&mut self, is_own: bool) {
+        self.source.is_own = is_own;
+    }
+
+    pub fn keep_backup(&mut self, has_backup: bool) {
+        self.has_backup = has_backup;
+    }
+
+    /// Takes in what the log's anchor says. Returns whether the log follows from the source.
+    pub fn take_anchor(&mut self, tag: AnchorTag, has_room_for_backup: bool) -> bool {
+        let is_open = tag.is_open != 0;
+        if is_open && (tag.superblock == self.checksum || tag.previous == self.checksum) {
+            // The superblock may say that it is clean while one of its copies is being written.
+            self.was_clean = false;
+            self.has_backup = tag.has_backup != 0 && has_room_for_backup;
+        }
+        is_open && tag.superblock == self.checksum
+    }
+
+    /// The log shows that the superblock was about to be written.
+    pub fn note_torn(&mut self) {
+        self.was_torn = true;
+    }
+
+    pub fn set_nonce(&mut self, nonce: u32) {
+        self.nonce = nonce;
     }
 
     /// The slot with what [`Self::amend`] has just prepared.
@@ -106,41 +151,6 @@ impl Superblocks {
 
 #[bisync]
 impl Superblocks {
-    /// Finds the superblock. If it is damaged, finds an open anchor, or else the backup.
-    pub async fn locate<D: ReadDevice>(medium: &mut Medium<'_, D>) -> Result<SuperblockCopy> {
-        if medium.end() <= PRIMARY {
-            return Err(ErrorCode::NotFsz);
-        }
-        if medium.cache.slots() > SMALL_CACHE {
-            // The first change needs the boot code, which costs no command now.
-            medium.load(ByteOffset(0), 2 * RECORD).await?;
-        }
-        let (crc, superblock) = (medium.crc, medium.superblock_at(PRIMARY).await?);
-        let (code, remains) = match superblock.check(crc) {
-            Err(code) if code == ErrorCode::NotFsz || code.is_corrupt() => {
-                (code, superblock.remains(crc))
-            }
-            verdict => return verdict.map(SuperblockCopy::primary),
-        };
-        let backup = find_backup(medium, remains).await?;
-        let (mut journal, mut last_mount) = (SectorNumber(0), None);
-        if let Some(backup) = backup {
-            let copy = medium.superblock_at(backup.at).await?;
-            journal = SectorNumber(copy.journal.low.get());
-            last_mount = Some((copy.created.get(), copy.mounted.get()));
-        }
-        // Against the volume's own backup, what lies at a usual place may be a file's content.
-        let usual = SectorSize::all().filter(|_| !backup.is_some_and(|it| it.is_own));
-        let named = backup.map(|backup| (backup.sector_size, journal));
-        log!(warn, "the superblock is damaged");
-        for (size, journal) in usual.map(|size| (size, USUAL_JOURNAL)).chain(named) {
-            if let Some(anchor) = find_anchor(medium, size, journal, last_mount).await? {
-                return Ok(anchor);
-            }
-        }
-        backup.ok_or(code)
-    }
-
     /// Whether the sector after the usable ones holds a copy of this volume's superblock.
     /// Where it does not, it may belong to something else.
     pub async fn finds_backup<D: ReadDevice>(medium: &mut Medium<'_, D>) -> Result<bool> {
@@ -192,7 +202,8 @@ impl Superblocks {
         let superblock: &mut Superblock = view_mut(medium.bytes_at(PRIMARY, 1).await?)?;
         edit(superblock);
         superblock.seal(crc);
-        self.journals_data = superblock.journals_data();
+        (self.journals_data, self.mounted) =
+            (superblock.journals_data(), Timestamp(superblock.mounted.get()));
         (self.previous, self.checksum) = (self.checksum, superblock.checksum.get());
         self.source = SuperblockCopy::primary(medium.sizes());
         Ok(())
@@ -241,78 +252,4 @@ impl Superblocks {
         medium.cache.discard(medium.cache.block_start(PRIMARY), 1);
         Ok(())
     }
-}
-
-/// The i-node in `sector`, if the device has one there.
-#[bisync]
-async fn inode_in<'m, D: ReadDevice>(
-    medium: &'m mut Medium<'_, D>,
-    size: SectorSize,
-    sector: SectorNumber,
-) -> Result<Option<&'m InodeHead>> {
-    let at = size.offset_of(sector);
-    if at >= medium.end() {
-        return Ok(None);
-    }
-    let head: &InodeHead = view(medium.bytes_at(at, 1).await?)?;
-    Ok((head.magic == InodeHead::MAGIC).then_some(head))
-}
-
-/// Looks where the damaged superblock says that the volume ends, and then where the device does.
-#[bisync]
-async fn find_backup<D: ReadDevice>(
-    medium: &mut Medium<'_, D>,
-    remains: Remains,
-) -> Result<Option<SuperblockCopy>> {
-    for end in [remains.end, SectorNumber(u64::MAX)] {
-        for sector_size in SectorSize::all() {
-            let last = sector_size.sector_of(medium.end()).0.saturating_sub(1);
-            let sector = end.min(SectorNumber(last));
-            let (at, crc) = (backup_offset(sector_size, sector), medium.crc);
-            let backup = medium.superblock_at(at).await?;
-            if !backup.is_backup_at(sector, sector_size, crc) {
-                continue;
-            }
-            let (is_own, root) = (remains.vouch_for(backup), SectorNumber(backup.root.low.get()));
-            // That of an earlier, encrypted volume must not make a plain one ask for a password.
-            if !backup.is_encrypted() || inode_in(medium, sector_size, root).await?.is_none() {
-                return Ok(Some(SuperblockCopy { at, sector_size, is_own }));
-            }
-        }
-    }
-    Ok(None)
-}
-
-/// The open anchor of the journal whose i-node is in `journal`, unless something else may have
-/// been formatted over the volume since. A backup may have given the times of the format and of
-/// the `last_mount`.
-#[bisync]
-async fn find_anchor<D: ReadDevice>(
-    medium: &mut Medium<'_, D>,
-    sector_size: SectorSize,
-    journal: SectorNumber,
-    last_mount: Option<(u64, u64)>,
-) -> Result<Option<SuperblockCopy>> {
-    let at = sector_size.offset_of(journal + 1);
-    // A journal without a link has been replaced, and its anchor left behind.
-    let is_journal = inode_in(medium, sector_size, journal).await?.is_some_and(|it| it.links != 0);
-    if !is_journal || at >= medium.end() {
-        return Ok(None);
-    }
-    let (crc, anchor) = (medium.crc, medium.superblock_at(at).await?);
-    let is_placed = anchor.journal.low == journal.0 && anchor.sector_size() == Some(sector_size);
-    // The anchor is written before the backup, so it can lag only if it was left behind.
-    let lags = last_mount
-        .is_some_and(|(created, mounted)| anchor.created == created && anchor.mounted < mounted);
-    let root = SectorNumber(anchor.root.low.get());
-    let Some(tag) = anchor.anchor_tag(crc).filter(|tag| is_placed && !lags && tag.is_open != 0)
-    else {
-        return Ok(None);
-    };
-    let boot = head(medium.bytes_at(ByteOffset(0), 1).await?, RECORD);
-    // In a larger block, the boot code is torn with the superblock.
-    let shares_block = 1u64.wrapping_shl(tag.block_shift.into()) > wide(RECORD);
-    let is_own = tag.boot == crc.of(boot) || (shares_block && !boot.ends_with(&BOOT_SIGNATURE));
-    let is_own = is_own && inode_in(medium, sector_size, root).await?.is_some();
-    Ok(is_own.then_some(SuperblockCopy { at, sector_size, is_own }))
 }
