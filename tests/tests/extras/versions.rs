@@ -292,3 +292,29 @@ fn a_preallocation_that_finds_no_run_costs_no_version() {
         assert_eq!((refusal, history(volume)), (ErrorKind::NoContiguousSpace, versions));
     });
 }
+
+#[test]
+fn making_a_version_leaves_a_preallocation_its_run() {
+    let outcomes: Vec<_> = (10..40)
+        .map(|sectors| {
+            session(&mut formatted(128, FormatOptions::new()), |volume| {
+                // The oldest version is empty, so discarding it frees nothing.
+                let file = with_history(volume, b"");
+                for round in 0..5 {
+                    volume.write_at(file, round % 3 * SECTOR as u64, &pattern(round, 50)).unwrap();
+                    volume.release(file).unwrap();
+                }
+                let versions = history(volume);
+                // The only free run is at the end.
+                let filler = put(volume, "/filler", b"");
+                let length = (volume.space().unwrap().free - 1) * SECTOR as u64;
+                volume.write_at(filler, 0, &vec![1; length as usize]).unwrap();
+                volume.set_len(filler, length - 28 * SECTOR as u64).unwrap();
+                let is_done = volume.preallocate(file, sectors * SECTOR as u64).is_ok();
+                assert!(is_done || history(volume) == versions, "{sectors} sectors");
+                is_done
+            })
+        })
+        .collect();
+    assert!(outcomes.contains(&true) && outcomes.contains(&false));
+}

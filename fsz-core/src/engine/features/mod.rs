@@ -65,9 +65,7 @@ impl Hooks for Full {
         file: &mut Inode,
         length: u64,
     ) -> Result {
-        // No version may be made, and the oldest lost, for a call that then fails.
-        super::file::Content::of(fs, file).require_run(length).await?;
-        Versions::of(fs).before_write(file, file.size, length.minus(file.size)).await
+        Versions::of(fs).before_preallocate(file, length).await
     }
 
     #[cfg(feature = "versions")]

@@ -188,7 +188,7 @@ pub(crate) async fn speculative_sectors<C: Config>(
 }
 
 #[bisync]
-pub(super) async fn sectors_past_end<C: Config>(
+async fn sectors_past_end<C: Config>(
     store: &mut Store<'_, impl ReadDevice, C>,
     &Inode { size, mut extents, .. }: &Inode<C>,
 ) -> Result<C::Count> {

@@ -199,28 +199,8 @@ impl<D: WriteDevice, C: Hooks> Content<'_, '_, D, C> {
         Ok(())
     }
 
-    /// Checks that one free run holds what the mapping lacks of `length` bytes.
-    #[cfg(feature = "versions")]
-    pub async fn require_run(&mut self, length: u64) -> Result {
-        let (inodes, inode) = (&mut self.fs.inodes, &*self.inode);
-        let own = if inode.is_inline() { 0 } else { inode.size };
-        let ahead = super::reclaim::sectors_past_end(&mut inodes.store, inode).await?;
-        let wanted = inodes
-            .store
-            .sectors_for(length)
-            .minus(inodes.store.sectors_for(own))
-            .saturating_sub(ahead);
-        let all = inodes.store.sectors_from(Sector::HOLE);
-        let mut runs = self.fs.allocator.free_runs(inodes, all).await?;
-        let mut is_found = wanted.is_zero() || self.fits_inline(length);
-        while !is_found && let Some(run) = runs.next(&mut self.fs.inodes).await? {
-            is_found = run.count >= wanted;
-        }
-        self.explain_shortage(if is_found { Ok(()) } else { Err(ErrorCode::NoSpace) }, wanted).await
-    }
-
     /// Tells a volume that lacks `wanted` sectors from one that only lacks them in a row.
-    async fn explain_shortage<T>(&mut self, result: Result<T>, wanted: C::Count) -> Result<T> {
+    pub async fn explain_shortage<T>(&mut self, result: Result<T>, wanted: C::Count) -> Result<T> {
         match result {
             Err(ErrorCode::NoSpace) if self.fs.free_sectors().await? >= wanted => {
                 Err(ErrorCode::NoContiguousSpace)

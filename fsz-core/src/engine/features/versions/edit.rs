@@ -4,6 +4,9 @@ use core::ops::Range;
 
 use super::*;
 
+/// For copies of what is inline and of the last sector, and for a mapping that grows by two levels.
+const SPARE_SECTORS: u64 = 4;
+
 #[bisync]
 impl<D: WriteDevice> Versions<'_, '_, D> {
     /// Lets `length` bytes at `offset` be written in place, and any gap before them.
@@ -12,6 +15,37 @@ impl<D: WriteDevice> Versions<'_, '_, D> {
         let sectors = sizes.sectors_for(length.saturating_add(wide(sizes.within(offset))));
         self.begin_edit(file, sectors).await?;
         self.unshare_bytes(file, offset.min(file.size)..offset.saturating_add(length)).await
+    }
+
+    /// Lets the file be mapped up to `length`. No version may be discarded for a call that then finds
+    /// no run, and making one frees what is preallocated, and may take its own sectors from that run.
+    pub async fn before_preallocate(&mut self, file: &mut Inode, length: u64) -> Result {
+        let sizes = self.fs.sizes();
+        let mapped = if file.is_inline() { 0 } else { sizes.sectors_for(file.size) };
+        let lacks_sectors =
+            sizes.sectors_for(length) > mapped && !Content::of(self.fs, file).fits_inline(length);
+        if lacks_sectors && !self.fs.features.edits.contains(file.number()) {
+            // Each table is copied, and may then be split.
+            let own =
+                self.count_tables(file).await?.saturating_mul(2).saturating_add(SPARE_SECTORS);
+            let wanted = sizes.sectors_for(length).minus(mapped).saturating_add(own);
+            let found = self
+                .fs
+                .find_whole(self.fs.inodes.store.sectors_from(SectorNumber(0)), wanted)
+                .await?;
+            Content::of(self.fs, file)
+                .explain_shortage(found.ok_or(ErrorCode::NoSpace), wanted)
+                .await?;
+        }
+        self.before_write(file, file.size, length.minus(file.size)).await
+    }
+
+    async fn count_tables(&mut self, file: &Inode) -> Result<u64> {
+        let (mut walk, mut count) = (file.walk(&self.fs.inodes.store), 0u64);
+        while walk.next_table(self.fs.store()).await?.is_some() {
+            count = count.plus(1);
+        }
+        Ok(count)
     }
 
     /// Lets the size be set. Returns false if that would change nothing.
@@ -41,16 +75,13 @@ impl<D: WriteDevice> Versions<'_, '_, D> {
     }
 
     /// Makes a version, unless this edit has one, if the change's `sectors` fit as well.
-    async fn begin_edit(&mut self, file: &mut Inode, mut sectors: u64) -> Result {
+    async fn begin_edit(&mut self, file: &mut Inode, sectors: u64) -> Result {
         if file.is_pinned {
             return Err(ErrorCode::Pinned);
         }
         if !self.fs.features.edits.contains(file.number()) {
-            let mut walk = file.walk(&self.fs.inodes.store);
-            while walk.next_table(self.fs.store()).await?.is_some() {
-                sectors = sectors.saturating_add(1);
-            }
-            self.require_room(file, sectors).await?;
+            let tables = self.count_tables(file).await?;
+            self.require_room(file, sectors.saturating_add(tables)).await?;
             self.push_version(file, true).await?;
             self.unshare_tables(file).await?;
             self.fs.commit().await?;
