@@ -36,6 +36,7 @@ exact!(u8, u16, u32, u64, usize);
 /// A number of sectors, tables or slots.
 pub(crate) trait Count:
     Exact
+    + Sync
     + Default
     + Ord
     + Into<u64>
@@ -109,7 +110,7 @@ macro_rules! count {
 count!(u32, u64);
 
 /// A [`SectorNumber`] of some width.
-pub(crate) trait Sector: Copy + Default + Ord {
+pub(crate) trait Sector: Copy + Default + Ord + Sync {
     type Count: Count;
     const HOLE: Self;
 
@@ -134,7 +135,7 @@ pub(crate) trait Sector: Copy + Default + Ord {
 }
 
 /// An [`InodeNumber`] of some width.
-pub(crate) trait Ino: Copy + Default + Eq {
+pub(crate) trait Ino: Copy + Default + Eq + Sync {
     type Sector: Sector;
     /// Stands where there is no i-node.
     const NONE: Self;
@@ -254,6 +255,11 @@ impl<S: Sector> Run<S> {
     /// The sectors that lie in both.
     pub fn overlap(self, other: Self) -> Self {
         Self::between(self.start.max(other.start), self.end().min(other.end()))
+    }
+
+    /// Both, and what lies between them.
+    pub fn span(self, other: Self) -> Self {
+        Self::between(self.start.min(other.start), self.end().max(other.end()))
     }
 
     /// How many sectors it takes on the disk.

@@ -7,7 +7,7 @@ use zerocopy::{FromBytes, Immutable};
 use super::prelude::*;
 use crate::units::{InodeNumber32, SectorNumber32};
 
-pub(crate) trait Config: Copy + Default + 'static {
+pub(crate) trait Config: Copy + Default + Eq + 'static {
     type Count: Count;
     type Sector: Sector<Count = Self::Count>;
     type Inode: Ino<Sector = Self::Sector>;
@@ -38,7 +38,7 @@ pub(crate) trait Config: Copy + Default + 'static {
 }
 
 /// The default configuration, which does all that the format can.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Full;
 
 impl Config for Full {
@@ -58,7 +58,7 @@ impl Config for Full {
     const SKIPS_ZEROS: bool = true;
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Tiny;
 
 impl Config for Tiny {

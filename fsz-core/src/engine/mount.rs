@@ -31,9 +31,6 @@ pub(super) async fn open_from<C: Config>(
 ) -> Result {
     let store = &mut fs.inodes.store;
     store.read_superblock(superblock).await?;
-    if store.offset_of(store.end()).0.saturating_sub(1) > C::MAX_BYTES {
-        return Err(Unsupported::TooLarge.into());
-    }
     let Superblock { root, bad_list, search_index, .. } = store.superblock().await?;
     let [root, bad_list] = [root, bad_list].map(|field| Ino::narrow(InodeNumber(field.low.get())));
     let has_search_index = !is_zero(search_index.as_bytes());

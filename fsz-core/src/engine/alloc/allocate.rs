@@ -133,6 +133,6 @@ impl<C: Config> Allocator<C> {
             inodes.wipe(list.number(), Change::Atomic).await?;
             self.state.free_list = Ino::NONE;
         }
-        inodes.store.reuse(run.start.widen()).await.map(|()| run)
+        inodes.store.reuse(run.start).await.map(|()| run)
     }
 }

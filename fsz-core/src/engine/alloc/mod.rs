@@ -22,7 +22,7 @@ use super::store::{Allocation, Change, Store};
 
 #[derive(Default)]
 pub(crate) struct Allocator<C: Config = Full> {
-    state: Revertible<State<C>>,
+    state: Revertible<Allocation<C>>,
     /// A leaf of the free list that the open transaction may have made too small to keep.
     untidy: Option<C::Count>,
     /// It freed sectors, which must not be used again before it is committed.
@@ -31,23 +31,15 @@ pub(crate) struct Allocator<C: Config = Full> {
     has_lowered: bool,
 }
 
-#[derive(Clone, Copy, Default)]
-struct State<C: Config> {
-    first_free: C::Sector,
-    free_list: C::Inode,
-}
-
 #[bisync]
 impl<C: Config> Allocator<C> {
-    pub fn new(Allocation { first_free, free_list }: Allocation) -> Self {
-        let state =
-            State { first_free: Sector::narrow(first_free), free_list: Ino::narrow(free_list) };
-        Self { state: Revertible::new(state), ..Self::default() }
+    pub fn new(allocation: Allocation<C>) -> Self {
+        Self { state: Revertible::new(allocation), ..Self::default() }
     }
 
     /// What a commit records.
-    pub fn allocation(&self) -> Allocation {
-        Allocation { first_free: self.first_free().widen(), free_list: self.free_list().widen() }
+    pub fn allocation(&self) -> Allocation<C> {
+        *self.state
     }
 
     pub fn first_free(&self) -> C::Sector {

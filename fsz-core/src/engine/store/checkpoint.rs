@@ -23,7 +23,7 @@ pub(super) enum Occasion {
 impl<D: Device, C: Config> Store<'_, D, C> {
     /// Takes the volume to be laid out so, without asking or telling the device. A journal may be
     /// replaced only while the log is bypassed, and before a transaction begins.
-    pub fn set_geometry(&mut self, geometry: Geometry) {
+    pub fn set_geometry(&mut self, geometry: Geometry<C>) {
         self.medium.geometry = geometry;
     }
 
@@ -129,7 +129,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
     /// Makes a checkpoint that holds the open transaction too, if there is one.
     pub(super) async fn commit_by_checkpoint(
         &mut self,
-        allocation: Allocation,
+        allocation: Allocation<C>,
         edit: Option<Edit<'_>>,
     ) -> Result {
         self.start_checkpoint(allocation, edit).await?;
@@ -144,7 +144,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
     /// Makes all that has been written durable, and visible to any driver that replays the journal.
     pub(super) async fn start_checkpoint(
         &mut self,
-        allocation: Allocation,
+        allocation: Allocation<C>,
         edit: Option<Edit<'_>>,
     ) -> Result {
         self.prepare().await?;
@@ -170,7 +170,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
     /// The checkpoint when no sector goes through the journal, as on a volume that has none.
     async fn checkpoint_in_place(
         &mut self,
-        allocation: Allocation,
+        allocation: Allocation<C>,
         edit: Option<Edit<'_>>,
     ) -> Result {
         self.medium.write_back(Status::DIRECT).await?;
@@ -190,7 +190,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
     /// be at home or pending.
     pub(super) async fn publish(
         &mut self,
-        allocation: Allocation,
+        allocation: Allocation<C>,
         edit: Edit<'_>,
         occasion: Occasion,
     ) -> Result {
@@ -204,7 +204,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
         let is_open = has_anchor && occasion != Occasion::Unmount;
         let idle = |superblock: &mut Superblock| {
             allocation.store(superblock);
-            let rest = if is_open && geometry.journal.count > IDLE { IDLE } else { 0 };
+            let rest = if is_open && geometry.journal.count.into() > IDLE { IDLE } else { 0 };
             (superblock.journal_head, superblock.journal_tail) = (rest.into(), rest.into());
             superblock.unmounted.set(0);
             edit(superblock);

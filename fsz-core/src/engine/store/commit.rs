@@ -27,7 +27,7 @@ impl<D: Device, C: Config> Store<'_, D, C> {
     /// Notes that the open transaction frees `run`.
     pub fn release(&mut self, run: Run<C::Sector>) {
         if self.has_journal() {
-            self.backlog.withheld().insert(run.widen());
+            self.backlog.withheld().insert(run);
         }
     }
 
@@ -41,7 +41,7 @@ impl<D: Device, C: Config> Store<'_, D, C> {
     /// Notes that the last checkpoint has left nothing of value in `run`, so the next need not copy
     /// its changes to the journal.
     pub fn hide(&mut self, run: Run<C::Sector>) {
-        self.backlog.withheld().hide(run.widen());
+        self.backlog.withheld().hide(run);
     }
 
     /// Whether there is room for all that a transaction may change.
@@ -70,7 +70,7 @@ impl<D: Device, C: Config> Store<'_, D, C> {
         self.flags.wrote_in_place = true;
     }
 
-    pub(super) fn end_transaction(&mut self, allocation: Allocation) {
+    pub(super) fn end_transaction(&mut self, allocation: Allocation<C>) {
         (self.flags.in_transaction, self.flags.wrote_in_place) = (false, false);
         self.flags.is_urgent = false;
         self.allocation = allocation;
@@ -100,7 +100,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
             self.checkpoint().await?;
         }
         self.backlog.begin();
-        (self.flags.in_transaction, self.fresh) = (true, Run::default());
+        (self.flags.in_transaction, self.fresh) = (true, Run::EMPTY);
         self.epoch = self.epoch.wrapping_add(1);
         Ok(())
     }
@@ -108,10 +108,10 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
     /// Notes that a transaction allocates `run`. Of what is withheld, only one sector can be.
     pub async fn claim(&mut self, run: Run<C::Sector>) -> Result {
         self.begin().await?;
-        self.fresh = run.widen();
+        self.fresh = run;
         if self.backlog.withholds(run) {
             debug_assert!(run.count == Count::ONE);
-            return self.reuse(run.start.widen()).await;
+            return self.reuse(run.start).await;
         }
         self.hide(run);
         Ok(())
@@ -119,8 +119,8 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
 
     /// Has all that is written to `sector` go through the journal until the next checkpoint, because
     /// a cut could give it back to its last owner. A transaction must be open.
-    pub async fn reuse(&mut self, sector: SectorNumber) -> Result {
-        let at = self.sizes().offset_of(sector);
+    pub async fn reuse(&mut self, sector: C::Sector) -> Result {
+        let at = self.offset_of(sector);
         if !self.has_journal() {
             // Without a journal, that overwrites what no rollback can bring back.
             self.forbid_roll_back();
@@ -137,12 +137,12 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
             && self.has_journal()
             && !self.has_small_cache()
             && !(self.defers || self.backlog.bypasses_log());
-        if is_cheaper { self.reuse(inode.sector().widen()).await } else { Ok(()) }
+        if is_cheaper { self.reuse(inode.sector()).await } else { Ok(()) }
     }
 
     /// Ends the open transaction, which leaves the allocator as `allocation`. It is then durable,
     /// unless the store defers that. After a failure it is still open, or the store is lost.
-    pub async fn commit(&mut self, allocation: Allocation) -> Result {
+    pub async fn commit(&mut self, allocation: Allocation<C>) -> Result {
         if !self.defers() || self.flags.is_urgent {
             return self.make_durable(allocation).await;
         }
@@ -157,7 +157,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
 
     /// Like [`Self::commit`], but always durable, and the superblock gets `edit` at the same moment.
     /// No transaction need be open.
-    pub async fn commit_with(&mut self, allocation: Allocation, edit: Edit<'_>) -> Result {
+    pub async fn commit_with(&mut self, allocation: Allocation<C>, edit: Edit<'_>) -> Result {
         self.flags.edits_superblock = true;
         let result = self.commit_by_checkpoint(allocation, Some(edit)).await;
         self.flags.edits_superblock = false;
@@ -179,7 +179,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
         if is_due { self.make_durable(self.allocation).await } else { Ok(()) }
     }
 
-    async fn make_durable(&mut self, allocation: Allocation) -> Result {
+    async fn make_durable(&mut self, allocation: Allocation<C>) -> Result {
         self.prepare().await?;
         self.backlog.adopt_lone_block(&mut self.medium);
         self.medium.write_back(Status::DIRECT).await?;

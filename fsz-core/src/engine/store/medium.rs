@@ -31,23 +31,23 @@ enum Unflushed {
     Content,
 }
 
-pub(crate) struct Medium<'a, D: Device> {
+pub(crate) struct Medium<'a, D: Device, C: Config> {
     condition: Condition,
     unflushed: Unflushed,
     /// The traffic of this call that is not its payload, in the time that 512 bytes take.
     effort: u16,
     pub crc: Crc32c,
-    pub geometry: Geometry,
+    pub geometry: Geometry<C>,
     /// The end of what the device holds.
     end: ByteOffset,
     /// The details of the error that is on its way up.
-    damaged: SectorNumber,
+    damaged: C::Sector,
     error: Option<D::Error>,
     pub cache: Cache<'a>,
     pub device: D,
 }
 
-impl<'a, D: Device> Medium<'a, D> {
+impl<'a, D: Device, C: Config> Medium<'a, D, C> {
     pub fn new(device: D, cache: Cache<'a>, crc: Crc32c) -> Self {
         Self {
             condition: Condition::Sound,
@@ -56,7 +56,7 @@ impl<'a, D: Device> Medium<'a, D> {
             crc,
             geometry: Geometry::default(),
             end: ByteOffset(0),
-            damaged: SectorNumber(0),
+            damaged: Sector::HOLE,
             error: None,
             cache,
             device,
@@ -155,13 +155,13 @@ impl<'a, D: Device> Medium<'a, D> {
     }
 
     #[cold]
-    pub fn corrupt(&mut self, structure: Structure, sector: SectorNumber) -> ErrorCode {
+    pub fn corrupt(&mut self, structure: Structure, sector: C::Sector) -> ErrorCode {
         self.damaged = sector;
         structure.into()
     }
 
     pub fn corrupt_at(&mut self, structure: Structure, at: ByteOffset) -> ErrorCode {
-        self.corrupt(structure, self.sizes().sector_of(at))
+        self.corrupt(structure, self.geometry.sector_of(at))
     }
 
     #[cold]
@@ -176,19 +176,19 @@ impl<'a, D: Device> Medium<'a, D> {
         ErrorCode::Device
     }
 
-    pub fn damaged(&self) -> SectorNumber {
+    pub fn damaged(&self) -> C::Sector {
         self.damaged
     }
 
     /// Joins an error with its details.
     pub fn explain(&mut self, kind: ErrorCode) -> Error<D::Error> {
         let device = self.error.take().filter(|_| kind == ErrorCode::Device);
-        Error { kind, sector: self.damaged, device }
+        Error { kind, sector: self.damaged.widen(), device }
     }
 }
 
 #[bisync]
-impl<D: ReadDevice> Medium<'_, D> {
+impl<D: ReadDevice, C: Config> Medium<'_, D, C> {
     /// Reads whole blocks past the cache.
     pub async fn read(&mut self, at: ByteOffset, blocks: &mut [u8]) -> Result {
         let first = self.block_at(at, blocks.len())?;
@@ -270,7 +270,7 @@ impl<D: ReadDevice> Medium<'_, D> {
 }
 
 #[bisync]
-impl<D: WriteDevice> Medium<'_, D> {
+impl<D: WriteDevice, C: Config> Medium<'_, D, C> {
     /// Writes whole blocks of content past the cache.
     pub async fn write(&mut self, at: ByteOffset, blocks: &[u8]) -> Result {
         let first = self.block_at(at, blocks.len())?;
@@ -325,8 +325,8 @@ impl<D: WriteDevice> Medium<'_, D> {
     }
 
     /// Tells the device that `run` is free.
-    pub async fn discard(&mut self, run: Run) -> Result {
-        let (at, length) = (self.sizes().offset_of(run.start), self.sizes().bytes_in(run.count));
+    pub async fn discard(&mut self, run: Run<C::Sector>) -> Result {
+        let (at, length) = (self.geometry.offset_of(run.start), self.geometry.bytes_in(run.count));
         let (first, count) = (self.block_at(at, 1)?, length.wrapping_shr(self.cache.block_shift()));
         self.device.discard(first, count).await.map_err(|it| self.write_failed(it))
     }

@@ -28,24 +28,23 @@ mod settle;
 mod units;
 mod write;
 
-use core::marker::PhantomData;
-
 use self::backlog::{Backlog, IDLE, Journal, TRANSACTION_SECTORS};
 pub(super) use self::cache::Buffer;
 use self::cache::{Cache, Slots, Status};
 use self::checkpoint::Occasion;
+use self::geometry::number;
 pub(super) use self::geometry::{Allocation, Change, Geometry, SuperblockCopy};
 use self::medium::Medium;
 use self::settle::Owed;
 pub(super) use self::source::Source;
 pub(super) use self::superblock::{Edit, USUAL_JOURNAL};
-use self::superblock::{Superblocks, backup_offset, find_superblock};
+use self::superblock::{Superblocks, find_superblock};
 use super::prelude::*;
 
 /// So few blocks keep little from one step of a call to the next.
 const SMALL_CACHE: usize = 8;
 
-pub(crate) struct Store<'a, D: Device, C = Full> {
+pub(crate) struct Store<'a, D: Device, C: Config = Full> {
     dialect: Dialect,
     features: Features,
     flags: Flags,
@@ -55,10 +54,10 @@ pub(crate) struct Store<'a, D: Device, C = Full> {
     defers: bool,
     clock: Option<&'a dyn Clock>,
     /// As of the last transaction that ended.
-    allocation: Allocation,
+    allocation: Allocation<C>,
     /// What the open transaction allocated last. Nothing points at it yet.
-    fresh: Run,
-    medium: Medium<'a, D>,
+    fresh: Run<C::Sector>,
+    medium: Medium<'a, D, C>,
     superblocks: Superblocks,
     backlog: Backlog<C>,
 }
@@ -96,7 +95,7 @@ impl<'a, D: Device, C: Config> Store<'a, D, C> {
             defers: options.deferred_durability,
             clock: options.clock,
             allocation: Allocation::default(),
-            fresh: Run::default(),
+            fresh: Run::EMPTY,
             medium: Medium::new(device, cache, options.crc),
             superblocks: Superblocks::default(),
             backlog: Backlog::default(),
@@ -142,11 +141,11 @@ impl<'a, D: Device, C: Config> Store<'a, D, C> {
     }
 
     #[inline]
-    pub fn geometry(&self) -> &Geometry {
+    pub fn geometry(&self) -> &Geometry<C> {
         &self.medium.geometry
     }
 
-    pub fn allocation(&self) -> Allocation {
+    pub fn allocation(&self) -> Allocation<C> {
         self.allocation
     }
 
@@ -219,7 +218,7 @@ impl<'a, D: Device, C: Config> Store<'a, D, C> {
     }
 
     /// Where the damage is, for the error that is on its way up.
-    pub fn damaged(&self) -> SectorNumber {
+    pub fn damaged(&self) -> C::Sector {
         self.medium.damaged()
     }
 

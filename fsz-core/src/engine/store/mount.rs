@@ -20,7 +20,7 @@ impl<D: Device, C: Config> Store<'_, D, C> {
 
     /// Lets a volume be written that has no superblock yet. Nothing is allocated, so every
     /// transaction goes in place.
-    pub fn start_blank(&mut self, sector_size: SectorSize, end: SectorNumber) {
+    pub fn start_blank(&mut self, sector_size: SectorSize, end: C::Sector) {
         self.set_geometry(Geometry::new(sector_size, end));
         (self.flags.is_active, self.allocation) = (true, Allocation::default());
     }
@@ -76,7 +76,7 @@ impl<D: ReadDevice, C: Config> Store<'_, D, C> {
         let pending = source.is_primary().then(|| Journal::pending(superblock, &geometry));
         let checksum = tag.map_or(superblock.checksum, |tag| tag.superblock);
         self.superblocks = Superblocks::new(source, superblock, checksum.get());
-        self.allocation = Allocation::of(superblock);
+        self.allocation = Allocation::new(superblock.first_free.low, superblock.free_list.low);
         self.set_geometry(geometry);
         self.backlog.open_journal(&geometry, pending);
         Ok(())
@@ -87,7 +87,7 @@ impl<D: ReadDevice, C: Config> Store<'_, D, C> {
         self.backlog.verify_journal(&mut self.medium, self.allocation.first_free).await?;
         let (source, start) = (self.superblocks.source(), self.geometry().anchor_offset());
         let is_readable =
-            self.medium.sizes().offset_of(self.geometry().journal.end()) <= self.device_end();
+            self.medium.geometry.offset_of(self.geometry().journal.end()) <= self.device_end();
         if !(self.geometry().has_journal()
             && is_readable
             && (source.is_primary() || source.is_anchor()))
@@ -100,12 +100,12 @@ impl<D: ReadDevice, C: Config> Store<'_, D, C> {
             Err(ErrorCode::Device) if self.superblocks.was_clean() => return Ok(()),
             anchor => anchor?,
         };
-        let anchor_end = anchor.end.low.get();
+        let anchor_end = number(anchor.end.low);
         let Some(tag) = anchor.anchor_tag(crc) else { return Ok(()) };
         let (shift, checksum) = (u32::from(tag.block_shift), anchor.checksum.get());
         self.backlog.start_log(&self.medium.geometry, shift, checksum, false);
-        let has_room = anchor_end == self.geometry().end.0
-            && self.geometry().backup_offset() < self.device_end();
+        let has_room =
+            self.end().get() == anchor_end && self.geometry().backup_offset() < self.device_end();
         if !self.superblocks.take_anchor(tag, has_room) {
             return Ok(());
         }
@@ -142,7 +142,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
         if self.superblocks.has_backup() && !self.has_backup().await? {
             // Only the anchor says that it was there, and the next write may tear that.
             let end = self.geometry().end;
-            self.superblocks.write_backup_at(&mut self.medium, end).await?;
+            self.superblocks.write_backup_at(&mut self.medium, end.widen()).await?;
         }
         if !self.backlog.is_empty() {
             self.flags.is_pending = self.backlog.has_pending();
@@ -180,8 +180,8 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
     }
 
     /// Writes the backup of a volume that is about to end at `end`.
-    pub async fn write_backup_at(&mut self, end: SectorNumber) -> Result {
+    pub async fn write_backup_at(&mut self, end: C::Sector) -> Result {
         self.checkpoint().await?;
-        self.superblocks.write_backup_at(&mut self.medium, end).await
+        self.superblocks.write_backup_at(&mut self.medium, end.widen()).await
     }
 }

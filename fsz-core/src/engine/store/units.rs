@@ -22,7 +22,7 @@ impl<D: Device, C: Config> Store<'_, D, C> {
     /// The sector after the last usable one.
     #[inline]
     pub fn end(&self) -> C::Sector {
-        Sector::narrow(self.geometry().end)
+        self.geometry().end
     }
 
     /// The sector after the last that both the volume and the device have.
@@ -48,7 +48,7 @@ impl<D: Device, C: Config> Store<'_, D, C> {
     /// The journal's data, right after its i-node. Empty if there is none.
     #[inline]
     pub fn journal(&self) -> Run<C::Sector> {
-        Run::narrow(self.geometry().journal)
+        self.geometry().journal
     }
 
     pub fn journal_inode(&self) -> C::Inode {
@@ -57,32 +57,28 @@ impl<D: Device, C: Config> Store<'_, D, C> {
 
     /// Whether `run` lies in the volume, and holds neither a superblock nor the journal.
     pub fn may_change(&self, run: Run<C::Sector>) -> bool {
-        self.geometry().may_change(run.widen())
+        self.geometry().may_change(run)
     }
 
-    #[cfg_attr(target_pointer_width = "32", inline(never))]
     pub fn offset_of(&self, sector: C::Sector) -> ByteOffset {
-        self.sizes().offset_of(sector.widen())
+        self.geometry().offset_of(sector)
     }
 
     pub fn sector_of(&self, at: ByteOffset) -> C::Sector {
-        Sector::new(self.whole_sectors(at.0))
+        self.geometry().sector_of(at)
     }
 
     pub fn bytes_in(&self, sectors: C::Count) -> u64 {
-        self.offset_of(Sector::new(sectors)).0
+        self.geometry().bytes_in(sectors)
     }
 
     /// The sectors that `bytes` bytes fill entirely.
-    #[cfg_attr(target_pointer_width = "32", inline(never))]
     pub fn whole_sectors(&self, bytes: u64) -> C::Count {
-        Count::clamped(self.sizes().whole_sectors(bytes))
+        self.sector_of(ByteOffset(bytes)).get()
     }
 
-    /// The sectors that it takes to hold `bytes` bytes.
-    #[cfg_attr(target_pointer_width = "32", inline(never))]
     pub fn sectors_for(&self, bytes: u64) -> C::Count {
-        Count::clamped(self.sizes().sectors_for(bytes))
+        self.geometry().sectors_for(bytes)
     }
 
     /// Where an i-node's inline content or mapping starts.
@@ -96,7 +92,7 @@ impl<D: Device, C: Config> Store<'_, D, C> {
 
     #[cold]
     pub fn corrupt(&mut self, structure: Structure, sector: C::Sector) -> ErrorCode {
-        self.medium.corrupt(structure, sector.widen())
+        self.medium.corrupt(structure, sector)
     }
 
     #[cold]

@@ -30,7 +30,7 @@ impl<D: Device, C: Config> Store<'_, D, C> {
         let (cache, rest) = (&self.medium.cache, self.medium.cache.block_rest(at));
         // Blocks past a file's end go in place, unless the log has a say in them.
         let spare = cache.bytes_in(cache.spare_after_latest());
-        let reach = rest.plus(self.backlog.not_held(self.sizes(), at + wide(rest), spare));
+        let reach = rest.plus(self.backlog.not_held(self.geometry(), at + wide(rest), spare));
         let start = cache.run_range(slot, at, 0).start;
         (cache.status(slot) != Status::CLEAN).then(|| start..start.plus(length.min(reach)))
     }
@@ -41,7 +41,7 @@ impl<D: Device, C: Config> Store<'_, D, C> {
     }
 
     /// Whether nothing durable points at `sector`, and no rollback needs what it holds.
-    fn is_fresh(&self, sector: SectorNumber) -> bool {
+    fn is_fresh(&self, sector: C::Sector) -> bool {
         match self.flags.in_transaction {
             true => sector >= self.allocation.first_free || self.fresh.contains(sector),
             false => self.defers() && self.backlog.is_unseen(sector),
@@ -50,7 +50,7 @@ impl<D: Device, C: Config> Store<'_, D, C> {
 
     /// How a change to the block at `at` must reach the device.
     fn route(&self, at: ByteOffset, change: Change, cover: Cover) -> Status {
-        let sector = self.medium.sizes().sector_of(at);
+        let sector = self.medium.geometry.sector_of(at);
         let is_free = change == Change::Direct || self.is_fresh(sector);
         if !self.has_journal() {
             return if is_free || change == Change::Content {
@@ -60,7 +60,7 @@ impl<D: Device, C: Config> Store<'_, D, C> {
             };
         }
         let may_be_direct = is_free || (change == Change::Content && cover != Cover::Part);
-        if may_be_direct && !self.backlog.holds(self.sizes(), at) {
+        if may_be_direct && !self.backlog.holds(self.geometry(), at) {
             Status::DIRECT
         } else {
             Status::LOGGED
@@ -144,7 +144,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
             return Ok(0);
         }
         self.prepare_change().await?;
-        let blocks = head(bytes, self.backlog.unchanged(self.sizes(), at, whole));
+        let blocks = head(bytes, self.backlog.unchanged(self.geometry(), at, whole));
         if !blocks.is_empty() {
             self.medium.write(at, blocks).await?;
         }
@@ -221,18 +221,16 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
     /// Tells the device that `run` is free, and was so at the last checkpoint.
     pub async fn discard(&mut self, run: Run<C::Sector>) -> Result {
         debug_assert!(!self.backlog.withholds(run));
-        self.medium.discard(run.widen()).await
+        self.medium.discard(run).await
     }
 
     /// Copies sectors straight to free ones. The log must be bypassed.
-    pub async fn copy_sectors(&mut self, from: Run, to: SectorNumber) -> Result {
+    pub async fn copy_sectors(&mut self, from: Run<C::Sector>, to: C::Sector) -> Result {
         debug_assert!(self.backlog.bypasses_log());
         self.prepare_change().await?;
-        let sizes = self.medium.sizes();
-        let (source, target) = (sizes.offset_of(from.start), sizes.offset_of(to));
-        self.backlog
-            .transfer(&mut self.medium, source, target, sizes.bytes_in(from.count), None)
-            .await
+        let (source, target) = (self.offset_of(from.start), self.offset_of(to));
+        let length = self.bytes_in(from.count);
+        self.backlog.transfer(&mut self.medium, source, target, length, None).await
     }
 
     /// The slot with the block at `at`, which is marked as dirty.

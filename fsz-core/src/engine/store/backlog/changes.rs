@@ -5,7 +5,6 @@
 use core::ops::Range;
 
 use heapless::Vec;
-use zerocopy::native_endian::U64;
 
 use super::*;
 
@@ -27,8 +26,9 @@ const HIDDEN: u8 = 0x40;
 
 /// A changed sector.
 #[derive(Clone, Copy)]
-pub(crate) struct Entry {
-    home: U64,
+#[repr(C, packed)]
+pub(crate) struct Entry<C: Config> {
+    home: C::Sector,
     /// The first and the last unit that changed. The first is the greater while none has.
     first: u8,
     last: u8,
@@ -36,9 +36,9 @@ pub(crate) struct Entry {
     slot: u8,
 }
 
-impl Entry {
-    pub fn home(&self) -> SectorNumber {
-        SectorNumber(self.home.get())
+impl<C: Config> Entry<C> {
+    pub fn home(&self) -> C::Sector {
+        self.home
     }
 
     pub fn slot(&self) -> Option<usize> {
@@ -69,8 +69,8 @@ struct Logged {
 }
 
 #[derive(Default)]
-pub(crate) struct Changes {
-    sectors: Vec<Entry, MAX_SECTORS, u8>,
+pub(crate) struct Changes<C: Config> {
+    sectors: Vec<Entry<C>, MAX_SECTORS, u8>,
     /// An open transaction only appends, so a block can be here twice. The later one counts.
     blocks: Vec<Logged, MAX_BLOCKS, u8>,
     /// How long both lists were when the open transaction began, or zeros.
@@ -85,9 +85,9 @@ fn key(index: usize, within: usize) -> [u8; 2] {
     [byte(index), byte(within >> UNIT_SHIFT)]
 }
 
-impl Changes {
+impl<C: Config> Changes<C> {
     #[inline]
-    pub fn sectors(&self) -> &[Entry] {
+    pub fn sectors(&self) -> &[Entry<C>] {
         &self.sectors
     }
 
@@ -120,7 +120,7 @@ impl Changes {
     }
 
     /// The sector in a journal slot.
-    pub fn home_of(&self, slot: usize) -> Option<SectorNumber> {
+    pub fn home_of(&self, slot: usize) -> Option<C::Sector> {
         self.sectors.iter().find(|entry| entry.slot() == Some(slot)).map(Entry::home)
     }
 
@@ -129,23 +129,25 @@ impl Changes {
         self.blocks.iter().all(|block| block.key[0] != byte(index) || block.position < position)
     }
 
-    pub fn find(&self, sector: SectorNumber) -> Option<(usize, &Entry)> {
+    pub fn find(&self, sector: C::Sector) -> Option<(usize, &Entry<C>)> {
         let index = self.sectors.iter().position(|entry| entry.home() == sector)?;
         Some((index, self.sectors.get(index)?))
     }
 
     /// How many sectors at the start of `run` have not changed.
-    pub fn unchanged_in(&self, run: Run) -> u64 {
-        self.sectors.iter().fold(run.count, |count, entry| count.min(entry.home() - run.start))
+    pub fn unchanged_in(&self, run: Run<C::Sector>) -> C::Count {
+        self.sectors.iter().fold(run.count, |count, entry| {
+            count.min(entry.home().get().wrapping_sub(run.start.get()))
+        })
     }
 
     /// The index of `sector`, which is added if it is new. `None` if the list has `limit` already.
-    pub fn add(&mut self, sector: SectorNumber, limit: usize) -> Option<usize> {
+    pub fn add(&mut self, sector: C::Sector, limit: usize) -> Option<usize> {
         if let Some((index, _)) = self.find(sector) {
             return Some(index);
         }
-        let (index, home) = (self.sectors.len(), U64::new(sector.0));
-        let entry = Entry { home, first: u8::MAX, last: 0, slot: NO_SLOT };
+        let index = self.sectors.len();
+        let entry = Entry { home: sector, first: u8::MAX, last: 0, slot: NO_SLOT };
         (index < limit && self.sectors.push(entry).is_ok()).then_some(index)
     }
 
@@ -217,8 +219,8 @@ mod tests {
     use super::*;
 
     /// Sector 7 with its first three blocks logged, and a transaction that logs two of them again.
-    fn in_transaction() -> Changes {
-        let mut changes = Changes::default();
+    fn in_transaction() -> Changes<Full> {
+        let mut changes = Changes::<Full>::default();
         assert_eq!(changes.add(SectorNumber(7), MAX_SECTORS), Some(0));
         assert!((0..3).all(|block| changes.log(0, usize::from(block) * 512, 9, block + 1)));
         changes.begin();
@@ -229,7 +231,7 @@ mod tests {
         changes
     }
 
-    fn positions(changes: &Changes) -> [Option<u16>; 4] {
+    fn positions(changes: &Changes<Full>) -> [Option<u16>; 4] {
         [(0, 0), (0, 512), (0, 1024), (1, 0)].map(|(index, within)| changes.position(index, within))
     }
 
@@ -252,7 +254,7 @@ mod tests {
 
     #[test]
     fn only_a_sector_that_the_log_lacks_can_be_removed() {
-        let mut changes = Changes::default();
+        let mut changes = Changes::<Full>::default();
         [5, 6, 7].into_iter().for_each(|sector| _ = changes.add(SectorNumber(sector), MAX_SECTORS));
         assert!(changes.log(2, 512, 9, 9) && !changes.remove_unwritten(2));
         assert!(changes.remove_unwritten(0));
@@ -262,7 +264,7 @@ mod tests {
 
     #[test]
     fn the_changed_part_spans_whole_blocks() {
-        let mut changes = Changes::default();
+        let mut changes = Changes::<Full>::default();
         changes.add(SectorNumber(7), MAX_SECTORS);
         assert!(changes.sectors()[0].changed().is_empty());
         changes.mark_changed(0, 61_440, 12);

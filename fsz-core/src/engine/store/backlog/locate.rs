@@ -5,25 +5,27 @@ use super::*;
 #[bisync]
 impl<C: Config> Backlog<C> {
     /// How many of `length` bytes from `at` come before the first changed sector.
-    pub fn unchanged(&self, sizes: SectorSize, at: ByteOffset, length: usize) -> usize {
-        let sectors = self.changes.unchanged_in(Run::new(sizes.sector_of(at), u32::MAX.into()));
-        narrow(sizes.bytes_in(sectors).saturating_sub(wide(sizes.within(at.0)))).min(length)
+    pub fn unchanged(&self, geometry: &Geometry<C>, at: ByteOffset, length: usize) -> usize {
+        let sectors =
+            self.changes.unchanged_in(Run::new(geometry.sector_of(at), Count::clamped(1 << 30)));
+        let within = wide(geometry.sector_size.within(at.0));
+        narrow(geometry.bytes_in(sectors).saturating_sub(within)).min(length)
     }
 
     /// Whether the block at `at` must not be written in place, whatever it is to hold.
-    pub fn holds(&self, sizes: SectorSize, at: ByteOffset) -> bool {
-        let found = self.changes.find(sizes.sector_of(at));
-        found.is_some_and(|(index, entry)| {
-            entry.is_held() || self.logged_at(sizes, index, at).is_some()
+    pub fn holds(&self, geometry: &Geometry<C>, at: ByteOffset) -> bool {
+        self.changes.find(geometry.sector_of(at)).is_some_and(|(index, entry)| {
+            entry.is_held() || self.logged_at(geometry.sector_size, index, at).is_some()
         })
     }
 
     /// How many of `length` bytes from `at` are known to lie in blocks that it does not hold.
-    pub fn not_held(&self, sizes: SectorSize, at: ByteOffset, length: usize) -> usize {
-        let is_past = |entry: &Entry| !entry.is_held() && entry.changed().end <= sizes.within(at.0);
-        let own = self.changes.find(sizes.sector_of(at)).filter(|(_, entry)| is_past(entry));
-        let passed = own.map_or(0, |_| sizes.rest(at));
-        passed.plus(self.unchanged(sizes, at + wide(passed), length)).min(length)
+    pub fn not_held(&self, geometry: &Geometry<C>, at: ByteOffset, length: usize) -> usize {
+        let (sizes, own) = (geometry.sector_size, self.changes.find(geometry.sector_of(at)));
+        let is_past =
+            |entry: &Entry<C>| !entry.is_held() && entry.changed().end <= sizes.within(at.0);
+        let passed = if own.is_some_and(|(_, entry)| is_past(entry)) { sizes.rest(at) } else { 0 };
+        passed.plus(self.unchanged(geometry, at + wide(passed), length)).min(length)
     }
 
     /// Where the log has the byte at `at`, which lies in the changed sector number `index`.
@@ -38,20 +40,20 @@ impl<C: Config> Backlog<C> {
         Some(self.log.offset(position) + wide(skip))
     }
 
-    pub(super) fn slot_offset(&self, geometry: &Geometry, slot: usize) -> ByteOffset {
-        geometry.sector_size.offset_of(self.journal.slot(geometry, slot))
+    pub(super) fn slot_offset(&self, geometry: &Geometry<C>, slot: usize) -> ByteOffset {
+        geometry.offset_of(self.journal.slot(geometry, slot))
     }
 
     /// Where the device has the latest copy of the byte at `at`, and how many of `length` bytes
     /// follow it there.
     pub async fn locate(
         &self,
-        medium: &mut Medium<'_, impl ReadDevice>,
+        medium: &mut Medium<'_, impl ReadDevice, C>,
         at: ByteOffset,
         length: usize,
     ) -> Result<(ByteOffset, usize)> {
         let (sizes, rest) = (medium.sizes(), length.min(medium.sizes().rest(at)));
-        let (sector, within) = (sizes.sector_of(at), wide(sizes.within(at.0)));
+        let (sector, within) = (medium.geometry.sector_of(at), wide(sizes.within(at.0)));
         let mut reach;
         if let Some((index, entry)) = self.changes.find(sector) {
             if let Some(slot) = entry.slot() {
@@ -70,13 +72,13 @@ impl<C: Config> Backlog<C> {
                 return Ok((logged, reach));
             }
         } else {
-            reach = self.unchanged(sizes, at, length);
+            reach = self.unchanged(&medium.geometry, at, length);
         }
         if self.journal.is_empty() || medium.geometry.journal.contains(sector) {
             return Ok((at, reach));
         }
         let slot = self.journal.find(medium, sector).await?;
-        Ok((slot.map_or(at, |slot| sizes.offset_of(slot) + within), reach.min(rest)))
+        Ok((slot.map_or(at, |slot| medium.geometry.offset_of(slot) + within), reach.min(rest)))
     }
 
     /// The slot that holds the latest content of the block at `at`. On a miss, up to `ahead` bytes
@@ -84,7 +86,7 @@ impl<C: Config> Backlog<C> {
     #[inline]
     pub async fn load(
         &self,
-        medium: &mut Medium<'_, impl ReadDevice>,
+        medium: &mut Medium<'_, impl ReadDevice, C>,
         at: ByteOffset,
         ahead: usize,
     ) -> Result<usize> {
@@ -97,7 +99,7 @@ impl<C: Config> Backlog<C> {
     /// Carries the checksum `state` on over `length` bytes.
     pub async fn checksum(
         &self,
-        medium: &mut Medium<'_, impl ReadDevice>,
+        medium: &mut Medium<'_, impl ReadDevice, C>,
         mut state: u32,
         mut at: ByteOffset,
         mut length: u64,
@@ -114,7 +116,7 @@ impl<C: Config> Backlog<C> {
     #[inline(never)]
     async fn load_missing(
         &self,
-        medium: &mut Medium<'_, impl ReadDevice>,
+        medium: &mut Medium<'_, impl ReadDevice, C>,
         at: ByteOffset,
         ahead: usize,
     ) -> Result<usize> {
@@ -126,7 +128,7 @@ impl<C: Config> Backlog<C> {
     /// `passing` through, they are the next to make way.
     pub async fn load_run(
         &self,
-        medium: &mut Medium<'_, impl ReadDevice>,
+        medium: &mut Medium<'_, impl ReadDevice, C>,
         at: ByteOffset,
         length: usize,
         passing: bool,
@@ -152,7 +154,7 @@ impl<C: Config> Backlog<C> {
     /// Caches some of `length` bytes from the block at `at` in a row, which one command can write.
     pub(super) async fn load_slots(
         &self,
-        medium: &mut Medium<'_, impl ReadDevice>,
+        medium: &mut Medium<'_, impl ReadDevice, C>,
         at: ByteOffset,
         length: usize,
     ) -> Result<Slots> {
@@ -169,7 +171,7 @@ impl<C: Config> Backlog<C> {
     /// `checksum` on over them.
     pub async fn transfer(
         &self,
-        medium: &mut Medium<'_, impl WriteDevice>,
+        medium: &mut Medium<'_, impl WriteDevice, C>,
         from: ByteOffset,
         to: ByteOffset,
         length: u64,

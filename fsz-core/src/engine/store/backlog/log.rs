@@ -53,9 +53,9 @@ impl Log {
     }
 
     /// Lets it take the sectors that the journal's transaction leaves.
-    pub fn open(&mut self, geometry: &Geometry) {
+    pub fn open<C: Config>(&mut self, geometry: &Geometry<C>) {
         let journal = Journal::behind_log(geometry);
-        let length = geometry.sector_size.bytes_in(journal.log_sectors());
+        let length = geometry.bytes_in(journal.log_sectors());
         self.sectors = journal.capacity(geometry).to_le_bytes()[0];
         let blocks = u16::try_from(length.wrapping_shr(self.shift())).unwrap_or(MAX_BLOCKS);
         self.limit = blocks.min(MAX_BLOCKS);
@@ -115,11 +115,11 @@ impl Log {
 impl Log {
     /// Reads an open log up to its last commit, into `changes` and `allocation`. Returns whether it
     /// shows that the superblock was about to be written: it is empty, or ends in such a mark.
-    pub async fn read<D: ReadDevice>(
+    pub async fn read<D: ReadDevice, C: Config>(
         &mut self,
-        medium: &mut Medium<'_, D>,
-        changes: &mut Changes,
-        allocation: &mut Allocation,
+        medium: &mut Medium<'_, D, C>,
+        changes: &mut Changes<C>,
+        allocation: &mut Allocation<C>,
     ) -> Result<bool> {
         let empty = *self;
         let is_marked = self.scan(medium, changes, allocation, self.limit).await?;
@@ -133,11 +133,11 @@ impl Log {
     }
 
     /// Takes in the records that start before `end`. Returns whether a checkpoint's mark follows.
-    async fn scan<D: ReadDevice>(
+    async fn scan<D: ReadDevice, C: Config>(
         &mut self,
-        medium: &mut Medium<'_, D>,
-        changes: &mut Changes,
-        allocation: &mut Allocation,
+        medium: &mut Medium<'_, D, C>,
+        changes: &mut Changes<C>,
+        allocation: &mut Allocation<C>,
         end: u16,
     ) -> Result<bool> {
         while self.tail.position < end
@@ -149,24 +149,23 @@ impl Log {
             if medium.cache.block_shift() > self.shift() {
                 return Err(Unsupported::BlockSize.into());
             }
-            let (at, sizes) = (self.offset(self.tail.position), medium.sizes());
-            let first_free = SectorNumber(header.first_free.get());
-            let mut is_sound = first_free <= medium.geometry.end;
+            let at = self.offset(self.tail.position);
+            let recorded = Allocation::new(header.first_free, header.free_list);
+            let mut is_sound = recorded.first_free <= medium.geometry.end;
             for block in 0..header.blocks {
                 let field =
                     at + size::<RecordHeader>() + u64::from(block).wrapping_mul(size::<U64>());
                 let home = ByteOffset(view::<U64>(medium.bytes_at(field, 1).await?)?.get());
                 let position = self.tail.position.wrapping_add(block.into()).wrapping_add(1);
                 is_sound &= low_bits(home.0, self.shift()) == 0
-                    && medium.geometry.may_change(Run::new(sizes.sector_of(home), 1))
+                    && medium.geometry.may_change(Run::single(medium.geometry.sector_of(home)))
                     && self.note(medium, changes, home, position);
             }
             if !is_sound {
                 return Err(medium.corrupt_at(Structure::Journal, at));
             }
             if header.kind == RecordKind::COMMIT.0 {
-                *allocation =
-                    Allocation { first_free, free_list: InodeNumber(header.free_list.get()) };
+                *allocation = recorded;
             }
             self.advance(&header);
         }
@@ -174,22 +173,22 @@ impl Log {
     }
 
     /// Notes that the block at `position` belongs at `home`. Returns false if there is no room.
-    fn note<D: ReadDevice>(
+    fn note<D: ReadDevice, C: Config>(
         &self,
-        medium: &Medium<'_, D>,
-        changes: &mut Changes,
+        medium: &Medium<'_, D, C>,
+        changes: &mut Changes<C>,
         home: ByteOffset,
         position: u16,
     ) -> bool {
-        let (sector, within) = (medium.sizes().sector_of(home), medium.sizes().within(home.0));
+        let (sector, within) = (medium.geometry.sector_of(home), medium.sizes().within(home.0));
         let index = changes.add(sector, self.sectors.into());
         index.is_some_and(|index| changes.log(index, within, self.shift(), position))
     }
 
     /// The header of the record at the tail, if one that is intact lies there.
-    async fn next_record<D: ReadDevice>(
+    async fn next_record<D: ReadDevice, C: Config>(
         &self,
-        medium: &mut Medium<'_, D>,
+        medium: &mut Medium<'_, D, C>,
     ) -> Result<Option<RecordHeader>> {
         let Tail { position, checksum, .. } = self.tail;
         let (at, blocks) = (self.offset(position), self.offset(position.plus(1)));
@@ -211,7 +210,10 @@ impl Log {
     }
 
     /// Whether the device still has the last thing that was written to an open log.
-    pub async fn is_unchanged<D: ReadDevice>(&self, medium: &mut Medium<'_, D>) -> Result<bool> {
+    pub async fn is_unchanged<D: ReadDevice, C: Config>(
+        &self,
+        medium: &mut Medium<'_, D, C>,
+    ) -> Result<bool> {
         let at = self.offset(self.tail.last);
         let stored = match (self.limit, self.tail.last) {
             (0, _) => return Ok(true),
@@ -222,9 +224,9 @@ impl Log {
     }
 
     /// What keeps an anchor at `start` from leading to the records that may still lie after it.
-    pub async fn nonce<D: ReadDevice>(
+    pub async fn nonce<D: ReadDevice, C: Config>(
         &self,
-        medium: &mut Medium<'_, D>,
+        medium: &mut Medium<'_, D, C>,
         start: ByteOffset,
     ) -> Result<u32> {
         if self.starts_at(start) {
@@ -236,12 +238,12 @@ impl Log {
     }
 
     /// Appends every logged block of the cache as one record. The caller has made sure of room.
-    pub async fn append<D: WriteDevice>(
+    pub async fn append<D: WriteDevice, C: Config>(
         &mut self,
-        medium: &mut Medium<'_, D>,
-        changes: &mut Changes,
+        medium: &mut Medium<'_, D, C>,
+        changes: &mut Changes<C>,
         kind: RecordKind,
-        allocation: Allocation,
+        allocation: Allocation<C>,
     ) -> Result {
         let header = self.write_record(medium, changes, kind, allocation).await?;
         self.advance(&header);
@@ -249,10 +251,10 @@ impl Log {
     }
 
     /// Marks an open log as about to be ended by a write to the superblock. No block may be dirty.
-    pub async fn announce_checkpoint<D: WriteDevice>(
+    pub async fn announce_checkpoint<D: WriteDevice, C: Config>(
         &self,
-        medium: &mut Medium<'_, D>,
-        changes: &mut Changes,
+        medium: &mut Medium<'_, D, C>,
+        changes: &mut Changes<C>,
     ) -> Result {
         if self.tail.position < self.limit {
             self.write_record(medium, changes, RecordKind::CHECKPOINT, Allocation::default())
@@ -261,12 +263,12 @@ impl Log {
         Ok(())
     }
 
-    async fn write_record<D: WriteDevice>(
+    async fn write_record<D: WriteDevice, C: Config>(
         &self,
-        medium: &mut Medium<'_, D>,
-        changes: &mut Changes,
+        medium: &mut Medium<'_, D, C>,
+        changes: &mut Changes<C>,
         kind: RecordKind,
-        allocation: Allocation,
+        allocation: Allocation<C>,
     ) -> Result<RecordHeader> {
         let at = self.offset(self.tail.position);
         let header = medium.blank(at, 1)?.start;
@@ -288,8 +290,8 @@ impl Log {
             kind: kind.0,
             blocks: run.len().minus(1).to_le_bytes()[0],
             reserved: [0; 6],
-            first_free: allocation.first_free.0.into(),
-            free_list: allocation.free_list.0.into(),
+            first_free: allocation.first_free.widen().0.into(),
+            free_list: allocation.free_list.widen().0.into(),
         };
         *view_mut(bytes)? = header;
         let checked = tail(head(bytes, header.len_with_homes()), RecordHeader::CHECKED_FROM);

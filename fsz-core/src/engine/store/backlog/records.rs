@@ -5,7 +5,7 @@ use super::*;
 #[bisync]
 impl<C: Config> Backlog<C> {
     /// Takes what a superblock with this geometry says is `pending`.
-    pub fn open_journal(&mut self, geometry: &Geometry, pending: Option<Journal>) {
+    pub fn open_journal(&mut self, geometry: &Geometry<C>, pending: Option<Journal<C>>) {
         self.empty_journal(geometry);
         self.journal = pending.filter(|it| !it.is_empty()).unwrap_or(self.journal);
     }
@@ -14,15 +14,15 @@ impl<C: Config> Backlog<C> {
     #[forward]
     pub async fn verify_journal(
         &mut self,
-        medium: &mut Medium<'_, impl ReadDevice>,
-        first_free: SectorNumber,
+        medium: &mut Medium<'_, impl ReadDevice, C>,
+        first_free: C::Sector,
     ) -> Result {
         self.withheld = Withheld::new(first_free);
         self.journal.verify(medium).await
     }
 
     /// Starts an empty log, after an anchor with this checksum. Its blocks have `1 << shift` bytes.
-    pub fn start_log(&mut self, geometry: &Geometry, shift: u32, checksum: u32, is_open: bool) {
+    pub fn start_log(&mut self, geometry: &Geometry<C>, shift: u32, checksum: u32, is_open: bool) {
         self.log = Log::new(geometry.anchor_offset(), shift, checksum);
         if is_open {
             self.log.open(geometry);
@@ -36,8 +36,8 @@ impl<C: Config> Backlog<C> {
     /// Opens the log and reads it, unless the journal has something pending. See [`Log::read`].
     pub async fn read_log(
         &mut self,
-        medium: &mut Medium<'_, impl ReadDevice>,
-        allocation: &mut Allocation,
+        medium: &mut Medium<'_, impl ReadDevice, C>,
+        allocation: &mut Allocation<C>,
     ) -> Result<bool> {
         if !self.journal.is_empty() {
             return Ok(false);
@@ -54,7 +54,7 @@ impl<C: Config> Backlog<C> {
     /// The next anchor's nonce, unless there is no place for an anchor.
     pub async fn next_nonce(
         &self,
-        medium: &mut Medium<'_, impl ReadDevice>,
+        medium: &mut Medium<'_, impl ReadDevice, C>,
     ) -> Result<Option<u32>> {
         let geometry = medium.geometry;
         if !geometry.has_journal() || self.journal.covers_anchor(&geometry) {
@@ -66,7 +66,7 @@ impl<C: Config> Backlog<C> {
     /// After a failed read, makes sure that the card is the same.
     pub async fn confirm(
         &self,
-        medium: &mut Medium<'_, impl ReadDevice>,
+        medium: &mut Medium<'_, impl ReadDevice, C>,
         superblocks: &Superblocks,
     ) -> Result {
         if medium.is_suspect() && !medium.is_lost() {
@@ -103,7 +103,10 @@ impl<C: Config> Backlog<C> {
 
     /// Appends the logged blocks, if there are any, as a record that counts once a commit follows
     /// it. Returns false if the log cannot take them.
-    pub async fn append_part(&mut self, medium: &mut Medium<'_, impl WriteDevice>) -> Result<bool> {
+    pub async fn append_part(
+        &mut self,
+        medium: &mut Medium<'_, impl WriteDevice, C>,
+    ) -> Result<bool> {
         let has_blocks = medium.cache.count(Status::LOGGED) != 0;
         let fits = self.log_takes(&medium.cache, has_blocks);
         if fits && has_blocks {
@@ -118,8 +121,8 @@ impl<C: Config> Backlog<C> {
     #[forward]
     pub async fn append_commit(
         &mut self,
-        medium: &mut Medium<'_, impl WriteDevice>,
-        allocation: Allocation,
+        medium: &mut Medium<'_, impl WriteDevice, C>,
+        allocation: Allocation<C>,
     ) -> Result {
         self.log.append(medium, &mut self.changes, RecordKind::COMMIT, allocation).await
     }

@@ -7,7 +7,7 @@ impl<C: Config> Backlog<C> {
     /// Gets the logged blocks out of the cache: to the log, or else to their journal slots.
     pub async fn spill(
         &mut self,
-        medium: &mut Medium<'_, impl WriteDevice>,
+        medium: &mut Medium<'_, impl WriteDevice, C>,
         superblocks: &Superblocks,
     ) -> Result {
         if !self.append_part(medium).await? {
@@ -23,10 +23,10 @@ impl<C: Config> Backlog<C> {
     /// the superblock must point at.
     pub async fn stage_all(
         &mut self,
-        medium: &mut Medium<'_, impl WriteDevice>,
+        medium: &mut Medium<'_, impl WriteDevice, C>,
         superblocks: &Superblocks,
         date: Timestamp,
-    ) -> Result<Journal> {
+    ) -> Result<Journal<C>> {
         let journal = self.write_transaction(medium, superblocks, date).await?;
         // Where the transaction leaves no room for that, the log is empty, which says the same.
         if !self.log.is_followed_by(journal.header_offset(&medium.geometry)) {
@@ -38,7 +38,7 @@ impl<C: Config> Backlog<C> {
     /// Makes room for more changes, if the log is bypassed and the journal holds another transaction.
     pub async fn continue_in_journal(
         &mut self,
-        medium: &mut Medium<'_, impl WriteDevice>,
+        medium: &mut Medium<'_, impl WriteDevice, C>,
         superblocks: &Superblocks,
         date: Timestamp,
     ) -> Result {
@@ -51,33 +51,33 @@ impl<C: Config> Backlog<C> {
     }
 
     /// Writes what the superblock points at home.
-    pub async fn apply(&self, medium: &mut Medium<'_, impl WriteDevice>) -> Result {
+    pub async fn apply(&self, medium: &mut Medium<'_, impl WriteDevice, C>) -> Result {
         let (mut walk, sizes) = (Walk::default(), medium.sizes());
         while let Some(Pending { home, slot }) = self.journal.next(medium, &mut walk).await? {
-            let (from, to) = (sizes.offset_of(slot), sizes.offset_of(home));
+            let (from, to) = (medium.geometry.offset_of(slot), medium.geometry.offset_of(home));
             self.transfer(medium, from, to, wide(sizes.bytes()), None).await?;
         }
         for entry in self.changes.sectors().iter().filter(|entry| entry.slot().is_some()) {
-            let at = sizes.offset_of(entry.home()) + wide(entry.changed().start);
+            let at = medium.geometry.offset_of(entry.home()) + wide(entry.changed().start);
             self.transfer(medium, at, at, wide(entry.changed().len()), None).await?;
         }
         Ok(())
     }
 
     /// A changed sector that has a dirty block.
-    fn dirty_sector(&self, medium: &Medium<'_, impl Device>) -> Option<usize> {
+    fn dirty_sector(&self, medium: &Medium<'_, impl Device, C>) -> Option<usize> {
         let block = medium.cache.next_with(Status::LOGGED, ByteOffset(0))?;
-        self.changes.find(medium.sizes().sector_of(block)).map(|(index, _)| index)
+        self.changes.find(medium.geometry.sector_of(block)).map(|(index, _)| index)
     }
 
     /// Stages the changed sectors, and writes the header that lists them. Returns the journal as it
     /// is with that transaction.
     async fn write_transaction(
         &mut self,
-        medium: &mut Medium<'_, impl WriteDevice>,
+        medium: &mut Medium<'_, impl WriteDevice, C>,
         superblocks: &Superblocks,
         date: Timestamp,
-    ) -> Result<Journal> {
+    ) -> Result<Journal<C>> {
         self.is_log_full = true;
         medium.write_back(Status::DIRECT).await?;
         // Encryption turns data journaling on where it chains blocks, which a wrapper may not say.
@@ -112,7 +112,7 @@ impl<C: Config> Backlog<C> {
     /// Whether no other driver can reach a changed sector yet, and the log can restore every block
     /// that writing its changes may tear.
     fn can_go_straight_home(&self, index: usize) -> bool {
-        let is_new = |entry: &Entry| {
+        let is_new = |entry: &Entry<C>| {
             entry.slot().is_none() && (entry.is_hidden() || self.withheld.is_unseen(entry.home()))
         };
         // One is always staged, so that there is a transaction to carry the allocation.
@@ -122,12 +122,18 @@ impl<C: Config> Backlog<C> {
     }
 
     /// Writes the blocks that the log has of a changed sector in place, and no others.
-    async fn send_home(&self, medium: &mut Medium<'_, impl WriteDevice>, index: usize) -> Result {
+    async fn send_home(
+        &self,
+        medium: &mut Medium<'_, impl WriteDevice, C>,
+        index: usize,
+    ) -> Result {
         let (sizes, block) = (medium.sizes(), wide(medium.cache.block_bytes()));
-        let home = sizes.offset_of(self.home(index));
+        let home = medium.geometry.offset_of(self.home(index));
         let (mut start, mut at) = (home, home);
         while start - home < wide(sizes.bytes()) {
-            if at - home >= wide(sizes.bytes()) || self.logged_at(sizes, index, at).is_none() {
+            if at - home >= wide(sizes.bytes())
+                || self.logged_at(medium.sizes(), index, at).is_none()
+            {
                 self.transfer(medium, start, start, at - start, None).await?;
                 start = at + block;
             }
@@ -140,10 +146,10 @@ impl<C: Config> Backlog<C> {
     #[forward]
     async fn checksum_of(
         &self,
-        medium: &mut Medium<'_, impl ReadDevice>,
+        medium: &mut Medium<'_, impl ReadDevice, C>,
         index: usize,
     ) -> Result<u32> {
-        let (at, length) = (medium.sizes().offset_of(self.home(index)), medium.sizes().bytes());
+        let (at, length) = (medium.geometry.offset_of(self.home(index)), medium.sizes().bytes());
         self.checksum(medium, 0, at, wide(length)).await
     }
 
@@ -151,12 +157,12 @@ impl<C: Config> Backlog<C> {
     /// sector's checksum if all of it had to be written.
     async fn stage(
         &mut self,
-        medium: &mut Medium<'_, impl WriteDevice>,
+        medium: &mut Medium<'_, impl WriteDevice, C>,
         superblocks: &Superblocks,
         index: usize,
     ) -> Result<Option<u32>> {
         let (home, length) =
-            (medium.sizes().offset_of(self.home(index)), wide(medium.sizes().bytes()));
+            (medium.geometry.offset_of(self.home(index)), wide(medium.sizes().bytes()));
         let own = self.changes.sectors().get(index).and_then(Entry::slot);
         let slot = self.slot_offset(&medium.geometry, own.unwrap_or(self.changes.staged()));
         let mut checksum = None;
@@ -186,7 +192,7 @@ impl<C: Config> Backlog<C> {
     /// Copies a sector to a slot, with zeros for each block that cannot be read. Returns the checksum.
     async fn stage_readable(
         &self,
-        medium: &mut Medium<'_, impl WriteDevice>,
+        medium: &mut Medium<'_, impl WriteDevice, C>,
         superblocks: &Superblocks,
         home: ByteOffset,
         slot: ByteOffset,

@@ -7,8 +7,8 @@ const BOOT_SIGNATURE: [u8; 2] = [0x55, 0xAA];
 
 #[bisync]
 /// Finds the superblock. If it is damaged, finds an open anchor, or else the backup.
-pub(crate) async fn find_superblock<D: ReadDevice>(
-    medium: &mut Medium<'_, D>,
+pub(crate) async fn find_superblock<D: ReadDevice, C: Config>(
+    medium: &mut Medium<'_, D, C>,
 ) -> Result<SuperblockCopy> {
     if medium.end() <= PRIMARY {
         return Err(ErrorCode::NotFsz);
@@ -45,8 +45,8 @@ pub(crate) async fn find_superblock<D: ReadDevice>(
 
 /// The i-node in `sector`, if the device has one there.
 #[bisync]
-async fn inode_in<'m, D: ReadDevice>(
-    medium: &'m mut Medium<'_, D>,
+async fn inode_in<'m, D: ReadDevice, C: Config>(
+    medium: &'m mut Medium<'_, D, C>,
     size: SectorSize,
     sector: SectorNumber,
 ) -> Result<Option<&'m InodeHead>> {
@@ -60,8 +60,8 @@ async fn inode_in<'m, D: ReadDevice>(
 
 /// Looks where the damaged superblock says that the volume ends, and then where the device does.
 #[bisync]
-async fn find_backup<D: ReadDevice>(
-    medium: &mut Medium<'_, D>,
+async fn find_backup<D: ReadDevice, C: Config>(
+    medium: &mut Medium<'_, D, C>,
     remains: Remains,
 ) -> Result<Option<SuperblockCopy>> {
     for end in [remains.end, SectorNumber(u64::MAX)] {
@@ -87,8 +87,8 @@ async fn find_backup<D: ReadDevice>(
 /// been formatted over the volume since. A backup may have given the times of the format and of
 /// the `last_mount`.
 #[bisync]
-async fn find_anchor<D: ReadDevice>(
-    medium: &mut Medium<'_, D>,
+async fn find_anchor<D: ReadDevice, C: Config>(
+    medium: &mut Medium<'_, D, C>,
     sector_size: SectorSize,
     journal: SectorNumber,
     last_mount: Option<(u64, u64)>,

@@ -47,7 +47,7 @@ pub(crate) struct Superblocks {
 }
 
 /// Where the backup lies if the usable sectors end at `end`.
-pub(super) fn backup_offset(sizes: SectorSize, end: SectorNumber) -> ByteOffset {
+fn backup_offset(sizes: SectorSize, end: SectorNumber) -> ByteOffset {
     sizes.offset_of(end) + Superblock::OFFSET
 }
 
@@ -131,13 +131,17 @@ impl Superblocks {
     }
 
     /// The slot with what [`Self::amend`] has just prepared.
-    fn amended<D: Device>(medium: &mut Medium<'_, D>) -> Result<Slots> {
+    fn amended<D: Device, C: Config>(medium: &mut Medium<'_, D, C>) -> Result<Slots> {
         let slot = medium.cache.find(PRIMARY).ok_or(ErrorCode::BufferTooSmall)?;
         Ok(slot..slot.plus(1))
     }
 
     /// Gives the amended superblock a status in the cache, and its own form if it had the anchor's.
-    pub fn hold<D: Device>(&mut self, medium: &mut Medium<'_, D>, status: Status) -> Result {
+    pub fn hold<D: Device, C: Config>(
+        &mut self,
+        medium: &mut Medium<'_, D, C>,
+        status: Status,
+    ) -> Result {
         let run = Self::amended(medium)?;
         medium.cache.set_status(run.clone(), status);
         if core::mem::take(&mut self.is_turned) {
@@ -153,20 +157,28 @@ impl Superblocks {
 impl Superblocks {
     /// Whether the sector after the usable ones holds a copy of this volume's superblock.
     /// Where it does not, it may belong to something else.
-    pub async fn finds_backup<D: ReadDevice>(medium: &mut Medium<'_, D>) -> Result<bool> {
-        let (sizes, end, crc) = (medium.sizes(), medium.geometry.end, medium.crc);
-        let at = backup_offset(sizes, end);
+    pub async fn finds_backup<D: ReadDevice, C: Config>(
+        medium: &mut Medium<'_, D, C>,
+    ) -> Result<bool> {
+        let (sizes, end, crc) = (medium.sizes(), medium.geometry.end.widen(), medium.crc);
+        let at = medium.geometry.backup_offset();
         Ok(at < medium.end() && medium.superblock_at(at).await?.is_backup_at(end, sizes, crc))
     }
 
     /// Whether the device still has the superblock that was read or written last.
-    pub async fn is_unchanged<D: ReadDevice>(&self, medium: &mut Medium<'_, D>) -> Result<bool> {
+    pub async fn is_unchanged<D: ReadDevice, C: Config>(
+        &self,
+        medium: &mut Medium<'_, D, C>,
+    ) -> Result<bool> {
         let (crc, superblock) = (medium.crc, medium.superblock_at(self.source.at).await?);
         Ok(superblock.check(crc).is_ok() && superblock.checksum == self.checksum)
     }
 
     /// Writes a torn superblock again from the anchor, which stays as it is.
-    pub async fn restore<D: WriteDevice>(&mut self, medium: &mut Medium<'_, D>) -> Result {
+    pub async fn restore<D: WriteDevice, C: Config>(
+        &mut self,
+        medium: &mut Medium<'_, D, C>,
+    ) -> Result {
         let (at, slot) = (self.source.at, medium.load(self.source.at, 1).await?);
         let block = medium.cache.bytes_from(slot, at);
         view_mut::<Superblock>(block)?.leave_anchor();
@@ -179,9 +191,9 @@ impl Superblocks {
     }
 
     /// Prepares the next superblock in the cache. Nothing may be read before it is written.
-    pub async fn amend<D: WriteDevice>(
+    pub async fn amend<D: WriteDevice, C: Config>(
         &mut self,
-        medium: &mut Medium<'_, D>,
+        medium: &mut Medium<'_, D, C>,
         edit: Edit<'_>,
     ) -> Result {
         if self.boot.is_none() {
@@ -210,9 +222,9 @@ impl Superblocks {
     }
 
     /// Writes the amended superblock as the anchor, and returns the anchor's checksum.
-    pub async fn write_anchor<D: WriteDevice>(
+    pub async fn write_anchor<D: WriteDevice, C: Config>(
         &mut self,
-        medium: &mut Medium<'_, D>,
+        medium: &mut Medium<'_, D, C>,
         is_open: bool,
     ) -> Result<u32> {
         let tag = AnchorTag {
@@ -234,7 +246,10 @@ impl Superblocks {
     }
 
     /// Writes the amended superblock at `at` once all before it is durable, and waits for it.
-    pub async fn write<D: WriteDevice>(medium: &mut Medium<'_, D>, at: ByteOffset) -> Result {
+    pub async fn write<D: WriteDevice, C: Config>(
+        medium: &mut Medium<'_, D, C>,
+        at: ByteOffset,
+    ) -> Result {
         medium.flush().await?;
         let run = Self::amended(medium)?;
         medium.write_slots(run, medium.cache.block_start(at)).await?;
@@ -242,9 +257,9 @@ impl Superblocks {
     }
 
     /// Writes the backup of a volume that is about to end at `end`. The superblock stays as it is.
-    pub async fn write_backup_at<D: WriteDevice>(
+    pub async fn write_backup_at<D: WriteDevice, C: Config>(
         mut self,
-        medium: &mut Medium<'_, D>,
+        medium: &mut Medium<'_, D, C>,
         end: SectorNumber,
     ) -> Result {
         self.amend(medium, &|superblock| superblock.end = Wide::new(end.0)).await?;
