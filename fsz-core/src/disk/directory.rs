@@ -46,10 +46,14 @@ impl DirectoryHeader {
     /// The header of directory `inode`, when `entries` follow it.
     pub fn new(inode: InodeNumber, entries: &[DirectoryEntry], crc: Crc32c) -> Self {
         let mut header = Self::new_zeroed();
-        header.magic = Self::MAGIC;
-        header.inode = Wide::new(inode.0);
-        header.seal(wide(entries.len()), crc.of(entries.as_bytes()), crc);
+        header.init(inode, entries, crc);
         header
+    }
+
+    /// Like [`Self::new`], in the place of zeros.
+    pub(crate) fn init(&mut self, inode: InodeNumber, entries: &[DirectoryEntry], crc: Crc32c) {
+        (self.magic, self.inode) = (Self::MAGIC, Wide::new(inode.0));
+        self.seal(wide(entries.len()), crc.of(entries.as_bytes()), crc);
     }
 
     /// Makes it right for `count` entries, whose own checksum is `checksum`.

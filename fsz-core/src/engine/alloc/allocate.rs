@@ -37,16 +37,17 @@ impl<C: Config> Allocator<C> {
         request: Request<C::Sector>,
     ) -> Result<Option<Run<C::Sector>>> {
         debug_assert!(!self.needs_commit());
-        let (top, mut list) = (self.top(&inodes.store), self.list(inodes).await?.copied());
-        let mut source = None;
-        if let Some(list) = &mut list {
+        let (top, mut list, mut source) = (self.top(&inodes.store), None, None);
+        if let Some(stored) = self.list(inodes).await? {
+            let list = list.insert(*stored);
             if Self::choose(&mut inodes.store, list, top, request).await? {
+                let [listed, top] = [list.extents.run(), top].map(|run| run.take(request.wanted));
                 // What was freed lately would cost a checkpoint.
-                let run = list.extents.run().take(request.wanted);
-                let is_dearer = inodes.store.backlog().withholds(run)
-                    && !(run.count == Count::ONE && inodes.store.backlog().has(run.start))
-                    && top.count >= request.wanted
-                    && !inodes.store.backlog().withholds(top.take(request.wanted));
+                let backlog = inodes.store.backlog();
+                let is_dearer = backlog.withholds(listed)
+                    && !(listed.count == Count::ONE && backlog.has(listed.start))
+                    && top.count == request.wanted
+                    && !backlog.withholds(top);
                 source = Some(list).filter(|_| !is_dearer);
             } else if top.is_empty() && request.least == Count::ONE {
                 return self.allocate_from_list_itself(inodes, list).await.map(Some);

@@ -7,36 +7,37 @@ const MOST_REREAD_SLOTS: usize = 512;
 
 #[bisync]
 impl<C: Config> Directory<C> {
-    /// If the sector with these slots is worth merging, the tombstone to fill the one before it.
+    /// Whether the sector with these slots is worth merging. `filler` then gets the name of the
+    /// tombstones that are to fill the one before it.
     #[inline(never)]
     pub(super) async fn plan_merge(
         &mut self,
         store: &mut Store<'_, impl ReadDevice, C>,
         own: Range<usize>,
-    ) -> Result<Option<DirectoryEntry>> {
+        filler: &mut Name,
+    ) -> Result<bool> {
         // What must be reread is the shorter side. The last sector has none, and stays as it is:
         // names that come in order go there.
         let reread = own.start.min(self.slots().saturating_sub(own.end));
         if !(self.is_native() && self.bisects() && (1..=MOST_REREAD_SLOTS).contains(&reread)) {
-            return Ok(None);
+            return Ok(false);
         }
-        let (mut filler, mut live, quarter) = (DirectoryEntry::new_zeroed(), 0usize, own.len() / 4);
+        let (mut live, quarter) = (0usize, own.len() / 4);
         let is_crowded = &mut |entry: &DirectoryEntry| {
             if !entry.is_gap() {
-                (filler.name, live) = (entry.name, live.plus(1));
+                (*filler, live) = (entry.name, live.plus(1));
             }
             live > quarter
         };
         if self.scan(store, own.clone(), is_crowded).await?.is_some() {
-            return Ok(None);
+            return Ok(false);
         }
         let overflows = &mut |entry: &DirectoryEntry| {
             live = live.plus((!entry.is_gap()).into());
             live > quarter.times(3)
         };
-        let fits = self.scan(store, previous(&own), overflows).await?.is_none()
-            && filler.name.raise_below(&self.entry(store, own.end, false).await?.name);
-        Ok(fits.then_some(filler))
+        Ok(self.scan(store, previous(&own), overflows).await?.is_none()
+            && filler.raise_below(&self.entry(store, own.end, false).await?.name))
     }
 
     /// Copies the entries of a sector, which must be cut out in the same transaction.

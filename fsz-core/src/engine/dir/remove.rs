@@ -30,11 +30,13 @@ impl<C: Hooks> Directory<C> {
         let is_empty = sector.start != 0 && !self.has_live(fs.store(), used.clone()).await?;
         // A later removal can merge it, if this call has had its share of work or would need a checkpoint.
         let has_time = !fs.store().has_worked_enough() && fs.store().has_ample_room();
-        let filler = match C::COMPACTS && sector.start != 0 && !is_empty && has_time {
-            true => self.plan_merge(fs.store(), sector.clone()).await?,
-            false => None,
-        };
-        if is_empty || filler.is_some() {
+        let mut filler = DirectoryEntry::new_zeroed();
+        let merges = C::COMPACTS
+            && sector.start != 0
+            && !is_empty
+            && has_time
+            && self.plan_merge(fs.store(), sector.clone(), &mut filler.name).await?;
+        if is_empty || merges {
             if C::EDITS_ANY_FILE && !self.is_native() {
                 return self.rebuild(fs, None).await;
             }
@@ -44,8 +46,8 @@ impl<C: Hooks> Directory<C> {
             if index != self.inode.extents.base() && run.count > Count::ONE {
                 Content::of(fs, &mut self.inode).make_room(index).await?;
             }
-            if let Some(filler) = &filler {
-                self.merge(fs.store(), sector.clone(), filler).await?;
+            if merges {
+                self.merge(fs.store(), sector.clone(), &filler).await?;
             }
             let (before, length) =
                 (self.checksum_before(fs.store(), used.start).await?, bytes_in(used.len()));

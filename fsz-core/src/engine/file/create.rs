@@ -81,8 +81,8 @@ impl<'n> NewInode<'n> {
             end += wide(piece.len());
         }
         if matches!(self.node, NewNode::Directory) {
-            let header = DirectoryHeader::new(number.widen(), &[], inodes.store.crc());
-            inodes.store.write_metadata(end, header.as_bytes()).await?;
+            let (crc, zeros) = (inodes.store.crc(), inodes.store.edit(end, Change::Atomic).await?);
+            view_mut::<DirectoryHeader>(zeros)?.init(number.widen(), &[], crc);
             inodes.verified().insert(number.widen(), Findings::default());
             end += size::<DirectoryHeader>();
         }

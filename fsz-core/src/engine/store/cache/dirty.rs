@@ -1,6 +1,6 @@
 //! The blocks that are not written yet.
 
-use super::{Cache, MAX_DIRTY, Slots, Status, Tag};
+use super::{Cache, MAX_DIRTY, NO_BLOCK, Slots, Status, Tag};
 use crate::bytes::{copy, head_mut, narrow, tail, tail_mut};
 use crate::disk::ByteOffset;
 use crate::units::Exact;
@@ -47,7 +47,8 @@ impl Cache<'_> {
     /// The lowest dirty block with this status, from `from` on.
     pub fn next_with(&self, status: Status, from: ByteOffset) -> Option<ByteOffset> {
         let tags = self.dirty_tags().filter(|(_, tag)| tag.status == status);
-        tags.map(|(_, tag)| tag.block()).filter(|&block| block >= from).min()
+        let blocks = tags.map(|(_, tag)| tag.block()).filter(|&block| block >= from);
+        Some(blocks.fold(NO_BLOCK, Ord::min)).filter(|&block| block != NO_BLOCK)
     }
 
     /// Puts the logged blocks first on the list, from the lowest, and returns how many there are.
