@@ -4,6 +4,7 @@ use zerocopy::native_endian::U128;
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, transmute_mut, transmute_ref};
 
 use crate::error::{ErrorCode, Result};
+use crate::units::Exact;
 
 /// A length as a 64-bit count.
 #[allow(clippy::as_conversions, reason = "no target has a usize above 64 bits")]
@@ -118,7 +119,7 @@ pub(crate) fn is_utf8(bytes: &[u8]) -> bool {
     bytes.iter().all(|&byte| {
         wanted = match (wanted, byte) {
             ((left @ 1.., low, high), _) if (low..=high).contains(&byte) => {
-                (left.wrapping_sub(1), 0x80, 0xBF)
+                (left.minus(1), 0x80, 0xBF)
             }
             ((0, ..), ..0x80) => wanted,
             ((0, ..), 0xC2..0xE0) => (1, 0x80, 0xBF),

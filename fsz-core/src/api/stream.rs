@@ -156,8 +156,7 @@ fn check_path(entry: &StreamEntry<'_>, index: usize, entries: &[StreamEntry<'_>]
     if entry.path.starts_with(b"/") {
         return Err(ErrorCode::InvalidName);
     }
-    let is_repeated =
-        entries.get(index.wrapping_add(1)).is_some_and(|next| next.path == entry.path);
+    let is_repeated = entries.get(index.plus(1)).is_some_and(|next| next.path == entry.path);
     if is_repeated || find(entries, entry.path, !has_slash).is_some() {
         return Err(ErrorCode::AlreadyExists);
     }
@@ -209,6 +208,6 @@ fn add_link(entries: &mut [StreamEntry<'_>], path: &[u8]) -> Result<InodeNumber>
     if original.original.is_some() {
         return Err(ErrorCode::InvalidInput);
     }
-    original.links = original.links.wrapping_add(1);
+    original.links = original.links.plus(1);
     Ok(original.inode)
 }

@@ -179,9 +179,9 @@ impl Posix {
         let mut free = list.iter().take_while(|entry| !entry.is_end()).count();
         let used = head(list, free);
         let mut find = |wanted: fn(&AccessEntry) -> bool| match used.iter().position(wanted) {
-            Some(index) => (index.wrapping_add(1), used.get(index).copied()),
+            Some(index) => (index.plus(1), used.get(index).copied()),
             None => {
-                free = free.wrapping_add(1);
+                free = free.plus(1);
                 (free, None)
             }
         };

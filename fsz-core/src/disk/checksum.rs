@@ -80,7 +80,7 @@ impl Crc32c {
 
     /// Undoes [`Self::append_zeros`], for a `count` below 2 GiB.
     pub(crate) fn remove_zeros(state: u32, count: u64) -> u32 {
-        Self::append_zeros(state, PERIOD.wrapping_sub(count))
+        Self::append_zeros(state, PERIOD.minus(count))
     }
 }
 
@@ -193,7 +193,7 @@ fn shift(mut state: u32, power: u32) -> u32 {
             while chunks != 0 {
                 let (products, passed) =
                     if chunks < 3 { (&STRIDES[0], 1) } else { (&STRIDES[1], 3) };
-                (state, chunks) = (multiply_by_table(state, products), chunks.wrapping_sub(passed));
+                (state, chunks) = (multiply_by_table(state, products), chunks.minus(passed));
             }
             state
         }

@@ -96,6 +96,6 @@ impl RecordHeader {
 
     /// The bytes that the header and its homes take.
     pub fn len_with_homes(&self) -> usize {
-        usize::from(self.blocks).wrapping_mul(size_of::<U64>()).wrapping_add(size_of::<Self>())
+        usize::from(self.blocks).times(size_of::<U64>()).plus(size_of::<Self>())
     }
 }

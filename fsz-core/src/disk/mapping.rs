@@ -41,7 +41,7 @@ impl Dialect {
             (Self::V2021, 0..=9) => (code, false),
             (Self::V2021, 0x7F) => (1, true),
             (Self::V2021, 0x80) => (EXTENTS, true),
-            (Self::V2021, 0x81..=0x84) => (code.wrapping_sub(0x81) | EXTENTS, false),
+            (Self::V2021, 0x81..=0x84) => (code.minus(0x81) | EXTENTS, false),
             (Self::V2021, 0xFF) => (0, true),
             (Self::V2021, _) => return None,
         })

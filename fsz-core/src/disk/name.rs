@@ -113,7 +113,7 @@ impl Name {
             let shared = self.0.iter().zip(&next.0).take_while(|(a, b)| a == b).count();
             match self.0.get_mut(shared..Self::MAX_LEN) {
                 Some([raised @ ..=0xFE, rest @ ..]) if !rest.is_empty() => {
-                    *raised = raised.wrapping_add(1);
+                    *raised = raised.plus(1);
                     rest.fill(0);
                 }
                 _ => return false,

@@ -72,7 +72,7 @@ impl Layout {
 
     /// The bytes of an i-node's sector that are left for inline content or an inline mapping.
     pub fn inline_capacity(&self) -> usize {
-        self.sector_size.bytes().wrapping_sub(self.inode_size())
+        self.sector_size.bytes().minus(self.inode_size())
     }
 
     pub(crate) fn journal_type(&self) -> MimeType<'static> {

@@ -208,7 +208,7 @@ impl SectorSize {
     }
 
     pub(super) fn code(self) -> u8 {
-        self.shift.wrapping_sub(11)
+        self.shift.minus(11)
     }
 
     /// The size as a power of two.
@@ -218,7 +218,7 @@ impl SectorSize {
 
     /// The size in bytes.
     pub fn bytes(self) -> usize {
-        usize::from(self.last).wrapping_add(1)
+        usize::from(self.last).plus(1)
     }
 
     /// The bytes in `sectors` sectors.
@@ -237,7 +237,7 @@ impl SectorSize {
 
     /// The sectors that it takes to hold `bytes` bytes.
     pub fn sectors_for(self, bytes: u64) -> u64 {
-        self.whole_sectors(bytes).wrapping_add(u64::from(self.within(bytes) != 0))
+        self.whole_sectors(bytes).plus(u64::from(self.within(bytes) != 0))
     }
 
     /// Where a sector starts.
@@ -252,7 +252,7 @@ impl SectorSize {
 
     /// The bytes from `at` to the end of its sector.
     pub(crate) fn rest(self, at: ByteOffset) -> usize {
-        self.bytes().wrapping_sub(self.within(at.0))
+        self.bytes().minus(self.within(at.0))
     }
 
     /// How far into its sector byte number `offset` lies.

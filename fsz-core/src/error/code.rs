@@ -4,6 +4,7 @@ use core::fmt;
 use core::num::NonZeroU32;
 
 use super::{ErrorKind, ReadOnly, Structure, Unsupported};
+use crate::units::Exact;
 
 /// The result of the driver's inner layers. The details of an error wait in the driver.
 pub(crate) type Result<T = (), E = ErrorCode> = core::result::Result<T, E>;
@@ -25,7 +26,7 @@ impl ErrorCode {
     }
 
     pub fn kind(self) -> ErrorKind {
-        ErrorKind::numbered(self.0.get().wrapping_sub(1)).unwrap_or(ErrorKind::InvalidInput)
+        ErrorKind::numbered(self.0.get().minus(1)).unwrap_or(ErrorKind::InvalidInput)
     }
 
     pub fn is_corrupt(self) -> bool {

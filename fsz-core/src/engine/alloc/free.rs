@@ -156,7 +156,7 @@ impl<C: Config> Allocator<C> {
     async fn prune_list(&mut self, inodes: &mut Inodes<'_, impl WriteDevice, C>) -> Result {
         let mut pruned = 0u32;
         while let Some(leaf) = self.untidy {
-            pruned = pruned.wrapping_add(1);
+            pruned = pruned.plus(1);
             debug_assert!(pruned < 1000, "pruning goes round in circles");
             match self.unhook(inodes, leaf).await? {
                 Some(table) => {

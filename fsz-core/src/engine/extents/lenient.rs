@@ -48,3 +48,43 @@ impl Extents {
         Ok(!self.cursor.run.is_empty() && self.pass_extent(store).is_ok())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    extern crate std;
+
+    use std::vec::Vec;
+
+    use fsz_blockdev::RamDisk;
+
+    use super::super::super::store::Buffer;
+    use super::*;
+
+    #[test]
+    fn it_finds_what_a_walk_finds_among_invalid_entries() {
+        let (owner, mut random, mut seen) = (InodeNumber(20), fastrand::Rng::with_seed(1), 0);
+        for scheme in [Scheme::Extents, Scheme::Sectors].repeat(100) {
+            let (mut image, mut buffer) = (std::vec![0; 64 << 12], [0; 2048]);
+            for extent in &mut items_mut::<Extent>(&mut image[(20 << 12) + 1024..])[..12] {
+                let start = [0, random.u64(17..23), random.u64(58..70), random.u64(..)];
+                let run = Run::new(SectorNumber(start[random.usize(..4)]), random.u64(1..5));
+                *extent = Extent::new(run.into(), 0);
+            }
+            let buffer = Buffer::Lent(&mut buffer);
+            let store = &mut Store::new(RamDisk::new(image), buffer, 0, &MountOptions::new());
+            store.reset(1).unwrap();
+            store.start_blank(SectorSize::DEFAULT, SectorNumber(64));
+            let mapping = Mapping { checksums: true, ..Mapping::inline(scheme, owner) };
+            let mut walk = Walk::new(store, owner, mapping, 0);
+            let (mut extents, mut from) = (walk.cursor(), 0);
+            let walked: Vec<_> =
+                core::iter::from_fn(|| walk.next_content(store).unwrap()).collect();
+            for expected in walked.iter().copied().map(Some).chain([None]) {
+                assert_eq!(extents.next_mapped(store, from..1000), Ok(expected));
+                from = expected.map_or(0, |(index, run)| index + run.count);
+            }
+            seen += usize::from(walk.fault.is_some() && !walked.is_empty());
+        }
+        assert!(seen > 100);
+    }
+}

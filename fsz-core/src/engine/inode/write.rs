@@ -182,7 +182,7 @@ impl<C: Config> Inode<C> {
         removed: C::Count,
         run: Run<C::Sector>,
     ) -> Result<bool> {
-        let kept = index.wrapping_sub(self.extents.base());
+        let kept = index.minus(self.extents.base());
         let has_shrunk = self.extents.rewrite(&mut inodes.store, kept, removed, run).await?;
         inodes.save(self).await.map(|()| has_shrunk)
     }

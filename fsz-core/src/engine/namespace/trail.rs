@@ -42,8 +42,8 @@ impl<Number: Copy + Default + Eq> Trail<Number> {
             *parent = self.current;
         }
         self.current = directory;
-        self.depth = self.depth.wrapping_add(1);
-        self.remembered = self.remembered.wrapping_add(1).min(MAX_CLIMB);
+        self.depth = self.depth.plus(1);
+        self.remembered = self.remembered.plus(1).min(MAX_CLIMB);
         if self.watched == Some(directory) {
             self.watched_depth.get_or_insert(self.depth);
         }
@@ -64,5 +64,21 @@ impl<Number: Copy + Default + Eq> Trail<Number> {
     /// Whether the current directory is the watched one, or lies below it.
     pub fn is_inside_watched(&self) -> bool {
         self.watched_depth.is_some()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_climbs_only_as_far_as_it_remembers() {
+        let mut trail = Trail::new(1, Some(30));
+        (2..=40).for_each(|directory| trail.descend(directory));
+        for parent in (8..40).rev() {
+            assert_eq!((trail.climb(1), trail.current), (Ok(()), parent));
+            assert_eq!(trail.is_inside_watched(), parent >= 30);
+        }
+        assert_eq!(trail.climb(1), Err(ErrorCode::PathTooLong));
     }
 }

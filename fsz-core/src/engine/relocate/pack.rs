@@ -124,9 +124,9 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
         let (mut runs, mut free) =
             (self.fs.allocator.free_runs(&mut self.fs.inodes, rest).await?, 0u64);
         while let Some(run) = runs.next(&mut self.fs.inodes).await? {
-            free = free.wrapping_add(run.count);
+            free = free.plus(run.count);
         }
-        let from = gap.take(free.div_ceil(2).min(rest.count.wrapping_sub(free)));
+        let from = gap.take(free.div_ceil(2).min(rest.count.minus(free)));
         let to = self.fs.store().sectors_from(from.end());
         self.sweep(Route::new(from, to), Purpose::Clear).await?;
         self.first_free_from(gap.start).await

@@ -234,7 +234,7 @@ impl<D: ReadDevice, C: Config> Medium<'_, D, C> {
         source: ByteOffset,
         ahead: usize,
     ) -> Result<usize> {
-        let share = self.cache.bytes_in(self.cache.share()).wrapping_sub(self.cache.within(at));
+        let share = self.cache.bytes_in(self.cache.share()).minus(self.cache.within(at));
         if ahead > share / 2 {
             self.cache.retire_before(at);
         }
@@ -263,7 +263,7 @@ impl<D: ReadDevice, C: Config> Medium<'_, D, C> {
             let slot = self.load(at, length).await?;
             let bytes = self.cache.run_bytes(slot, at, length);
             state = self.crc.update(state, bytes);
-            (at, length) = (at + wide(bytes.len()), length.wrapping_sub(bytes.len()));
+            (at, length) = (at + wide(bytes.len()), length.minus(bytes.len()));
         }
         Ok(state)
     }

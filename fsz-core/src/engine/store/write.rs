@@ -202,18 +202,17 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
         while left > 0 {
             let cache = &self.medium.cache;
             let room = |at: ByteOffset| match backwards {
-                true => cache.within(at + wide(left) - 1).wrapping_add(1),
-                false => cache.block_rest(at + wide(length.wrapping_sub(left))),
+                true => cache.within(at + wide(left) - 1).plus(1),
+                false => cache.block_rest(at + wide(length.minus(left))),
             };
             let count = room(from).min(room(to)).min(left);
-            let offset =
-                wide(if backwards { left.wrapping_sub(count) } else { length.wrapping_sub(left) });
+            let offset = wide(if backwards { left.minus(count) } else { length.minus(left) });
             let (from, to) = (from + offset, to + offset);
             // Loading never evicts a dirty block, so the target goes first.
             self.edit(to, change).await?;
             self.load(from, if backwards { 1 } else { left }).await?;
             self.medium.cache.copy(from, to, count).ok_or(ErrorCode::BufferTooSmall)?;
-            left = left.wrapping_sub(count);
+            left = left.minus(count);
         }
         Ok(())
     }

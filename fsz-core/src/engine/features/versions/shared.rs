@@ -59,7 +59,7 @@ async fn shared_in_place(
             && let Some(found) = other.extents.seek(&mut inodes.store, index).await?
             && found.start == run.end() - 1 - count
         {
-            count = end.wrapping_sub(other.extents.base()).min(run.count);
+            count = end.minus(other.extents.base()).min(run.count);
         }
         if count != 0 {
             break;

@@ -5,7 +5,7 @@ mod marks;
 use super::*;
 
 /// What a sector is used for. Where two claims meet, the later kind here is the one recorded.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Owner {
     Nobody,
     /// Nobody, where mkbootimg is known to leave a sector unused.
@@ -199,5 +199,21 @@ impl<'s> OwnershipMap<'s> {
         let start = self.find(owner, from).filter(|&start| start < end)?;
         let is_owned = |sector: &u64| self.owner(SectorNumber(*sector)) == Some(owner);
         Some(Run::new(start, wide((start.0..end.0).take_while(is_owned).count())))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_claim_may_come_once_for_each_name() {
+        let mut bytes = [0; 8 * MAP_BYTES_PER_SECTOR];
+        let mut map = OwnershipMap::new(&mut bytes);
+        map.open(SectorNumber(8), SectorNumber(100));
+        let claims = [(); 3].map(|()| map.claim(Run::new(SectorNumber(6), 4), Owner::Content, 2));
+        assert_eq!(claims, [None, None, Some((SectorNumber(8), Owner::Content))]);
+        let rest = map.next_run(Owner::Nobody, SectorNumber(0), SectorNumber(100));
+        assert_eq!((rest, map.has_contest()), (Some(Run::new(SectorNumber(10), 6)), true));
     }
 }

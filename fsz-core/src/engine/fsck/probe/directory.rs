@@ -105,3 +105,21 @@ impl NameOrder {
         problem
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn problem(names: &[&str]) -> Option<Problem> {
+        let mut order = NameOrder::new();
+        let stored = |name: &str| Name::new(name.trim_matches('/').as_bytes(), name.ends_with('/'));
+        names.iter().find_map(|name| order.next(&stored(name).unwrap()))
+    }
+
+    #[test]
+    fn a_file_and_a_directory_clash_across_the_names_between_them() {
+        assert_eq!(problem(&["a", "a-b", "a.txt", "a/"]), Some(Problem::DuplicateName));
+        assert_eq!(problem(&["a", "b-c", "b/"]), None);
+        assert_eq!(problem(&["a/", "a-b"]), Some(Problem::DirectoryOrder));
+    }
+}

@@ -288,3 +288,31 @@ impl<C: Config> Journal<C> {
         medium.write_slots(run, at).await
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn geometry(sectors: u64) -> Geometry {
+        let journal = Run::new(SectorNumber(3), sectors);
+        Geometry { journal, ..Geometry::new(SectorSize::DEFAULT, SectorNumber(1000)) }
+    }
+
+    #[test]
+    fn the_log_gets_what_the_longest_transaction_leaves() {
+        let shares = [17, 32, 96].map(|sectors| {
+            let journal = Journal::behind_log(&geometry(sectors));
+            (journal.log_sectors(), journal.capacity(&geometry(sectors)))
+        });
+        assert_eq!(shares, [(1, TRANSACTION_SECTORS), (9, 22), (65, MAX_SECTORS)]);
+    }
+
+    #[test]
+    fn a_transaction_goes_round_the_end() {
+        let (geometry, mut superblock) = (geometry(17), Superblock::new_zeroed());
+        Journal { head: 15, length: 0 }.with(4).store(&mut superblock, &geometry);
+        let pending = Journal::pending(&superblock, &geometry);
+        assert_eq!((superblock.journal_tail.get(), pending.length), (3, 5));
+        assert!(pending.covers_anchor(&geometry));
+    }
+}

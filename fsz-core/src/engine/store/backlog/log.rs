@@ -81,7 +81,7 @@ impl Log {
 
     /// Whether a record of `blocks` blocks fits, and the mark of a checkpoint after it.
     pub fn has_room(&self, blocks: usize) -> bool {
-        usize::from(self.tail.position).wrapping_add(blocks).wrapping_add(2) <= self.limit.into()
+        usize::from(self.tail.position).plus(blocks).plus(2) <= self.limit.into()
     }
 
     /// Where the last commit ends.
@@ -103,7 +103,7 @@ impl Log {
 
     fn advance(&mut self, header: &RecordHeader) {
         let last = self.tail.position;
-        let position = last.wrapping_add(header.blocks.into()).wrapping_add(1);
+        let position = last.plus(header.blocks.into()).plus(1);
         self.tail = Tail { position, last, checksum: header.checksum.get() };
         if header.kind == RecordKind::COMMIT.0 {
             self.committed = position;
@@ -153,10 +153,9 @@ impl Log {
             let recorded = Allocation::new(header.first_free, header.free_list);
             let mut is_sound = recorded.first_free <= medium.geometry.end;
             for block in 0..header.blocks {
-                let field =
-                    at + size::<RecordHeader>() + u64::from(block).wrapping_mul(size::<U64>());
+                let field = at + size::<RecordHeader>() + u64::from(block).times(size::<U64>());
                 let home = ByteOffset(view::<U64>(medium.bytes_at(field, 1).await?)?.get());
-                let position = self.tail.position.wrapping_add(block.into()).wrapping_add(1);
+                let position = self.tail.position.plus(block.into()).plus(1);
                 is_sound &= low_bits(home.0, self.shift()) == 0
                     && medium.geometry.may_change(Run::single(medium.geometry.sector_of(home)))
                     && self.note(medium, changes, home, position);
@@ -196,7 +195,7 @@ impl Log {
         let ahead = (at - self.start).min(self.offset(self.limit) - at);
         let (crc, bytes) = (medium.crc, medium.bytes_at(at, narrow(ahead)).await?);
         let header: RecordHeader = *view(bytes)?;
-        let end = position.wrapping_add(header.blocks.into()).wrapping_add(1);
+        let end = position.plus(header.blocks.into()).plus(1);
         if header.magic != RecordHeader::MAGIC
             || header.blocks > RecordHeader::MAX_BLOCKS
             || end > self.limit

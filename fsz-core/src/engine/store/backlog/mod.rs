@@ -135,7 +135,7 @@ impl<C: Config> Backlog<C> {
     /// Whether `sectors` more can change before a checkpoint.
     pub(super) fn has_room(&self, geometry: &Geometry<C>, sectors: usize) -> bool {
         let listed = self.changes.sectors().len();
-        listed == 0 || listed.wrapping_add(sectors) <= self.journal.capacity(geometry)
+        listed == 0 || listed.plus(sectors) <= self.journal.capacity(geometry)
     }
 
     /// Notes that the block at `at` is about to change, or that nothing of its sector may be written

@@ -117,7 +117,7 @@ impl<'a> Cache<'a> {
 
     #[inline]
     pub fn block_rest(&self, at: ByteOffset) -> usize {
-        self.block_bytes().wrapping_sub(self.within(at))
+        self.block_bytes().minus(self.within(at))
     }
 
     #[inline]
@@ -129,7 +129,7 @@ impl<'a> Cache<'a> {
     #[inline]
     pub fn blocks_for(&self, at: ByteOffset, length: usize) -> usize {
         let last = self.within(at).saturating_add(length.saturating_sub(1));
-        last.wrapping_shr(self.block_shift()).wrapping_add(1)
+        last.wrapping_shr(self.block_shift()).plus(1)
     }
 
     #[inline]
@@ -144,7 +144,7 @@ impl<'a> Cache<'a> {
 
     /// The most slots that reading ahead may fill. The rest keep hot metadata.
     pub fn share(&self) -> usize {
-        self.longest_run().wrapping_sub(self.longest_run() / 4)
+        self.longest_run().minus(self.longest_run() / 4)
     }
 }
 
@@ -172,12 +172,12 @@ impl Cache<'_> {
 
     /// Where [`Self::run_bytes`] lie in the buffer.
     pub fn run_range(&self, slot: usize, at: ByteOffset, length: usize) -> Range<usize> {
-        let (mut next, mut reach) = (slot.wrapping_add(1), self.block_rest(at));
+        let (mut next, mut reach) = (slot.plus(1), self.block_rest(at));
         while reach < length && self.block(next) == at + wide(reach) {
-            (next, reach) = (next.wrapping_add(1), reach.wrapping_add(self.block_bytes()));
+            (next, reach) = (next.plus(1), reach.plus(self.block_bytes()));
         }
-        let start = self.offset(slot).wrapping_add(self.within(at));
-        start..start.wrapping_add(reach.min(length))
+        let start = self.offset(slot).plus(self.within(at));
+        start..start.plus(reach.min(length))
     }
 
     #[inline]

@@ -37,7 +37,7 @@ impl Cache<'_> {
         for _ in 0..self.share() {
             at = self.block_start(at) - 1;
             let Some(slot) = self.tags.position(self.block_start(at)) else { break };
-            self.retire(slot..slot.wrapping_add(1));
+            self.retire(slot..slot.plus(1));
         }
     }
 
@@ -48,16 +48,16 @@ impl Cache<'_> {
         while run.len() < wanted {
             // A file that is being appended to wants the slot after its last.
             let goes_on = run.is_empty() && self.status(self.latest) != Status::CLEAN;
-            let first = if goes_on { self.latest.wrapping_add(1) } else { run.end };
+            let first = if goes_on { self.latest.plus(1) } else { run.end };
             let Some(victim) = self.victim(first, &run, &kept, &mut old_enough) else { break };
             if run.is_empty() {
                 run = self.row_near(victim, wanted);
             }
             self.take(victim);
             self.exchange(victim, run.end);
-            run.end = run.end.wrapping_add(1);
+            run.end = run.end.plus(1);
         }
-        let hand = usize::from(self.hand).wrapping_add(run.len());
+        let hand = usize::from(self.hand).plus(run.len());
         self.hand = u16::try_from(hand).ok().filter(|_| hand < self.slots()).unwrap_or(0);
         run
     }
@@ -74,10 +74,10 @@ impl Cache<'_> {
         old_enough: &mut u32,
     ) -> Option<usize> {
         let (span, now) = (self.longest_run(), self.now());
-        let start = usize::from(self.hand).min(self.slots().wrapping_sub(span));
+        let start = usize::from(self.hand).min(self.slots().minus(span));
         let first = if first.wrapping_sub(start) < span { first } else { start };
         let (tags, mut oldest, mut older) = (self.tags.all()?, None, 0);
-        for slots in [first..start.wrapping_add(span), start..first] {
+        for slots in [first..start.plus(span), start..first] {
             for (slot, tag) in (slots.start..usize::MAX).zip(tags.get(slots)?) {
                 let age = tag.age(now);
                 if age >= older
@@ -88,7 +88,7 @@ impl Cache<'_> {
                     if age >= *old_enough {
                         return Some(slot);
                     }
-                    (oldest, older) = (Some(slot), age.wrapping_add(1));
+                    (oldest, older) = (Some(slot), age.plus(1));
                 }
             }
         }
@@ -222,8 +222,7 @@ impl Cache<'_> {
     /// Copies `length` bytes that each lie within one cached block. They may overlap.
     #[inline(never)]
     pub fn copy(&mut self, from: ByteOffset, to: ByteOffset, length: usize) -> Option<()> {
-        let mut index =
-            |at| self.find(at).map(|slot| self.offset(slot).wrapping_add(self.within(at)));
+        let mut index = |at| self.find(at).map(|slot| self.offset(slot).plus(self.within(at)));
         let (from, to) = (index(from)?, index(to)?);
         // A piece that is no longer than the distance does not overlap its copy.
         let (low, distance) = (from.min(to), from.abs_diff(to));

@@ -95,7 +95,7 @@ impl Tag {
 #[inline(always)]
 fn chain_of(block: ByteOffset, tags: &[Tag]) -> usize {
     let hash = low_bits(block.0 >> 9, 23).wrapping_mul(0x9E37_79B9) >> 16 & 0xFFFF;
-    hash.wrapping_mul(tags.len()) >> 16
+    hash.times(tags.len()) >> 16
 }
 
 pub(super) struct Tags<'a> {
@@ -168,7 +168,7 @@ impl<'a> Tags<'a> {
 
     /// Has an empty slot hold a block that no other does.
     pub fn insert(&mut self, slot: usize, usage: Usage, block: ByteOffset) -> Option<()> {
-        let (link, tags) = (Link::new(u16::try_from(slot.wrapping_add(1)).ok()?), self.all_mut()?);
+        let (link, tags) = (Link::new(u16::try_from(slot.plus(1)).ok()?), self.all_mut()?);
         let next = core::mem::replace(&mut tags.get_mut(chain_of(block, tags))?.chain, link);
         let tag = tags.get_mut(slot)?;
         (tag.key, tag.next) = (U64::new((block + 1).0), next);

@@ -55,11 +55,9 @@ fn kept_and_dirty_blocks_do_not_make_way() {
 
 #[test]
 fn blocks_keep_their_bytes_and_status_however_they_move() {
-    for (length, mut seed) in [(1024, 1u64), (2048, 2), (12_288, 3), (100_000, 4)] {
-        let mut random = |limit: usize| {
-            seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
-            (seed >> 33) as usize % limit
-        };
+    for (length, seed) in [(1024, 1), (2048, 2), (12_288, 3), (100_000, 4)] {
+        let mut generator = fastrand::Rng::with_seed(seed);
+        let mut random = |limit| generator.usize(..limit);
         let mut buffer = vec![0; length];
         let (mut cache, mut dirty) = (cache_in(&mut buffer), BTreeSet::new());
         for _ in 0..3000 {
