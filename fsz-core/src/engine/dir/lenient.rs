@@ -11,7 +11,7 @@ impl Directory {
     ) -> Result<Self> {
         let walk = inodes.walk(number, CURRENT).await?;
         let inode = Inode::new(walk.cursor());
-        Ok(Self::unread(&Inode { kind: FileKind::Directory, size: walk.size, ..inode }))
+        Ok(Self::unread(&Inode { kind: FileKind::Directory, size: walk.size(), ..inode }))
     }
 
     /// The first slot from `slot` on that is mapped, and where it lies.

@@ -83,7 +83,7 @@ mod tests {
                 assert_eq!(extents.next_mapped(store, from..1000), Ok(expected));
                 from = expected.map_or(0, |(index, run)| index + run.count);
             }
-            seen += usize::from(walk.fault.is_some() && !walked.is_empty());
+            seen += usize::from(walk.fault().is_some() && !walked.is_empty());
         }
         assert!(seen > 100);
     }

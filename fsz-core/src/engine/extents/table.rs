@@ -137,6 +137,12 @@ impl Table {
         }
     }
 
+    /// Gives the first entry the checksum of what it points at.
+    pub async fn seal(self, store: &mut Store<'_, impl WriteDevice, impl Config>) -> Result {
+        let (run, _) = self.read(store, 0, true).await?;
+        self.write(store, 0, run, true).await
+    }
+
     /// Moves the entries `from..used` to `to`, and returns how many are used then.
     pub async fn shift(
         self,

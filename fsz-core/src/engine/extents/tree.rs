@@ -1,7 +1,5 @@
 //! The path from a mapping's root to one of its tables, and the checksums along it.
 
-use core::mem::offset_of;
-
 use super::*;
 
 /// The pointers in a sector, as a power of two.
@@ -118,20 +116,14 @@ impl<C: Config> Extents<C> {
         Ok(self.descend(store, leaf, height).await?.and_then(|step| step.table))
     }
 
-    /// For the table of this height above `leaf`: where its checksum is kept, and what it must be.
-    async fn table_checksum(
+    /// The entry that points at the table of this height above `leaf`.
+    async fn pointer_to(
         &self,
         store: &mut Store<'_, impl ReadDevice, C>,
         leaf: C::Count,
         height: u8,
-    ) -> Result<Option<(ByteOffset, [u8; 4])>> {
-        let step = self.descend(store, leaf, height).await?;
-        let Some(Step { table: Some(table), pointer: Some(pointer), .. }) = step else {
-            return Ok(None);
-        };
-        let checksum = store.checksum(0, table.start(), wide(store.sizes().bytes())).await?;
-        let at = pointer.start() + wide(offset_of!(SectorPointer, checksum));
-        Ok(Some((at, checksum.to_le_bytes())))
+    ) -> Result<Option<Table>> {
+        Ok(self.descend(store, leaf, height).await?.and_then(|step| step.table.and(step.pointer)))
     }
 
     /// Verifies the tables from the root to `leaf`, if the file has content checksums.
@@ -141,10 +133,11 @@ impl<C: Config> Extents<C> {
         leaf: C::Count,
     ) -> Result {
         for height in (0..self.height).rev().filter(|_| self.checksums == Checksums::Verified) {
-            if let Some((at, checksum)) = self.table_checksum(store, leaf, height).await?
-                && *view::<[u8; 4]>(store.bytes_at(at, 1).await?)? != checksum
+            if let Some(pointer) = self.pointer_to(store, leaf, height).await?
+                && let (table, checksum) = pointer.read(store, 0, true).await?
+                && store.checksum_run(table).await? != checksum
             {
-                return Err(store.corrupt_at(Structure::Mapping, at));
+                return Err(store.corrupt_at(Structure::Mapping, pointer.start()));
             }
         }
         Ok(())
@@ -158,8 +151,8 @@ impl<C: Config> Extents<C> {
         from: u8,
     ) -> Result {
         for height in (from..self.height).filter(|_| self.keeps_checksums()) {
-            if let Some((at, checksum)) = self.table_checksum(store, leaf, height).await? {
-                store.write_metadata(at, &checksum).await?;
+            if let Some(pointer) = self.pointer_to(store, leaf, height).await? {
+                pointer.seal(store).await?;
             }
         }
         Ok(())

@@ -1,8 +1,6 @@
 //! Every table and run of a mapping, in file order. It trusts nothing, goes on past damage, and
 //! always ends.
 
-use core::mem::offset_of;
-
 use super::*;
 
 /// Sectors that a mapping points at.
@@ -23,18 +21,25 @@ impl Piece {
         let Some(checksum) = self.checksum else { return Ok(true) };
         Ok(store.checksum_run(self.run).await? == checksum)
     }
+
+    /// Makes the checksum of a table right. Returns whether it was wrong.
+    pub async fn seal_table(self, store: &mut Store<'_, impl WriteDevice>) -> Result<bool> {
+        match self.entry.filter(|_| self.index.is_none()) {
+            Some(entry) if !self.is_intact(store).await? => {
+                Table::new(entry, false).seal(store).await.map(|()| true)
+            }
+            _ => Ok(false),
+        }
+    }
 }
 
 /// It leaves out holes and invalid entries.
 pub(crate) struct Walk {
-    pub mapping: Mapping,
-    pub size: u64,
-    /// The file sectors that have been passed.
-    pub reach: u64,
-    /// Where the first invalid entry lies.
-    pub fault: Option<SectorNumber>,
-    /// An extent has been passed that is a hole.
-    pub has_hole: bool,
+    mapping: Mapping,
+    size: u64,
+    reach: u64,
+    fault: Option<SectorNumber>,
+    has_hole: bool,
     inode: InodeNumber,
     root: Option<Piece>,
     /// For each open table, its sector and its next entry.
@@ -79,6 +84,34 @@ impl Walk {
             _ = walk.tables.push((root, start));
         }
         walk
+    }
+
+    pub fn mapping(&self) -> Mapping {
+        self.mapping
+    }
+
+    pub fn size(&self) -> u64 {
+        self.size
+    }
+
+    /// The file sectors that have been passed.
+    pub fn reach(&self) -> u64 {
+        self.reach
+    }
+
+    /// Where the first invalid entry lies that has been passed.
+    pub fn fault(&self) -> Option<SectorNumber> {
+        self.fault
+    }
+
+    /// Whether an extent has been passed that is a hole.
+    pub fn has_hole(&self) -> bool {
+        self.has_hole
+    }
+
+    /// For a mapping that is known to have a fault from its start.
+    pub fn with_fault(self, fault: Option<SectorNumber>) -> Self {
+        Self { fault: fault.or(self.fault), ..self }
     }
 
     /// A [lenient](Extents::lenient) cursor in the same mapping.
@@ -214,34 +247,21 @@ impl Walk {
         new: SectorNumber,
     ) -> Result {
         self.tables.pop();
-        match self.tables.last().map(|&(_, next)| next - size::<SectorPointer>()) {
-            Some(at) if new == SectorNumber::HOLE => {
-                store.zero_metadata(at, size_of::<SectorPointer>()).await?
+        let pointer =
+            |&(_, next): &(_, ByteOffset)| Table::new(next - size::<SectorPointer>(), false);
+        match self.tables.last().map(pointer) {
+            Some(pointer) => {
+                pointer.write(store, 0, Run::single(new), self.mapping.checksums).await?
             }
-            Some(at) => store.write_metadata(at, &new.0.to_le_bytes()).await?,
             None => self.mapping.root = new,
         }
-        for [(_, next), (table, _)] in
-            self.tables.array_windows().rev().filter(|_| self.mapping.checksums)
-        {
-            Self::seal(store, *next - size::<SectorPointer>(), Run::single(*table)).await?;
+        for open in self.tables.iter().rev().skip(1).filter(|_| self.mapping.checksums) {
+            pointer(open).seal(store).await?;
         }
         if new != SectorNumber::HOLE {
             _ = self.tables.push((new, store.offset_of(new)));
         }
         Ok(())
-    }
-
-    /// Makes the checksum right in the pointer at `entry`. Returns whether it was wrong.
-    pub async fn seal(
-        store: &mut Store<'_, impl WriteDevice>,
-        entry: ByteOffset,
-        table: Run,
-    ) -> Result<bool> {
-        let checksum = store.checksum_run(table).await?.to_le_bytes();
-        let at = entry + wide(offset_of!(SectorPointer, checksum));
-        let is_wrong = !store.bytes_at(at, 1).await?.starts_with(&checksum);
-        store.write_metadata(at, &checksum).await.map(|()| is_wrong)
     }
 
     /// Makes two extents of the one at `entry`, of which the first has `kept` sectors. The tables

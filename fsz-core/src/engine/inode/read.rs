@@ -272,10 +272,8 @@ impl<D: ReadDevice> Inodes<'_, D> {
             // The inline area belongs to the current version.
             .filter(|mapping| old.is_none() || mapping.root != number.sector());
         let unmapped = Mapping::inline(Scheme::Data, InodeNumber::NONE);
-        let mut walk = Walk::new(&self.store, number, mapping.unwrap_or(unmapped), size.low.get());
-        if !is_unused && (mapping.is_none() || size.get().is_none()) {
-            walk.fault = Some(number.sector());
-        }
-        Ok(walk)
+        let walk = Walk::new(&self.store, number, mapping.unwrap_or(unmapped), size.low.get());
+        let is_invalid = !is_unused && (mapping.is_none() || size.get().is_none());
+        Ok(walk.with_fault(is_invalid.then_some(number.sector())))
     }
 }

@@ -134,12 +134,10 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
     /// Returns whether any was wrong.
     async fn seal_tables(&mut self, inode: InodeNumber, version: usize) -> Result<bool> {
         let (mut pieces, mut was_wrong) = (self.fs.inodes.walk(inode, version).await?, false);
-        while pieces.mapping.checksums
+        while pieces.mapping().checksums
             && let Some(piece) = pieces.next(self.fs.store()).await?
         {
-            if let Piece { run, index: None, entry: Some(entry), .. } = piece {
-                was_wrong |= Walk::seal(self.fs.store(), entry, run).await?;
-            }
+            was_wrong |= piece.seal_table(self.fs.store()).await?;
         }
         Ok(was_wrong)
     }

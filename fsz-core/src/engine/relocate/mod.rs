@@ -28,7 +28,7 @@ use self::renumber::Move;
 use self::sweep::Purpose;
 pub(super) use self::tuning::{set_feature, tune};
 use super::alloc::bad_sectors_in;
-use super::extents::{Piece, Walk};
+use super::extents::Piece;
 use super::features::{Index, search_index};
 use super::file::{Content, activate, drain, write_journal_file};
 use super::fs::Fs;

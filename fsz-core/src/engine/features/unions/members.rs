@@ -159,16 +159,15 @@ impl<D: ReadDevice> Unions<'_, '_, D> {
         directory: InodeNumber,
         choice: &mut Choice,
     ) -> Result<InodeNumber> {
-        Directory::open(self.inodes, directory).await?;
-        let (slot, epoch, progress) =
-            (choice.taken.max(1), self.inodes.store.epoch(), Progress::BySlot);
-        let mut cursor = DirCursor { slot, epoch, progress, ..DirCursor::new(directory) };
-        while let Some(entry) = next_named(self.inodes, &mut cursor).await? {
-            if entry.name.has_slash()
-                && self.inodes.get(entry.inode).await?.kind == FileKind::Directory
+        let mut directory = Directory::open(self.inodes, directory).await?;
+        for slot in choice.taken.max(1)..directory.slots() {
+            let entry = directory.entry(&mut self.inodes.store, slot, true).await?;
+            let has_slash = entry.name.has_slash();
+            if let Some(inode) = entry.inode.inode()?.filter(|_| has_slash)
+                && self.inodes.get(inode).await?.kind == FileKind::Directory
             {
-                *choice = Choice { taken: cursor.slot.minus(1), alternative: Some(cursor.slot) };
-                return Ok(entry.inode);
+                *choice = Choice { taken: slot, alternative: Some(slot.plus(1)) };
+                return Ok(inode);
             }
         }
         Err(ErrorCode::NotFound)

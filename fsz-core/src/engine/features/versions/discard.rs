@@ -68,7 +68,7 @@ impl<D: WriteDevice> Versions<'_, '_, D> {
         new: SectorNumber,
     ) -> Result {
         walk.replace_table(self.fs.store(), new).await?;
-        file.extents.set_mapping(walk.mapping);
+        file.extents.set_mapping(walk.mapping());
         self.fs.inodes.save(file).await
     }
 

@@ -88,7 +88,7 @@ async fn search_versions(
                 end = end.min(run.start);
             }
         }
-        if let Some(fault) = pieces.fault {
+        if let Some(fault) = pieces.fault() {
             return Err(inodes.store.corrupt(Structure::Mapping, fault));
         }
     }

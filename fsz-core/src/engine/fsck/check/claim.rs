@@ -65,7 +65,7 @@ impl<R: Report> Checker<'_, '_, R> {
         if link.role == Role::Journal {
             return Ok(());
         }
-        let Mapping { scheme, root, .. } = fs.inodes.walk(link.inode, CURRENT).await?.mapping;
+        let Mapping { scheme, root, .. } = fs.inodes.walk(link.inode, CURRENT).await?.mapping();
         // mkbootimg leaves a sector unused after a file of zeros.
         if (record.kind, scheme, root) == (FileKind::File, Scheme::Data, SectorNumber::HOLE)
             && !record.has_history

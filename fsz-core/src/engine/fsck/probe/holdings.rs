@@ -24,9 +24,7 @@ impl Pieces {
                 return Ok(Some(piece));
             }
             let Some(version) = self.older.next_back() else { return Ok(None) };
-            let fault = self.walk.fault;
-            self.walk = fs.inodes.walk(self.inode, version).await?;
-            self.walk.fault = fault.or(self.walk.fault);
+            self.walk = fs.inodes.walk(self.inode, version).await?.with_fault(self.walk.fault());
         }
     }
 }
@@ -94,13 +92,13 @@ impl<D: ReadDevice> Probe<'_, '_, D> {
     pub async fn first_fault(&mut self, record: &Record) -> Result<Option<SectorNumber>> {
         let mut pieces = self.pieces(record.inode, record.versions()).await?;
         while pieces.next(self.fs).await?.is_some() {}
-        Ok(pieces.walk.fault)
+        Ok(pieces.walk.fault())
     }
 
     /// Whether the current version maps sectors past its end.
     pub async fn maps_past_end(&mut self, inode: InodeNumber) -> Result<bool> {
         let mut pieces = self.fs.inodes.walk(inode, CURRENT).await?;
-        let length = self.fs.store().sectors_for(pieces.size);
+        let length = self.fs.store().sectors_for(pieces.size());
         while let Some((index, run)) = pieces.next_content(self.fs.store()).await? {
             if index.saturating_add(run.count) > length {
                 return Ok(true);
@@ -113,7 +111,7 @@ impl<D: ReadDevice> Probe<'_, '_, D> {
     pub async fn version_flaw(&mut self, record: &Record, version: usize) -> Result<Flaw> {
         let (inode, own) = (record.inode, record.inode.sector());
         let mut pieces = self.fs.inodes.walk(inode, version).await?;
-        let length = self.fs.store().sectors_for(pieces.size);
+        let length = self.fs.store().sectors_for(pieces.size());
         let (mut mismatch, mut listed, mut filled) = (None, 0u64, 0u64);
         while let Some(piece @ Piece { run, index, .. }) = pieces.next(self.fs.store()).await? {
             let content = index.map_or(0, |index| run.count.min(length.saturating_sub(index)));
@@ -124,13 +122,13 @@ impl<D: ReadDevice> Probe<'_, '_, D> {
                 mismatch = Some((run.start, problem));
             }
         }
-        let problem = if pieces.fault.is_some() {
+        let problem = if pieces.fault().is_some() {
             Problem::Mapping
-        } else if pieces.reach < length {
+        } else if pieces.reach() < length {
             Problem::ShortMapping
         } else if record.is_directory() && !pieces.has_inline_data() && filled < length {
             Problem::Mapping
-        } else if record.role == Role::FreeList && pieces.has_hole {
+        } else if record.role == Role::FreeList && pieces.has_hole() {
             Problem::FreeList
         } else if record.has_history && self.distinct_sectors(inode, version).await? != listed {
             // The ownership map cannot see this, because it lets versions share.
@@ -138,7 +136,7 @@ impl<D: ReadDevice> Probe<'_, '_, D> {
         } else {
             return Ok(mismatch);
         };
-        Ok(Some((pieces.fault.unwrap_or(own), problem)))
+        Ok(Some((pieces.fault().unwrap_or(own), problem)))
     }
 
     async fn distinct_sectors(&mut self, inode: InodeNumber, version: usize) -> Result<u64> {

@@ -52,7 +52,7 @@ pub(super) async fn likely_size(
         }
     }
     let header = Probe::of(fs).own_header(inode).await?;
-    let claimed = pieces.size.max(header.map_or(SLOT_BYTES, |header| header.size()));
+    let claimed = pieces.size().max(header.map_or(SLOT_BYTES, |header| header.size()));
     let size = if pieces.has_inline_data() {
         claimed.min(wide(fs.store().inline_capacity()))
     } else if sizes.whole_sectors(mapped) == sizes.sectors_for(claimed).saturating_add(1) {

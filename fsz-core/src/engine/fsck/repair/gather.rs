@@ -62,7 +62,7 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
             next = pieces.next_content(self.fs.store()).await?;
         }
         Ok(checksum == header.checksum.get()
-            && pieces.reach == sizes.sectors_for(header.size())
+            && pieces.reach() == sizes.sectors_for(header.size())
             && self.is_unowned(inode, mapping).await?)
     }
 

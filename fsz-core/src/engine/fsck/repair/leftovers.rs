@@ -39,7 +39,7 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
                 && next_covered(self.fs, &mut pieces.cursor(), from).await?.is_some()
             {
                 // A leftover's own preallocated sectors may hold strays.
-                if self.is_unowned(inode, pieces.mapping).await?
+                if self.is_unowned(inode, pieces.mapping()).await?
                     && !self.lies_under_stray(inode).await?
                 {
                     wipe_preallocated(self.fs, inode).await?;

@@ -116,11 +116,11 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
         for version in record.versions() {
             let pieces = self.fs.inodes.walk(record.inode, version).await?;
             // What lies past the size is dropped, not copied.
-            let needed = count.min(self.fs.store().sectors_for(pieces.size));
+            let needed = count.min(self.fs.store().sectors_for(pieces.size()));
             if self.fs.free_sectors().await? <= needed {
                 return Err(ErrorCode::NoSpace);
             }
-            if !pieces.has_inline_data() && pieces.mapping.root != SectorNumber::HOLE {
+            if !pieces.has_inline_data() && pieces.mapping().root != SectorNumber::HOLE {
                 remap_version(self.fs, record, version, Moved::Contested(&self.scratch.owners))
                     .await?;
             }

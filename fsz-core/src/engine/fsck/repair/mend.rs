@@ -30,7 +30,8 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
             }
         }
         if self.probe().misleads_mounts(inode).await? {
-            let Walk { mapping, size, .. } = self.fs.inodes.walk(inode, CURRENT).await?;
+            let pieces = self.fs.inodes.walk(inode, CURRENT).await?;
+            let (mapping, size) = (pieces.mapping(), pieces.size());
             store_version(self.fs, inode, CURRENT, Mapping { history: false, ..mapping }, size)
                 .await?;
         }
@@ -59,7 +60,7 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
             return Ok(());
         }
         let pieces = self.fs.inodes.walk(inode, CURRENT).await?;
-        let (mapping, is_inline) = (pieces.mapping, pieces.has_inline_data());
+        let (mapping, is_inline) = (pieces.mapping(), pieces.has_inline_data());
         // If its checksum is right, its names and i-node numbers are what was written.
         let is_trusted = !problem.is_some_and(Problem::is_garbling);
         if !is_trusted {
@@ -93,11 +94,11 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
         }
         let mut pieces = self.fs.inodes.walk(inode, version).await?;
         while pieces.next(self.fs.store()).await?.is_some() {}
-        let (mapping, size) = match pieces.mapping {
+        let (mapping, size) = match pieces.mapping() {
             Mapping { root: SectorNumber::HOLE, .. } => (Mapping::inline(Scheme::Data, inode), 0),
-            mapping if mapping.scheme == Scheme::Data => (mapping, pieces.size),
+            mapping if mapping.scheme == Scheme::Data => (mapping, pieces.size()),
             mapping if problem == Problem::ShortMapping => {
-                (mapping, self.fs.store().bytes_in(pieces.reach))
+                (mapping, self.fs.store().bytes_in(pieces.reach()))
             }
             _ => return remap_version(self.fs, record, version, Moved::Nothing).await,
         };

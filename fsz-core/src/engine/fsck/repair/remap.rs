@@ -23,14 +23,14 @@ pub(super) async fn remap_version(
     moved: Moved<'_>,
 ) -> Result {
     let mut pieces = fs.inodes.walk(record.inode, version).await?;
-    let length = fs.store().sectors_for(pieces.size);
+    let length = fs.store().sectors_for(pieces.size());
     if matches!(moved, Moved::All) && fs.free_sectors().await? <= length {
         return Err(ErrorCode::NoSpace);
     }
     let inode = InodeNumber(fs.allocate_sector().await?.0);
     fs.inodes.write_internal(inode, MimeType::of(FileKind::Internal)).await?;
     let (mut draft, mut end) = (*fs.inodes.take(inode).await?, 0);
-    let Mapping { checksums, history, .. } = pieces.mapping;
+    let Mapping { checksums, history, .. } = pieces.mapping();
     draft.extents.set_mapping(Mapping { checksums, ..draft.extents.mapping() });
     while let Some((index, run)) = pieces.next_content(fs.store()).await?
         && index < length
@@ -50,9 +50,9 @@ pub(super) async fn remap_version(
             (run, end) = (run.skip(part.count), end.plus(part.count));
         }
     }
-    end = if record.is_directory() { end } else { length.min(pieces.reach) };
+    end = if record.is_directory() { end } else { length.min(pieces.reach()) };
     pad(fs, &mut draft, end).await?;
-    draft.size = pieces.size.min(fs.store().bytes_in(end));
+    draft.size = pieces.size().min(fs.store().bytes_in(end));
     draft.extents.set_mapping(Mapping { history, ..draft.extents.mapping() });
     switch_to(fs, &mut draft, record.inode, version).await?;
     fs.inodes.wipe(inode, Change::Atomic).await

@@ -148,7 +148,7 @@ async fn guess(
     }
     let mut pieces = Walk::new(fs.store(), inode, Mapping { checksums: true, ..mapping }, 0);
     let (mut guess, mut first) = (Guess { mapping, sectors: 0, length: 0, header: None }, None);
-    while pieces.fault.is_none()
+    while pieces.fault().is_none()
         && let Some(piece) = pieces.next(fs.store()).await?
     {
         guess.sectors = guess.sectors.saturating_add(piece.run.count);
@@ -161,10 +161,10 @@ async fn guess(
     let has_content = guess.length != 0;
     // Only an extent tells a hole at the end from entries that are not in use.
     if mapping.scheme == Scheme::Extents {
-        guess.length = pieces.reach;
+        guess.length = pieces.reach();
     }
     let fits = guess.length <= fs.store().whole_sectors(i64::MAX.unsigned_abs());
-    if !has_content || !fits || pieces.fault.is_some() {
+    if !has_content || !fits || pieces.fault().is_some() {
         return Ok(None);
     }
     if let Some(at) = first.map(|sector| fs.store().offset_of(sector)) {
