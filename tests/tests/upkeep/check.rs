@@ -1,7 +1,7 @@
-//! What a power cut leaves on a volume with a journal.
+//! What a check must not take for damage.
 
 use fsz_blockdev::testing::{Cut, Recording, Survivors};
-use fsz_core::{FormatOptions, MIN_SCRATCH_LEN, Problem};
+use fsz_core::{FormatOptions, MIN_SCRATCH_LEN, Problem, Removal};
 use fsz_tests::blocking::apply_to_both;
 use fsz_tests::{Model, Profile, Workload};
 
@@ -48,4 +48,17 @@ fn a_torn_superblock_costs_nothing() {
         count += 1;
     }
     assert!(count > 20);
+}
+
+#[test]
+fn a_file_that_is_held_without_a_name_owns_its_sectors() {
+    for journal in [0, 32] {
+        let mut buffer = vec![0; 8192];
+        let disk = formatted(8192, FormatOptions::new().journal_sectors(journal));
+        let mut volume = mount(&disk, &mut buffer);
+        volume.write("/held", &[1; 20_000]).unwrap();
+        volume.write("/later", b"keeps the top up").unwrap();
+        volume.remove_at(volume.root(), "held", Removal::Hold).unwrap();
+        assert!(volume.check(&mut vec![0; AMPLE], |_| {}).unwrap().is_clean());
+    }
 }

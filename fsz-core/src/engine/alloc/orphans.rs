@@ -183,6 +183,12 @@ impl<C: Config> Orphans<C> {
         bits.zip(self.held.as_ref()).map(move |(bit, &it)| (bit, (in_use & bit != 0).then_some(it)))
     }
 
+    /// Those that only memory knows of: first the ones to be freed, and with `held` those too.
+    pub fn unlisted(&self, held: bool) -> impl Iterator<Item = C::Inode> {
+        let doomed = self.state.unlisted.into_iter().filter(|&it| it != Ino::NONE);
+        doomed.chain(self.held().filter_map(move |(_, inode)| inode.filter(|_| held)))
+    }
+
     fn count(&mut self, action: OrphanFate, change: i16) {
         let state = &mut *self.state;
         state.listed = state.listed.wrapping_add_signed(change);
@@ -251,9 +257,9 @@ impl<C: Config> Orphans<C> {
             Which::Ripe(first) => (first..ripe, OrphanFate::Doomed),
             Which::At(index) => (index..listed.min(index.plus(1)), OrphanFate::Trim),
         };
-        let unlisted = self.state.unlisted.into_iter().find(|&it| it != Ino::NONE);
-        let held = self.held().find_map(|(_, held)| held).filter(|_| last == OrphanFate::Held);
-        if let (Some(inode), Which::UpTo(_) | Which::Unlisted) = (unlisted.or(held), which) {
+        if let (Some(inode), Which::UpTo(_) | Which::Unlisted) =
+            (self.unlisted(last == OrphanFate::Held).next(), which)
+        {
             return Ok(Some(Due { inode, action: OrphanFate::Doomed, is_ripe: false }));
         }
         let mut lowest = None::<Due<C::Inode>>;

@@ -117,28 +117,37 @@ impl<R: Report> Checker<'_, '_, R> {
     /// The i-nodes that wait to be freed own their sectors until then.
     async fn claim_orphans(&mut self, fs: &mut Fs<'_, impl ReadDevice>) -> Result {
         for index in 0..self.verdict.orphans {
-            let orphan = Orphans::entry(fs.store(), index).await?;
-            let (inode, own) = (orphan.inode(), orphan.inode().run());
-            if orphan.fate() == OrphanFate::Trim || !fs.store().may_change(own) {
-                continue;
+            let orphan = *Orphans::entry(fs.store(), index).await?;
+            if orphan.fate() != OrphanFate::Trim && fs.store().may_change(orphan.inode().run()) {
+                self.claim_orphan(fs, orphan.inode()).await?;
             }
-            let mut flaw = self.claim(own, Owner::Fixed, 1);
-            // One whose magic is gone has only its own sector left.
-            if let Some(record) = Probe::of(fs).record(inode).await? {
-                flaw = flaw.or(self.claim_holdings(fs, &record, Owner::Content, 1).await?);
-                // These would keep it from giving all its sectors back.
-                if self.scratch.owners.window().contains(own.start) {
-                    flaw = flaw.or(match Probe::of(fs).is_sealed(inode).await? {
-                        true => {
-                            Probe::of(fs).first_fault(&record).await?.zip(Some(Problem::Mapping))
-                        }
-                        false => Some((own.start, Problem::InodeChecksum)),
-                    });
-                }
+        }
+        for index in 0..fs.orphans.most() {
+            let Some(inode) = fs.orphans.unlisted(true).nth(index) else { break };
+            self.claim_orphan(fs, inode).await?;
+        }
+        Ok(())
+    }
+
+    async fn claim_orphan(
+        &mut self,
+        fs: &mut Fs<'_, impl ReadDevice>,
+        inode: InodeNumber,
+    ) -> Result {
+        let mut flaw = self.claim(inode.run(), Owner::Fixed, 1);
+        // One whose magic is gone has only its own sector left.
+        if let Some(record) = Probe::of(fs).record(inode).await? {
+            flaw = flaw.or(self.claim_holdings(fs, &record, Owner::Content, 1).await?);
+            // These would keep it from giving all its sectors back.
+            if self.scratch.owners.window().contains(inode.sector()) {
+                flaw = flaw.or(match Probe::of(fs).is_sealed(inode).await? {
+                    true => Probe::of(fs).first_fault(&record).await?.zip(Some(Problem::Mapping)),
+                    false => Some((inode.sector(), Problem::InodeChecksum)),
+                });
             }
-            if let Some((sector, problem)) = flaw {
-                self.found(problem, Run::single(sector));
-            }
+        }
+        if let Some((sector, problem)) = flaw {
+            self.found(problem, Run::single(sector));
         }
         Ok(())
     }
