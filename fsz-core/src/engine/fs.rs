@@ -75,7 +75,7 @@ impl<'a, D: Device, C: Config> Fs<'a, D, C> {
     /// Whether work that can wait should stop, so that a call stays short.
     pub fn should_pause(&self) -> bool {
         let store = &self.inodes.store;
-        store.has_worked_enough()
+        store.medium().has_worked_enough()
             || !store.has_room_for_step()
             || (store.in_transaction() && !store.has_ample_room())
     }

@@ -375,7 +375,7 @@ impl<C: Config> Orphans<C> {
         store.begin().await?;
         if self.set_action(store, inode, Some(OrphanFate::Doomed)).await? {
             // A small cache gains little from a long batch, and frees too slowly to risk a full list.
-            let eighths = if store.has_small_cache() { 1 } else { 6 };
+            let eighths = if store.medium().has_small_cache() { 1 } else { 6 };
             let is_many = self.to_free() >= (Self::capacity(store) / 8).times(eighths);
             self.state.has_batch |= is_many || sectors.into() >= LARGE_SECTORS;
         } else if !replace(&mut self.state.unlisted, Ino::NONE, inode) {

@@ -16,7 +16,7 @@ impl<C: Hooks> Directory<C> {
         let may_shrink = self.keeps_order() && !self.inode.is_inline();
         match if may_shrink { self.shrink_sorted(fs, removed.slot).await } else { Ok(()) } {
             Ok(()) => self.close(&mut fs.inodes),
-            Err(code) if fs.store().is_lost() => return Err(code),
+            Err(code) if fs.store().medium().is_lost() => return Err(code),
             Err(_) if fs.roll_back() => {}
             Err(ErrorCode::NoSpace) => fs.commit().await?,
             Err(code) => return Err(code),
@@ -29,7 +29,7 @@ impl<C: Hooks> Directory<C> {
         let used = sector.start..sector.end.min(self.slots());
         let is_empty = sector.start != 0 && !self.has_live(fs.store(), used.clone()).await?;
         // A later removal can merge it, if this call has had its share of work or would need a checkpoint.
-        let has_time = !fs.store().has_worked_enough() && fs.store().has_ample_room();
+        let has_time = !fs.store().medium().has_worked_enough() && fs.store().has_ample_room();
         let mut filler = DirectoryEntry::new_zeroed();
         let merges = C::COMPACTS
             && sector.start != 0

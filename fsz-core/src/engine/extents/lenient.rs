@@ -57,7 +57,7 @@ mod tests {
 
     use fsz_blockdev::RamDisk;
 
-    use super::super::super::store::Buffer;
+    use super::super::super::store::{Buffer, Geometry};
     use super::*;
 
     #[test]
@@ -73,7 +73,7 @@ mod tests {
             let buffer = Buffer::Lent(&mut buffer);
             let store = &mut Store::new(RamDisk::new(image), buffer, 0, &MountOptions::new());
             store.reset(1).unwrap();
-            store.start_blank(SectorSize::DEFAULT, SectorNumber(64));
+            store.set_geometry(Geometry::new(SectorSize::DEFAULT, SectorNumber(64)));
             let mapping = Mapping { checksums: true, ..Mapping::inline(scheme, owner) };
             let mut walk = Walk::new(store, owner, mapping, 0);
             let (mut extents, mut from) = (walk.cursor(), 0);

@@ -71,7 +71,7 @@ impl<'n> NewInode<'n> {
     ) -> Result {
         let store = &inodes.store;
         // The first content, or the first extents, then find their block in the cache.
-        let cleared = store.inline_capacity().min(store.block_bytes());
+        let cleared = store.inline_capacity().min(store.medium().block_bytes());
         let (posix, start) =
             (self.attributes.for_new(self.node.kind()), store.inline_offset(number));
         inodes.write_new(number, mime, posix, Scheme::Data, cleared).await?;

@@ -24,7 +24,7 @@ pub(crate) async fn reclaim_some<C: Hooks>(fs: &mut Fs<'_, impl WriteDevice, C>)
     let share = Orphans::capacity(store) / 3;
     let is_crowded = orphans.listed() >= share.times(5) / 2 && orphans.to_free() >= share / 2;
     let can_wait = !is_crowded && orphans.to_trim() <= share.plus(share / 4);
-    let which = if share == 0 || (store.has_worked_enough() && can_wait) {
+    let which = if share == 0 || (store.medium().has_worked_enough() && can_wait) {
         return Ok(());
     } else if let Some(index) = orphans.short_lived(store).await? {
         Which::At(index)

@@ -37,7 +37,7 @@ impl<D: WriteDevice, C: Hooks> Content<'_, '_, D, C> {
         extents.map_inline(if is_indexed { Scheme::Sectors } else { Scheme::Extents });
         let store = self.fs.store();
         // An extent list ends at its first empty entry, and keeps one after its last.
-        let cleared = if is_indexed { usize::MAX } else { store.block_bytes() };
+        let cleared = if is_indexed { usize::MAX } else { store.medium().block_bytes() };
         store.zero_metadata(inline, store.inline_capacity().min(cleared)).await?;
         self.seek(Count::ZERO).await?;
         self.remap(Count::ZERO, run).await

@@ -151,7 +151,7 @@ impl<D: WriteDevice, C: Config> Inodes<'_, D, C> {
         self.forget(number);
         // A whole block need not be read first.
         let length = if change == Change::Direct {
-            self.store.block_bytes()
+            self.store.medium().block_bytes()
         } else {
             InodeHead::MAGIC.len()
         };

@@ -102,7 +102,7 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
     /// Returns how many bytes those are.
     async fn copy_readable(&mut self, from: SectorNumber, to: SectorNumber) -> Result<u64> {
         let (store, mut lost) = (self.fs.store(), 0u64);
-        let block = store.block_bytes();
+        let block = store.medium().block_bytes();
         for done in (0..store.sizes().bytes()).step_by(block).map(wide) {
             let (from, to) = (store.offset_of(from) + done, store.offset_of(to) + done);
             store.write(to, Source::Zeros(block), Change::Direct, true).await?;

@@ -33,7 +33,7 @@ pub(crate) async fn resize_volume(
     sectors: u64,
     scratch: &mut [u8],
 ) -> Result {
-    if sectors > fs.inodes.store.sector_of(fs.inodes.store.device_end()).0 {
+    if sectors > fs.inodes.store.sector_of(fs.inodes.store.medium().end()).0 {
         return Err(ErrorCode::DeviceTooSmall);
     }
     let has_backup = fs.store().layout().dialect.has_backup();
@@ -80,7 +80,7 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
         activate(self.fs).await?;
         self.fs.commit().await?;
         self.fs.store().bypass_log().await?;
-        let old = *self.fs.store().geometry();
+        let old = self.fs.store().geometry();
         let has_backup = self.fs.store().layout().dialect.has_backup();
         let had_backup = self.fs.store().superblocks().has_backup();
         if has_backup {

@@ -80,7 +80,7 @@ pub(crate) async fn switch_journal(
     journal: Run,
 ) -> Result {
     store.bypass_log().await?;
-    store.set_geometry(Geometry { journal, ..*store.geometry() });
+    store.set_geometry(Geometry { journal, ..store.geometry() });
     store.begin().await?;
     store.forbid_roll_back();
     Ok(())

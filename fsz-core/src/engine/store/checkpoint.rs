@@ -21,12 +21,6 @@ pub(super) enum Occasion {
 }
 
 impl<D: Device, C: Config> Store<'_, D, C> {
-    /// Takes the volume to be laid out so, without asking or telling the device. A journal may be
-    /// replaced only while the log is bypassed, and before a transaction begins.
-    pub fn set_geometry(&mut self, geometry: Geometry<C>) {
-        self.medium.geometry = geometry;
-    }
-
     /// Undoes [`Self::bypass_log`] and [`Self::salvage`].
     pub fn end_whole_volume_work(&mut self) {
         if C::EDITS_ANY_VOLUME {
@@ -82,7 +76,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
     #[inline]
     pub async fn prepare(&mut self) -> Result {
         let is_interrupted = ASYNC && self.flags.owed != Owed::Nothing;
-        if self.is_suspect() || self.flags.is_pending || is_interrupted {
+        if self.medium.is_suspect() || self.flags.is_pending || is_interrupted {
             self.catch_up().await
         } else {
             Ok(())
@@ -98,7 +92,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
     #[inline(never)]
     async fn catch_up(&mut self) -> Result {
         // A superblock that was being written cannot tell whether the card is the same.
-        if self.is_suspect() && self.flags.owed >= Owed::Superblock {
+        if self.medium.is_suspect() && self.flags.owed >= Owed::Superblock {
             self.medium.trust(false);
         }
         self.backlog.confirm(&mut self.medium, &self.superblocks).await?;
@@ -138,7 +132,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
 
     /// The commit stands whatever happens here. What is left undone comes before the next write.
     pub(super) async fn finish_checkpoint(&mut self) -> Result {
-        self.prepare().await.or_else(|code| if self.is_lost() { Err(code) } else { Ok(()) })
+        self.prepare().await.or_else(|code| if self.medium.is_lost() { Err(code) } else { Ok(()) })
     }
 
     /// Makes all that has been written durable, and visible to any driver that replays the journal.
@@ -154,7 +148,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
             self.forget_changes();
             return Ok(());
         }
-        let (date, geometry) = (self.now().unwrap_or_default(), *self.geometry());
+        let (date, geometry) = (self.now().unwrap_or_default(), self.geometry());
         let journal = self.backlog.stage_all(&mut self.medium, &self.superblocks, date).await?;
         let commit = |superblock: &mut Superblock| {
             allocation.store(superblock);
@@ -197,8 +191,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
         if self.flags.is_pending {
             self.backlog.apply(&mut self.medium).await?;
         }
-        let (geometry, nonce) =
-            (*self.geometry(), self.backlog.next_nonce(&mut self.medium).await?);
+        let (geometry, nonce) = (self.geometry(), self.backlog.next_nonce(&mut self.medium).await?);
         let has_anchor = nonce.is_some();
         self.superblocks.set_nonce(nonce.unwrap_or(0));
         let is_open = has_anchor && occasion != Occasion::Unmount;

@@ -21,7 +21,7 @@ impl<D: Device, C: Config> Store<'_, D, C> {
     /// Whether the open transaction has room for fewer than `sectors` more.
     #[inline]
     pub fn lacks_room(&self, sectors: usize) -> bool {
-        self.flags.in_transaction && !self.backlog.has_room(self.geometry(), sectors)
+        self.flags.in_transaction && !self.backlog.has_room(&self.medium.geometry, sectors)
     }
 
     /// Notes that the open transaction frees `run`.
@@ -46,7 +46,7 @@ impl<D: Device, C: Config> Store<'_, D, C> {
 
     /// Whether there is room for all that a transaction may change.
     pub fn has_ample_room(&self) -> bool {
-        self.backlog.has_room(self.geometry(), TRANSACTION_SECTORS)
+        self.backlog.has_room(&self.medium.geometry, TRANSACTION_SECTORS)
     }
 
     /// Whether the log can take one more step of work that can wait.
@@ -95,7 +95,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
     pub async fn open_transaction(&mut self, sectors: usize) -> Result {
         self.prepare_change().await?;
         self.write_back_in_order().await?;
-        let has_room = self.backlog.has_room(self.geometry(), sectors);
+        let has_room = self.backlog.has_room(&self.medium.geometry, sectors);
         if !(has_room && self.backlog.append_part(&mut self.medium).await?) {
             self.checkpoint().await?;
         }
@@ -135,7 +135,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
     pub async fn log_new(&mut self, inode: C::Inode) -> Result {
         let is_cheaper = C::TAKES_SHORT_CUTS
             && self.has_journal()
-            && !self.has_small_cache()
+            && !self.medium.has_small_cache()
             && !(self.defers || self.backlog.bypasses_log());
         if is_cheaper { self.reuse(inode.sector()).await } else { Ok(()) }
     }
@@ -190,7 +190,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
         // A log without blocks must say nothing new, so that a new anchor can always replace it.
         if self.backlog.sectors() == 0 || !self.backlog.log_takes(&self.medium.cache, is_news) {
             self.start_checkpoint(allocation, None).await?;
-            return if self.has_worked_enough() && !self.backlog.bypasses_log() {
+            return if self.medium.has_worked_enough() && !self.backlog.bypasses_log() {
                 Ok(())
             } else {
                 self.finish_checkpoint().await

@@ -1,54 +1,11 @@
-//! What the store and the parts above it tell each other about a volume.
-
-use zerocopy::little_endian::U64;
+//! Where things lie on a volume, in the configuration's numbers.
 
 use super::*;
 
-/// What a write changes, from which the store decides how it reaches the device.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Change {
-    /// Bytes that nothing relies on, such as those of a sector that was just allocated.
-    Direct,
-    /// A file's content. Whole blocks go in place, and the rest through the log.
-    Content,
-    /// Metadata that needs no transaction, such as a size. It is durable after the next flush.
-    Lazy,
-    /// Part of a transaction, which it opens if there is none.
-    Atomic,
-}
-
-/// The allocator's state, which each commit records.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) struct Allocation<C: Config = Full> {
-    pub first_free: C::Sector,
-    /// 0 if there is none.
-    pub free_list: C::Inode,
-}
-
-impl<C: Config> Allocation<C> {
-    /// From the numbers on the disk.
-    pub fn new(first_free: U64, free_list: U64) -> Self {
-        Self {
-            first_free: Sector::new(number(first_free)),
-            free_list: Ino::at(Sector::new(number(free_list))),
-        }
-    }
-
-    pub fn store(self, superblock: &mut Superblock) {
-        superblock.first_free = Wide::new(self.first_free.widen().0);
-        superblock.free_list = Wide::new(self.free_list.widen().0);
-    }
-}
-
-/// A number on the disk, in some width.
-pub(super) fn number<N: Count>(field: U64) -> N {
-    N::clamped(field.get())
-}
-
-/// Where a volume's sectors and its journal lie.
+/// How a volume is laid out, and where its journal lies.
 #[derive(Clone, Copy)]
 pub(crate) struct Geometry<C: Config = Full> {
-    pub sector_size: SectorSize,
+    pub layout: Layout,
     /// The sector after the last usable one.
     pub end: C::Sector,
     /// The journal's data, right after its i-node. Empty if there is none.
@@ -56,9 +13,9 @@ pub(crate) struct Geometry<C: Config = Full> {
 }
 
 impl<C: Config> Geometry<C> {
-    /// A volume without a journal.
+    /// A volume without a journal, whose dialect and features are yet to be learnt.
     pub const fn new(sector_size: SectorSize, end: C::Sector) -> Self {
-        Self { sector_size, end, journal: Run::EMPTY }
+        Self { layout: Layout { sector_size, ..Layout::DEFAULT }, end, journal: Run::EMPTY }
     }
 
     /// What a verified superblock says. A stream that names no end fills the device.
@@ -97,8 +54,53 @@ impl<C: Config> Geometry<C> {
         Ok(geometry)
     }
 
+    #[inline]
+    pub fn layout(&self) -> Layout {
+        self.layout
+    }
+
+    #[inline]
+    pub fn sizes(&self) -> SectorSize {
+        self.layout.sector_size
+    }
+
+    #[inline]
+    pub fn end(&self) -> C::Sector {
+        self.end
+    }
+
+    /// The sectors from `start` to the end of the volume.
+    pub fn sectors_from(&self, start: C::Sector) -> Run<C::Sector> {
+        Run::between(start, self.end)
+    }
+
+    #[inline]
+    pub fn journal(&self) -> Run<C::Sector> {
+        self.journal
+    }
+
+    /// Whether a volume that is being changed has a journal.
+    #[inline]
     pub fn has_journal(&self) -> bool {
-        !self.journal.is_empty()
+        !C::EDITS_ANY_VOLUME || !self.journal.is_empty()
+    }
+
+    /// Whether file content goes through the journal too.
+    pub fn journals_data(&self) -> bool {
+        C::EDITS_ANY_VOLUME && self.layout.features.contains(Features::JOURNAL_DATA)
+    }
+
+    pub fn journal_inode(&self) -> C::Inode {
+        Ino::at(Sector::new(self.journal.start.get().previous()))
+    }
+
+    /// Where an i-node's inline content or mapping starts.
+    pub fn inline_offset(&self, inode: C::Inode) -> ByteOffset {
+        self.offset_of(inode.sector()) + wide(self.layout.inode_size())
+    }
+
+    pub fn inline_capacity(&self) -> usize {
+        self.layout.inline_capacity()
     }
 
     /// Where the log starts.
@@ -120,22 +122,27 @@ impl<C: Config> Geometry<C> {
 
     #[cfg_attr(target_pointer_width = "32", inline(never))]
     pub fn offset_of(&self, sector: C::Sector) -> ByteOffset {
-        ByteOffset(sector.get().into().saturating_mul(wide(self.sector_size.bytes())))
+        ByteOffset(sector.get().into().saturating_mul(wide(self.sizes().bytes())))
     }
 
     #[cfg_attr(target_pointer_width = "32", inline(never))]
     pub fn sector_of(&self, at: ByteOffset) -> C::Sector {
-        Sector::new(Count::clamped(at.0.wrapping_shr(self.sector_size.shift())))
+        Sector::new(Count::clamped(at.0.wrapping_shr(self.sizes().shift())))
     }
 
     pub fn bytes_in(&self, sectors: C::Count) -> u64 {
         self.offset_of(Sector::new(sectors)).0
     }
 
+    /// The sectors that `bytes` bytes fill entirely.
+    pub fn whole_sectors(&self, bytes: u64) -> C::Count {
+        self.sector_of(ByteOffset(bytes)).get()
+    }
+
     /// The sectors that it takes to hold `bytes` bytes.
     #[cfg_attr(target_pointer_width = "32", inline(never))]
     pub fn sectors_for(&self, bytes: u64) -> C::Count {
-        let part = Count::from_usize((self.sector_size.within(bytes) != 0).into());
+        let part = Count::from_usize((self.sizes().within(bytes) != 0).into());
         self.sector_of(ByteOffset(bytes)).after(part).get()
     }
 }
@@ -143,37 +150,5 @@ impl<C: Config> Geometry<C> {
 impl<C: Config> Default for Geometry<C> {
     fn default() -> Self {
         Self::new(SectorSize::DEFAULT, Sector::HOLE)
-    }
-}
-
-/// The superblock, its backup, or the copy in the log's anchor.
-#[derive(Clone, Copy)]
-pub(crate) struct SuperblockCopy {
-    pub at: ByteOffset,
-    pub sector_size: SectorSize,
-    /// It is known to describe this volume. A backup may be that of one which the device once held.
-    pub is_own: bool,
-}
-
-impl SuperblockCopy {
-    pub const PRIMARY: ByteOffset = ByteOffset(Superblock::OFFSET);
-
-    pub const fn primary(sector_size: SectorSize) -> Self {
-        Self { at: Self::PRIMARY, sector_size, is_own: true }
-    }
-
-    pub fn is_primary(&self) -> bool {
-        self.at == Self::PRIMARY
-    }
-
-    /// Only an anchor starts its sector.
-    pub fn is_anchor(&self) -> bool {
-        self.sector_size.within(self.at.0) == 0
-    }
-}
-
-impl Default for SuperblockCopy {
-    fn default() -> Self {
-        Self::primary(SectorSize::DEFAULT)
     }
 }

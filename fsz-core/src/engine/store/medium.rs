@@ -8,6 +8,9 @@ use super::*;
 /// Keeps no block from making way.
 pub(super) const NOTHING: Range<ByteOffset> = ByteOffset(0)..ByteOffset(0);
 
+/// So few blocks keep little from one step of a call to the next.
+const SMALL_CACHE: usize = 8;
+
 /// What a command costs on an SD card, besides its bytes, in the units of [`Medium::effort`].
 const READ_EFFORT: usize = 2;
 const WRITE_EFFORT: usize = 6;
@@ -36,15 +39,15 @@ pub(crate) struct Medium<'a, D: Device, C: Config> {
     unflushed: Unflushed,
     /// The traffic of this call that is not its payload, in the time that 512 bytes take.
     effort: u16,
-    pub crc: Crc32c,
-    pub geometry: Geometry<C>,
+    pub(super) crc: Crc32c,
+    pub(super) geometry: Geometry<C>,
     /// The end of what the device holds.
     end: ByteOffset,
     /// The details of the error that is on its way up.
     damaged: C::Sector,
     error: Option<D::Error>,
-    pub cache: Cache<'a>,
-    pub device: D,
+    pub(super) cache: Cache<'a>,
+    pub(super) device: D,
 }
 
 impl<'a, D: Device, C: Config> Medium<'a, D, C> {
@@ -79,6 +82,10 @@ impl<'a, D: Device, C: Config> Medium<'a, D, C> {
         ByteOffset(self.device.block_count().saturating_mul(wide(self.cache.block_bytes())))
     }
 
+    pub fn device(&self) -> &D {
+        &self.device
+    }
+
     pub fn end(&self) -> ByteOffset {
         self.end
     }
@@ -107,13 +114,33 @@ impl<'a, D: Device, C: Config> Medium<'a, D, C> {
         self.effort = 0;
     }
 
-    pub fn effort(&self) -> u16 {
-        self.effort
+    /// Whether this call has spent as long on the device, beyond its payload, as a step of work that
+    /// can wait may take. That is about 35 ms on an SD card.
+    pub fn has_worked_enough(&self) -> bool {
+        self.effort >= 200
+    }
+
+    /// Whether this call has so far done less than the next would with a checkpoint to finish.
+    pub fn has_time_for_checkpoint(&self) -> bool {
+        self.effort < 280
+    }
+
+    pub fn has_small_cache(&self) -> bool {
+        self.cache.slots() <= SMALL_CACHE
+    }
+
+    pub fn block_bytes(&self) -> usize {
+        self.cache.block_bytes()
+    }
+
+    /// The most bytes that are read ahead.
+    pub fn read_ahead(&self) -> usize {
+        self.cache.bytes_in(self.cache.share())
     }
 
     #[inline]
     pub fn sizes(&self) -> SectorSize {
-        self.geometry.sector_size
+        self.geometry.sizes()
     }
 
     /// How many bytes at the start of `bytes` the device can transfer as they are, at `at`.
@@ -176,6 +203,7 @@ impl<'a, D: Device, C: Config> Medium<'a, D, C> {
         ErrorCode::Device
     }
 
+    /// Where the damage is, for the error that is on its way up.
     pub fn damaged(&self) -> C::Sector {
         self.damaged
     }
@@ -234,7 +262,7 @@ impl<D: ReadDevice, C: Config> Medium<'_, D, C> {
         source: ByteOffset,
         ahead: usize,
     ) -> Result<usize> {
-        let share = self.cache.bytes_in(self.cache.share()).minus(self.cache.within(at));
+        let share = self.read_ahead().minus(self.cache.within(at));
         if ahead > share / 2 {
             self.cache.retire_before(at);
         }

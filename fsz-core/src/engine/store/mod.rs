@@ -7,6 +7,7 @@
 //! | Part | Owns |
 //! |---|---|
 //! | `medium` | The device, its cache and its errors |
+//! | `geometry` | Where things lie on the volume |
 //! | `cache` | The blocks in the caller's buffer |
 //! | `backlog` | What has changed or been freed since the last checkpoint, the log and the journal |
 //! | `superblock` | The superblock, its backup and the log's anchor |
@@ -19,34 +20,33 @@ mod geometry;
 mod medium;
 mod source;
 mod superblock;
+mod terms;
 
 mod checkpoint;
 mod commit;
 mod mount;
 mod read;
 mod settle;
-mod units;
+
 mod write;
+
+use core::ops::Deref;
 
 use self::backlog::{Backlog, IDLE, Journal, TRANSACTION_SECTORS};
 pub(super) use self::cache::Buffer;
 use self::cache::{Cache, Slots, Status};
 use self::checkpoint::Occasion;
-use self::geometry::number;
-pub(super) use self::geometry::{Allocation, Change, Geometry, SuperblockCopy};
+pub(super) use self::geometry::Geometry;
 use self::medium::Medium;
 use self::settle::Owed;
 pub(super) use self::source::Source;
 pub(super) use self::superblock::{Edit, USUAL_JOURNAL};
 use self::superblock::{Superblocks, find_superblock};
+use self::terms::number;
+pub(super) use self::terms::{Allocation, Change, SuperblockCopy};
 use super::prelude::*;
 
-/// So few blocks keep little from one step of a call to the next.
-const SMALL_CACHE: usize = 8;
-
 pub(crate) struct Store<'a, D: Device, C: Config = Full> {
-    dialect: Dialect,
-    features: Features,
     flags: Flags,
     /// Counts transactions and mounts, so that a listing can tell whether entries may have moved.
     epoch: u32,
@@ -88,8 +88,6 @@ impl<'a, D: Device, C: Config> Store<'a, D, C> {
     pub fn new(device: D, buffer: Buffer<'a>, spare: usize, options: &MountOptions<'a>) -> Self {
         let cache = Cache::new(buffer, device.block_size(), device.alignment(), spare);
         Self {
-            dialect: Layout::DEFAULT.dialect,
-            features: Layout::DEFAULT.features,
             flags: Flags::default(),
             epoch: 0,
             defers: options.deferred_durability,
@@ -100,10 +98,6 @@ impl<'a, D: Device, C: Config> Store<'a, D, C> {
             superblocks: Superblocks::default(),
             backlog: Backlog::default(),
         }
-    }
-
-    pub fn device(&self) -> &D {
-        &self.medium.device
     }
 
     /// The device, and a block to read it into. What the cache held is forgotten.
@@ -126,23 +120,32 @@ impl<'a, D: Device, C: Config> Store<'a, D, C> {
         (self.medium.device, self.medium.cache.into_buffer())
     }
 
-    /// The end of what the device holds.
-    pub fn device_end(&self) -> ByteOffset {
-        self.medium.end()
+    pub fn medium(&self) -> &Medium<'a, D, C> {
+        &self.medium
     }
 
-    pub fn block_bytes(&self) -> usize {
-        self.medium.cache.block_bytes()
+    pub fn geometry(&self) -> Geometry<C> {
+        self.medium.geometry
     }
 
-    /// The most bytes that are read ahead.
-    pub fn read_ahead(&self) -> usize {
-        self.medium.cache.bytes_in(self.medium.cache.share())
+    /// Takes the volume to be laid out so, without asking or telling the device. A journal may be
+    /// replaced only while the log is bypassed, and before a transaction begins.
+    pub fn set_geometry(&mut self, geometry: Geometry<C>) {
+        self.medium.geometry = geometry;
     }
 
-    #[inline]
-    pub fn geometry(&self) -> &Geometry<C> {
-        &self.medium.geometry
+    /// Like [`Self::set_geometry`].
+    pub fn set_layout(&mut self, layout: Layout) {
+        self.medium.geometry.layout = layout;
+    }
+
+    /// The sector after the last that both the volume and the device have.
+    pub fn readable_end(&self) -> C::Sector {
+        self.end().min(self.sector_of(self.medium.end()))
+    }
+
+    pub fn is_truncated(&self) -> bool {
+        self.readable_end() < self.end()
     }
 
     pub fn allocation(&self) -> Allocation<C> {
@@ -170,15 +173,6 @@ impl<'a, D: Device, C: Config> Store<'a, D, C> {
         self.medium.crc
     }
 
-    /// Whether file content goes through the journal too.
-    pub fn journals_data(&self) -> bool {
-        C::EDITS_ANY_VOLUME && self.features.contains(Features::JOURNAL_DATA)
-    }
-
-    pub fn has_clock(&self) -> bool {
-        self.clock.is_some()
-    }
-
     pub fn now(&self) -> Option<Timestamp> {
         self.clock.map(|clock| clock.now())
     }
@@ -188,38 +182,20 @@ impl<'a, D: Device, C: Config> Store<'a, D, C> {
         self.medium.start_call();
     }
 
-    /// Whether this call has spent as long on the device, beyond its payload, as a step of work that
-    /// can wait may take. That is about 35 ms on an SD card.
-    pub fn has_worked_enough(&self) -> bool {
-        self.medium.effort() >= 200
-    }
-
-    /// Whether this call has so far done less than the next would with a checkpoint to finish.
-    pub fn has_time_for_checkpoint(&self) -> bool {
-        self.medium.effort() < 280
-    }
-
-    pub fn has_small_cache(&self) -> bool {
-        self.medium.cache.slots() <= SMALL_CACHE
-    }
-
     /// All of the buffer, for the bytes at a [`Self::cached_range`].
     #[inline]
     pub fn memory(&mut self) -> &mut [u8] {
         self.medium.cache.buffer()
     }
 
-    pub fn is_suspect(&self) -> bool {
-        self.medium.is_suspect()
+    #[cold]
+    pub fn corrupt(&mut self, structure: Structure, sector: C::Sector) -> ErrorCode {
+        self.medium.corrupt(structure, sector)
     }
 
-    pub fn is_lost(&self) -> bool {
-        self.medium.is_lost()
-    }
-
-    /// Where the damage is, for the error that is on its way up.
-    pub fn damaged(&self) -> C::Sector {
-        self.medium.damaged()
+    #[cold]
+    pub fn corrupt_at(&mut self, structure: Structure, at: ByteOffset) -> ErrorCode {
+        self.medium.corrupt_at(structure, at)
     }
 
     /// Takes note of a read that failed on a device that was lent.
@@ -230,5 +206,15 @@ impl<'a, D: Device, C: Config> Store<'a, D, C> {
     /// Joins an error with its details.
     pub fn explain(&mut self, kind: ErrorCode) -> Error<D::Error> {
         self.medium.explain(kind)
+    }
+}
+
+/// Whatever has a store can ask where things lie.
+impl<D: Device, C: Config> Deref for Store<'_, D, C> {
+    type Target = Geometry<C>;
+
+    #[inline]
+    fn deref(&self) -> &Geometry<C> {
+        &self.medium.geometry
     }
 }

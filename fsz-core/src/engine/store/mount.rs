@@ -20,8 +20,8 @@ impl<D: Device, C: Config> Store<'_, D, C> {
 
     /// Lets a volume be written that has no superblock yet. Nothing is allocated, so every
     /// transaction goes in place.
-    pub fn start_blank(&mut self, sector_size: SectorSize, end: C::Sector) {
-        self.set_geometry(Geometry::new(sector_size, end));
+    pub fn start_blank(&mut self) {
+        self.medium.geometry.journal = Run::EMPTY;
         (self.flags.is_active, self.allocation) = (true, Allocation::default());
     }
 
@@ -65,7 +65,7 @@ impl<D: ReadDevice, C: Config> Store<'_, D, C> {
         if source.sector_size.shift() < self.medium.cache.block_shift() {
             return Err(Unsupported::SectorSize.into());
         }
-        let (crc, device_end) = (self.medium.crc, self.device_end());
+        let (crc, device_end) = (self.medium.crc, self.medium.end());
         let superblock = self.medium.superblock_at(source.at).await?;
         let tag = superblock.anchor_tag(crc);
         if tag.is_none() && superblock.is_encrypted() {
@@ -85,12 +85,9 @@ impl<D: ReadDevice, C: Config> Store<'_, D, C> {
     /// Verifies the journal and the log, and has reads see what they hold.
     pub async fn read_journal(&mut self) -> Result {
         self.backlog.verify_journal(&mut self.medium, self.allocation.first_free).await?;
-        let (source, start) = (self.superblocks.source(), self.geometry().anchor_offset());
-        let is_readable =
-            self.medium.geometry.offset_of(self.geometry().journal.end()) <= self.device_end();
-        if !(self.geometry().has_journal()
-            && is_readable
-            && (source.is_primary() || source.is_anchor()))
+        let (source, start) = (self.superblocks.source(), self.anchor_offset());
+        let is_readable = self.offset_of(self.journal().end()) <= self.medium.end();
+        if self.journal().is_empty() || !is_readable || !(source.is_primary() || source.is_anchor())
         {
             return Ok(());
         }
@@ -104,15 +101,14 @@ impl<D: ReadDevice, C: Config> Store<'_, D, C> {
         let Some(tag) = anchor.anchor_tag(crc) else { return Ok(()) };
         let (shift, checksum) = (u32::from(tag.block_shift), anchor.checksum.get());
         self.backlog.start_log(&self.medium.geometry, shift, checksum, false);
-        let has_room =
-            self.end().get() == anchor_end && self.geometry().backup_offset() < self.device_end();
+        let has_room = self.end().get() == anchor_end && self.backup_offset() < self.medium.end();
         if !self.superblocks.take_anchor(tag, has_room) {
             return Ok(());
         }
         if source.is_anchor() && shift < self.medium.cache.block_shift() {
             return Err(Unsupported::BlockSize.into());
         }
-        if shift <= self.medium.sizes().shift() {
+        if shift <= self.sizes().shift() {
             let mut allocation = self.allocation;
             if self.backlog.read_log(&mut self.medium, &mut allocation).await? {
                 self.superblocks.note_torn();
@@ -141,7 +137,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
         }
         if self.superblocks.has_backup() && !self.has_backup().await? {
             // Only the anchor says that it was there, and the next write may tear that.
-            let end = self.geometry().end;
+            let end = self.end();
             self.superblocks.write_backup_at(&mut self.medium, end.widen()).await?;
         }
         if !self.backlog.is_empty() {

@@ -48,7 +48,7 @@ impl<D: ReadDevice, C: Config> Store<'_, D, C> {
     ) -> Result {
         while !out.is_empty() {
             let whole = self.medium.whole_blocks(at, out);
-            let is_worth_it = whole != 0 && whole >= ahead.min(self.read_ahead() / 2);
+            let is_worth_it = whole != 0 && whole >= ahead.min(self.medium.read_ahead() / 2);
             let count = if is_worth_it && !self.is_cached(at, whole) {
                 let (source, length) = self.backlog.locate(&mut self.medium, at, whole).await?;
                 let blocks = head_mut(out, length);
@@ -96,8 +96,8 @@ impl<D: ReadDevice, C: Config> Store<'_, D, C> {
 
     /// Caches the sector that starts at `at`, if that leaves the cache room for more.
     pub async fn prefetch(&mut self, at: ByteOffset) -> Result {
-        let length = self.medium.sizes().bytes();
-        if C::TAKES_SHORT_CUTS && length <= self.read_ahead() / 2 {
+        let length = self.sizes().bytes();
+        if C::TAKES_SHORT_CUTS && length <= self.medium.read_ahead() / 2 {
             self.backlog.load_run(&mut self.medium, at, length, false).await
         } else {
             Ok(())

@@ -50,7 +50,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
     }
 
     async fn write_owed(&mut self) -> Result<Owed> {
-        let backup = self.geometry().backup_offset();
+        let backup = self.backup_offset();
         let (medium, superblocks) = (&mut self.medium, &mut self.superblocks);
         if ASYNC && self.flags.owed >= Owed::Superblock {
             superblocks.hold(medium, Status::CLEAN)?;

@@ -30,7 +30,7 @@ impl<D: Device, C: Config> Store<'_, D, C> {
         let (cache, rest) = (&self.medium.cache, self.medium.cache.block_rest(at));
         // Blocks past a file's end go in place, unless the log has a say in them.
         let spare = cache.bytes_in(cache.spare_after_latest());
-        let reach = rest.plus(self.backlog.not_held(self.geometry(), at + wide(rest), spare));
+        let reach = rest.plus(self.backlog.not_held(&self.medium.geometry, at + wide(rest), spare));
         let start = cache.run_range(slot, at, 0).start;
         (cache.status(slot) != Status::CLEAN).then(|| start..start.plus(length.min(reach)))
     }
@@ -50,7 +50,7 @@ impl<D: Device, C: Config> Store<'_, D, C> {
 
     /// How a change to the block at `at` must reach the device.
     fn route(&self, at: ByteOffset, change: Change, cover: Cover) -> Status {
-        let sector = self.medium.geometry.sector_of(at);
+        let sector = self.sector_of(at);
         let is_free = change == Change::Direct || self.is_fresh(sector);
         if !self.has_journal() {
             return if is_free || change == Change::Content {
@@ -60,7 +60,7 @@ impl<D: Device, C: Config> Store<'_, D, C> {
             };
         }
         let may_be_direct = is_free || (change == Change::Content && cover != Cover::Part);
-        if may_be_direct && !self.backlog.holds(self.geometry(), at) {
+        if may_be_direct && !self.backlog.holds(&self.medium.geometry, at) {
             Status::DIRECT
         } else {
             Status::LOGGED
@@ -113,7 +113,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
         from: ByteOffset,
         length: usize,
     ) -> Result {
-        let (block, to) = (self.block_bytes(), self.offset_of(sector));
+        let (block, to) = (self.medium.block_bytes(), self.offset_of(sector));
         for done in (0..self.sizes().bytes()).step_by(block) {
             let (from, to) = (from + wide(done), to + wide(done));
             // Clearing the block first saves reading it.
@@ -144,7 +144,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
             return Ok(0);
         }
         self.prepare_change().await?;
-        let blocks = head(bytes, self.backlog.unchanged(self.geometry(), at, whole));
+        let blocks = head(bytes, self.backlog.unchanged(&self.medium.geometry, at, whole));
         if !blocks.is_empty() {
             self.medium.write(at, blocks).await?;
         }
@@ -160,7 +160,7 @@ impl<D: WriteDevice, C: Config> Store<'_, D, C> {
         at_end: bool,
     ) -> Result<usize> {
         let part = source.take(self.medium.cache.block_rest(at));
-        let cover = match part.len() == self.block_bytes() {
+        let cover = match part.len() == self.medium.block_bytes() {
             true => Cover::Whole,
             false if at_end && self.medium.cache.within(at) == 0 => Cover::Start,
             false => Cover::Part,

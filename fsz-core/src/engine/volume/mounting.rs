@@ -72,7 +72,7 @@ impl<'a, D: Device, C: Config> Volume<'a, D, C> {
 
     /// The device.
     pub fn device(&self) -> &D {
-        self.fs.inodes.store.device()
+        self.fs.inodes.store.medium().device()
     }
 
     /// Closes the volume as a power cut would, and lends the device, such as to restart a card.

@@ -104,7 +104,7 @@ impl<D: WriteDevice, C: Hooks> Volume<'_, D, C> {
     pub(super) async fn catch_up(&mut self, needs: Needs<'_>) -> Result {
         let fs = &mut self.fs;
         self.call = Call { has_backlog: false, ..Call::at(fs, needs) };
-        if fs.store().is_suspect() {
+        if fs.store().medium().is_suspect() {
             // They may have been read from another card.
             fs.inodes.forget_all();
         }
@@ -226,7 +226,7 @@ async fn work_ahead<C: Hooks>(fs: &mut Fs<'_, impl WriteDevice, C>, call: Call) 
         Turn::IfLonger(sectors) => had_transaction || store.backlog().sectors() > sectors,
         Turn::IfLong => store.backlog().copies() >= FEW_COPIES,
     };
-    if is_its_turn && store.is_checkpoint_due() && store.has_time_for_checkpoint() {
+    if is_its_turn && store.is_checkpoint_due() && store.medium().has_time_for_checkpoint() {
         store.start_early_checkpoint().await?;
     }
     Ok(())
@@ -236,7 +236,9 @@ async fn work_ahead<C: Hooks>(fs: &mut Fs<'_, impl WriteDevice, C>, call: Call) 
 #[bisync]
 async fn undo(fs: &mut Fs<'_, impl WriteDevice, impl Config>, code: ErrorCode) -> Result {
     // Work on the whole volume has steps that rely on those after them.
-    if fs.store().is_lost() || (code == ErrorCode::Device && fs.store().backlog().bypasses_log()) {
+    if fs.store().medium().is_lost()
+        || (code == ErrorCode::Device && fs.store().backlog().bypasses_log())
+    {
         return Err(code);
     }
     // Without a journal it may be too late. But space is allocated only at points where the

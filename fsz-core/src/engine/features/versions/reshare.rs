@@ -57,7 +57,7 @@ impl<D: WriteDevice> Versions<'_, '_, D> {
         while done < length {
             let rest = narrow(length.minus(done));
             // Read further ahead the longer they agree, but leave half the cache to each side.
-            let ahead = rest.min(narrow(done)).min(self.fs.store().read_ahead() / 2);
+            let ahead = rest.min(narrow(done)).min(self.fs.store().medium().read_ahead() / 2);
             let part = head_mut(&mut buffer, rest);
             copy(part, self.fs.store().bytes_at(left + done, ahead).await?);
             if !self.fs.store().bytes_at(right + done, ahead).await?.starts_with(part) {

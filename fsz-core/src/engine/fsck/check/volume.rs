@@ -27,7 +27,7 @@ impl<R: Report> Checker<'_, '_, R> {
             self.found(Problem::PendingJournal, Run::single(end));
         } else if store.layout().dialect.has_backup() {
             // The specification lets a volume do without one.
-            let at = store.geometry().backup_offset();
+            let at = store.backup_offset();
             let is_damaged = Opener::of(fs).had_backup().await?
                 && !is_zero(fs.store().superblock_at(at).await?.as_bytes());
             let problem = if is_damaged { Problem::Backup } else { Problem::NoBackup };
@@ -66,7 +66,7 @@ impl<R: Report> Checker<'_, '_, R> {
 async fn backup_agrees(store: &mut Store<'_, impl ReadDevice>) -> Result<bool> {
     let is_torn = store.superblocks().is_torn();
     let own = *store.superblock().await?;
-    let backup = store.superblock_at(store.geometry().backup_offset()).await?;
+    let backup = store.superblock_at(store.backup_offset()).await?;
     // While the volume is being changed, the backup lags, even in its UUID.
     let may_lag = is_torn || backup.unmounted.get() == 0 || own.unmounted.get() == 0;
     Ok(own == *backup || (may_lag && own.created == backup.created))

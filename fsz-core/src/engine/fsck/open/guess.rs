@@ -29,12 +29,12 @@ impl<D: ReadDevice> Opener<'_, '_, D> {
         known: Option<SectorSize>,
         needed: u8,
     ) -> Result<Option<Guess>> {
-        let least = self.fs.store().block_bytes();
+        let least = self.fs.store().medium().block_bytes();
         let is_possible =
             |size: &SectorSize| size.bytes() >= least && known.is_none_or(|it| it == *size);
         let sizes = || SectorSize::all().filter(is_possible);
         let Some(step) = sizes().next().map(SectorSize::bytes) else { return Ok(None) };
-        let end = self.fs.store().device_end().0.min(SEARCH_BYTES);
+        let end = self.fs.store().medium().end().0.min(SEARCH_BYTES);
         let mut guesses = heapless::Vec::<Guess, 8>::new();
         for at in (wide(step)..end).step_by(step).map(ByteOffset) {
             let head: &InodeHead = view(self.fs.store().bytes_at(at, 1).await?)?;
@@ -68,12 +68,12 @@ impl<D: ReadDevice> Opener<'_, '_, D> {
         likely: Dialect,
     ) -> Result<Option<Guess>> {
         let (given, store) = (self.fs.settings.dialect, self.fs.store());
-        let end = sector_size.sector_of(store.device_end());
-        store.set_geometry(Geometry { sector_size, end, ..*store.geometry() });
+        let (end, journal) = (sector_size.sector_of(store.medium().end()), store.journal());
+
         for dialect in [likely, Dialect::V2023].map(|it| given.unwrap_or(it)) {
             for features in [Features::empty(), Features::BIG_INODES] {
                 let layout = Layout { dialect, sector_size, features };
-                self.fs.store().set_layout(layout);
+                self.fs.store().set_geometry(Geometry { layout, end, journal });
                 if let Some(record) = Probe::of(self.fs).plausible(inode).await?
                     && self.fs.inodes.walk(inode, CURRENT).await?.is_inline()
                 {

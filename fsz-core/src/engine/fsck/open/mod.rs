@@ -68,7 +68,7 @@ impl<'c, 'a, D: ReadDevice> Opener<'c, 'a, D> {
         mount::reset(self.fs, 1)?;
         let loss = match mount::open_from(self.fs, copy).await {
             Err(code) if code == Structure::Journal.into() => {
-                let loss = Loss::Journal(self.fs.store().damaged());
+                let loss = Loss::Journal(self.fs.store().medium().damaged());
                 self.fs.store().ignore_journal();
                 mount::read_layout(self.fs).await.map(|()| loss)?
             }
@@ -97,10 +97,9 @@ impl<'c, 'a, D: ReadDevice> Opener<'c, 'a, D> {
 
     /// The first layout that any i-node speaks for. The volume keeps the one that it has.
     async fn likely_layout(&mut self, known: Option<SectorSize>) -> Result<Option<Layout>> {
-        let (geometry, layout) = (*self.fs.store().geometry(), self.fs.store().layout());
+        let geometry = self.fs.store().geometry();
         let guess = self.guess(known, 1).await?;
         self.fs.store().set_geometry(geometry);
-        self.fs.store().set_layout(layout);
         Ok(guess.map(|guess| guess.layout))
     }
 
@@ -136,7 +135,7 @@ impl<'c, 'a, D: ReadDevice> Opener<'c, 'a, D> {
         let has_inode = store.bytes_at(root, 1).await?.starts_with(&InodeHead::MAGIC);
         let end = if has_inode { root } else { store.offset_of(SectorNumber(2)) };
         let mut at = ByteOffset(Superblock::OFFSET) + wide(RECORD);
-        while at < end.min(store.device_end()) && !is_forced {
+        while at < end.min(store.medium().end()) && !is_forced {
             let record = head(store.bytes_at(at, 1).await?, RECORD);
             let is_blank = [0, 0xFF].iter().any(|blank| record.iter().all(|byte| byte == blank));
             let is_mark = at.0 == WipeMark::OFFSET && WipeMark::parse(record).is_some();
@@ -170,7 +169,7 @@ impl<'c, 'a, D: ReadDevice> Opener<'c, 'a, D> {
     async fn is_own_backup(&mut self) -> Result<bool> {
         let store = self.fs.store();
         let &Superblock { uuid, created, .. } = store.superblock().await?;
-        let other = store.superblock_at(store.geometry().backup_offset()).await?;
+        let other = store.superblock_at(store.backup_offset()).await?;
         let has_magic = [other.magic, other.closing_magic].contains(&Superblock::MAGIC);
         Ok(has_magic && (other.uuid, other.created) == (uuid, created))
     }
@@ -178,7 +177,7 @@ impl<'c, 'a, D: ReadDevice> Opener<'c, 'a, D> {
     /// Whether the sector after the usable ones is the backup's, even if that is damaged.
     pub async fn had_backup(&mut self) -> Result<bool> {
         let store = self.fs.store();
-        let after = store.sector_of(store.device_end()).0.saturating_sub(store.end().0);
+        let after = store.sector_of(store.medium().end()).0.saturating_sub(store.end().0);
         let has_place = after != 0 && store.layout().dialect.has_backup();
         // On a larger device it may belong to something else, even to another volume.
         Ok(has_place && (after == 1 || self.is_own_backup().await?))
@@ -195,7 +194,7 @@ impl<'c, 'a, D: ReadDevice> Opener<'c, 'a, D> {
             if size.offset_of(sector) >= ByteOffset(SEARCH_BYTES) {
                 sector.0 |= size.whole_sectors(STRIDE).minus(1);
             }
-            if sector + 1 >= size.sector_of(store.device_end()) {
+            if sector + 1 >= size.sector_of(store.medium().end()) {
                 return Ok(None);
             }
             let at = size.offset_of(sector) + Superblock::OFFSET;

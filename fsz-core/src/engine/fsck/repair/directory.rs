@@ -109,7 +109,7 @@ async fn pack(
         }
         let at = writer.slot_offset(fs.store(), end).await?;
         // An entry must be durable in its new place before its old one is overwritten.
-        next_edit(fs, at.0.is_multiple_of(wide(fs.inodes.store.block_bytes()))).await?;
+        next_edit(fs, at.0.is_multiple_of(wide(fs.inodes.store.medium().block_bytes()))).await?;
         fs.store().write_metadata(at, entry.as_bytes()).await?;
         end = end.plus(1);
     }

@@ -38,7 +38,7 @@ pub(super) async fn rebuild_superblock(fs: &mut Fs<'_, impl WriteDevice>) -> Res
     let (layout, journal, crc, now) = (store.layout(), store.journal(), store.crc(), store.now());
     let old = *store.superblock_at(PRIMARY).await?;
     let was_superblock = [old.magic, old.closing_magic].contains(&Superblock::MAGIC);
-    store.start_blank(layout.sector_size, store.end());
+    store.start_blank();
     let superblock: &mut Superblock = view_mut(store.edit(PRIMARY, Change::Atomic).await?)?;
     let uuid = if was_superblock { old.uuid } else { [0; 16] };
     superblock.init(&layout, sectors, uuid, now.unwrap_or_default());
@@ -60,8 +60,7 @@ async fn take_journal(fs: &mut Fs<'_, impl ReadDevice>, record: &Record) -> Resu
     if !store.has_journal() && record.names_itself && journal.start == record.inode.sector() + 1 {
         let mut layout = store.layout();
         layout.features.set(Features::JOURNAL_DATA, has_data);
-        store.set_geometry(Geometry { journal, ..*store.geometry() });
-        store.set_layout(layout);
+        store.set_geometry(Geometry { layout, journal, ..store.geometry() });
     }
     Ok(())
 }

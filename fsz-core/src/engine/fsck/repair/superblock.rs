@@ -40,7 +40,7 @@ pub(super) async fn begin_repair(fs: &mut Fs<'_, impl WriteDevice>, verdict: &Ve
         fs.allocator.set_free_list(InodeNumber::NONE);
         // The journal may have moved since, and files have taken its place.
         if unless_damaged(check_journal_file(fs).await)?.is_none() {
-            let geometry = Geometry::new(fs.sizes(), fs.store().end());
+            let geometry = Geometry { journal: Run::EMPTY, ..fs.store().geometry() };
             fs.store().set_geometry(geometry);
         }
         // Only the tree says how much is in use. If that is damaged, a file may be anywhere.

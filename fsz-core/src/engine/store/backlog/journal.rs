@@ -51,7 +51,7 @@ impl<C: Config> Journal<C> {
         let length = tail
             .checked_sub(head)
             .unwrap_or_else(|| geometry.journal.count.saturating_sub(head.minus(tail)));
-        Self { head, length: if geometry.has_journal() { length } else { Count::ZERO } }
+        Self { head, length: if geometry.journal.is_empty() { Count::ZERO } else { length } }
     }
 
     /// An empty one whose transaction lies at the end, and leaves the sectors before it to the log.

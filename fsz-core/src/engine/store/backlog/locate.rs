@@ -8,20 +8,20 @@ impl<C: Config> Backlog<C> {
     pub fn unchanged(&self, geometry: &Geometry<C>, at: ByteOffset, length: usize) -> usize {
         let sectors =
             self.changes.unchanged_in(Run::new(geometry.sector_of(at), Count::clamped(1 << 30)));
-        let within = wide(geometry.sector_size.within(at.0));
+        let within = wide(geometry.sizes().within(at.0));
         narrow(geometry.bytes_in(sectors).saturating_sub(within)).min(length)
     }
 
     /// Whether the block at `at` must not be written in place, whatever it is to hold.
     pub fn holds(&self, geometry: &Geometry<C>, at: ByteOffset) -> bool {
         self.changes.find(geometry.sector_of(at)).is_some_and(|(index, entry)| {
-            entry.is_held() || self.logged_at(geometry.sector_size, index, at).is_some()
+            entry.is_held() || self.logged_at(geometry.sizes(), index, at).is_some()
         })
     }
 
     /// How many of `length` bytes from `at` are known to lie in blocks that it does not hold.
     pub fn not_held(&self, geometry: &Geometry<C>, at: ByteOffset, length: usize) -> usize {
-        let (sizes, own) = (geometry.sector_size, self.changes.find(geometry.sector_of(at)));
+        let (sizes, own) = (geometry.sizes(), self.changes.find(geometry.sector_of(at)));
         let is_past =
             |entry: &Entry<C>| !entry.is_held() && entry.changed().end <= sizes.within(at.0);
         let passed = if own.is_some_and(|(_, entry)| is_past(entry)) { sizes.rest(at) } else { 0 };

@@ -57,7 +57,7 @@ impl<C: Config> Backlog<C> {
         medium: &mut Medium<'_, impl ReadDevice, C>,
     ) -> Result<Option<u32>> {
         let geometry = medium.geometry;
-        if !geometry.has_journal() || self.journal.covers_anchor(&geometry) {
+        if geometry.journal.is_empty() || self.journal.covers_anchor(&geometry) {
             return Ok(None);
         }
         self.log.nonce(medium, geometry.anchor_offset()).await.map(Some)

@@ -13,7 +13,7 @@ pub(crate) async fn find_superblock<D: ReadDevice, C: Config>(
     if medium.end() <= PRIMARY {
         return Err(ErrorCode::NotFsz);
     }
-    if medium.cache.slots() > SMALL_CACHE {
+    if !medium.has_small_cache() {
         // The first change needs the boot code, which costs no command now.
         medium.load(ByteOffset(0), 2 * RECORD).await?;
     }
