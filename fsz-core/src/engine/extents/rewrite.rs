@@ -22,7 +22,8 @@ impl<C: Config> Extents<C> {
     ///
     /// In an extent list, a difference in length moves what follows. Sector directories cannot do
     /// that, and get a hole. Returns whether the leaf has shrunk enough to be worth pruning.
-    pub async fn rewrite(
+    #[inline(never)]
+pub async fn rewrite(
         &mut self,
         store: &mut Store<'_, impl WriteDevice, C>,
         kept: C::Count,
