@@ -14,6 +14,7 @@ mod listing;
 mod log;
 mod paths;
 mod regressions;
+mod send;
 mod short_path;
 mod space;
 mod stalls;

@@ -56,3 +56,15 @@ fn a_path_follows_40_links_and_8_inside_each_other() {
     }
     assert_eq!(bench.symlink_metadata("loop").unwrap().len, 4);
 }
+
+#[test]
+fn a_link_with_a_nul_in_it_does_not_lead_to_a_shorter_name() {
+    let mut bench = Bench::new(64);
+    bench.write("f", b"precious").unwrap();
+    bench.symlink("f-other", "link").unwrap();
+    let (link, mut image) = (bench.symlink_metadata("link").unwrap().inode, bench.into_image());
+    image.inline(link)[1] = 0;
+    let mut bench = Bench::load(&image.bytes);
+    assert_eq!(refusal(bench.write("link", b"")), ErrorKind::InvalidName);
+    assert_eq!(bench.content("f"), b"precious");
+}

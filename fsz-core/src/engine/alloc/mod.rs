@@ -94,7 +94,7 @@ impl<C: Config> Allocator<C> {
 
     /// The free list's own sectors count as free, because they are handed out in the end.
     #[inline(never)]
-pub async fn free_sectors(
+    pub async fn free_sectors(
         &self,
         inodes: &mut Inodes<'_, impl ReadDevice, C>,
     ) -> Result<C::Count> {

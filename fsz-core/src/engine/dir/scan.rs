@@ -30,7 +30,7 @@ impl Verifier {
 #[bisync]
 impl<C: Config> Directory<C> {
     /// The first of `slots` whose entry is `wanted`.
-    pub async fn scan(
+    pub(super) async fn scan(
         &mut self,
         store: &mut Store<'_, impl ReadDevice, C>,
         mut slots: Range<usize>,

@@ -1,4 +1,4 @@
-//! Visiting every entry below a directory, depth first. It goes on past damage, and always ends.
+//! Visiting every entry below a directory, depth first. It always ends.
 
 use zerocopy::native_endian::U64;
 use zerocopy::{FromBytes, Immutable, KnownLayout, Unaligned};
@@ -48,18 +48,14 @@ impl Level {
 /// How a walk finds its way back up. No directory records its parent.
 #[bisync]
 pub(crate) trait Ancestors {
+    /// Whether the walk goes on in a damaged directory, instead of failing.
+    const IS_LENIENT: bool;
     /// The directory that the walk is in, unless it has left the first.
     fn innermost(&mut self) -> Option<&mut Level>;
 
     fn push(&mut self, level: Level) -> Result;
 
     async fn pop(&mut self, inodes: &mut Inodes<'_, impl ReadDevice>) -> Result;
-
-    /// Opens a directory, and verifies as much of it as the walk's user needs.
-    async fn open(
-        inodes: &mut Inodes<'_, impl ReadDevice>,
-        inode: InodeNumber,
-    ) -> Result<Directory>;
 }
 
 #[derive(Default)]
@@ -100,7 +96,10 @@ impl Tree {
         while let Some(level) = ancestors.innermost() {
             let directory = match &mut self.directory {
                 Some(directory) => directory,
-                closed => closed.insert(A::open(inodes, level.directory()).await?),
+                closed if A::IS_LENIENT => {
+                    closed.insert(Directory::lenient(inodes, level.directory()).await?)
+                }
+                closed => closed.insert(Directory::open(inodes, level.directory()).await?),
             };
             let (slot, at) = (narrow(level.slot.get()).plus(1), level.at() + SLOT_BYTES);
             let store = &mut inodes.store;

@@ -36,8 +36,9 @@ impl<C: Config> Extents<C> {
             let Some(Step { table, height, .. }) = self.descend(store, leaf, 0).await? else {
                 return Ok(None);
             };
+            // An invalid entry is left for the cursor to meet, which may be able to pass it.
             if let Some(table) = table
-                && !self.entry_of(store, table, 0).await?.is_empty()
+                && !unless_damaged(self.entry_of(store, table, 0).await)?.is_some_and(Run::is_empty)
             {
                 return Ok(Some((leaf, table)));
             }

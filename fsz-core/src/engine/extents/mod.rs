@@ -5,8 +5,8 @@
 //! be part full, so they are split and merged like a B-tree.
 //!
 //! [`Extents`] is the cursor and the editor. [`Walk`] visits all that a mapping holds, its tables
-//! too. Neither allocates, commits or touches the i-node: a caller hands in the sector for a new
-//! table, and saves the mapping afterwards.
+//! too, and goes on past damage. Neither allocates, commits or touches the i-node: a caller hands
+//! in the sector for a new table, and saves the mapping afterwards.
 
 mod leaves;
 mod lenient;
@@ -43,7 +43,7 @@ pub(crate) struct Extents<C: Config = Full> {
 enum Checksums {
     None,
     Verified,
-    /// They may have, and nothing is held to them.
+    /// They have, but nothing is held to them.
     Ignored,
 }
 

@@ -23,7 +23,7 @@ impl<C: Config> Extents<C> {
     /// In an extent list, a difference in length moves what follows. Sector directories cannot do
     /// that, and get a hole. Returns whether the leaf has shrunk enough to be worth pruning.
     #[inline(never)]
-pub async fn rewrite(
+    pub async fn rewrite(
         &mut self,
         store: &mut Store<'_, impl WriteDevice, C>,
         kept: C::Count,

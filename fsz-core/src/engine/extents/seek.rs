@@ -64,7 +64,8 @@ impl<C: Config> Extents<C> {
                 // Neighbours in the same block cost nothing to join, and make longer transfers.
                 let joins = C::TAKES_SHORT_CUTS && !self.checksums.exist();
                 for entry in (first.plus(1)..=first | 31).filter(|_| joins) {
-                    match self.cursor.run.joined(self.entry_of(store, table, entry).await?) {
+                    let next = unless_damaged(self.entry_of(store, table, entry).await)?;
+                    match next.and_then(|next| self.cursor.run.joined(next)) {
                         Some(run) => self.cursor.run = run,
                         None => break,
                     }

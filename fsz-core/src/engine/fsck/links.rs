@@ -20,6 +20,7 @@ impl Stack<'_> {
 
 #[bisync]
 impl Ancestors for Stack<'_> {
+    const IS_LENIENT: bool = true;
     fn innermost(&mut self) -> Option<&mut Level> {
         head_mut(self.levels, self.depth).last_mut()
     }
@@ -33,13 +34,6 @@ impl Ancestors for Stack<'_> {
     async fn pop(&mut self, _: &mut Inodes<'_, impl ReadDevice>) -> Result {
         self.depth = self.depth.minus(1);
         Ok(())
-    }
-
-    async fn open(
-        inodes: &mut Inodes<'_, impl ReadDevice>,
-        inode: InodeNumber,
-    ) -> Result<Directory> {
-        Directory::lenient(inodes, inode).await
     }
 }
 

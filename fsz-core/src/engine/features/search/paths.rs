@@ -45,6 +45,7 @@ struct PathTrail<'p, 'b> {
 
 #[bisync]
 impl Ancestors for PathTrail<'_, '_> {
+    const IS_LENIENT: bool = false;
     fn innermost(&mut self) -> Option<&mut Level> {
         self.innermost.as_mut()
     }
@@ -72,13 +73,6 @@ impl Ancestors for PathTrail<'_, '_> {
                 Some(Level::new(parent, slot, directory.slot_offset(store, slot).await?));
         }
         Ok(())
-    }
-
-    async fn open(
-        inodes: &mut Inodes<'_, impl ReadDevice>,
-        inode: InodeNumber,
-    ) -> Result<Directory> {
-        Directory::open(inodes, inode).await
     }
 }
 

@@ -75,7 +75,7 @@ async fn mapped_len(
     inode: InodeNumber,
     guess: &Guess,
 ) -> Result<u64> {
-    let (mut extents, mut from) = (Extents::lenient(inode, guess.mapping), 0);
+    let (mut extents, mut from) = (guess.cursor(inode), 0);
     while let Some((index, leftover)) = next_covered(fs, &mut extents, from).await? {
         if leftover.names_itself {
             return Ok(fs.store().bytes_in(index));

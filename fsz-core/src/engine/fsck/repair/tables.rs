@@ -23,6 +23,13 @@ pub(super) struct Guess {
     pub header: Option<DirectoryHeader>,
 }
 
+impl Guess {
+    /// It reads the tables as they were read when they were found valid.
+    pub fn cursor(&self, inode: InodeNumber) -> Extents {
+        Extents::lenient(inode, Mapping { checksums: true, ..self.mapping })
+    }
+}
+
 #[bisync]
 impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
     /// A mapping that is tied to the link's i-node, and holds only unowned sectors.
@@ -109,8 +116,7 @@ async fn is_tied(
     }
     let (inode, store) = (link.inode, fs.store());
     let copy = Mapping { checksums: true, ..Mapping::inline(guess.mapping.scheme, inode) };
-    let (mut pieces, mut extents) =
-        (Walk::new(store, inode, copy, 0), Extents::lenient(inode, guess.mapping));
+    let (mut pieces, mut extents) = (Walk::new(store, inode, copy, 0), guess.cursor(inode));
     // They agree if they have some file sector in the same place.
     while let Some((first, run)) = pieces.next_content(store).await? {
         let mut wanted = first..first.saturating_add(run.count);

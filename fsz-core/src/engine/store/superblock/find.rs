@@ -5,8 +5,8 @@ use super::*;
 /// Ends the first block of a FAT or NTFS volume, and of a partition table.
 const BOOT_SIGNATURE: [u8; 2] = [0x55, 0xAA];
 
-#[bisync]
 /// Finds the superblock. If it is damaged, finds an open anchor, or else the backup.
+#[bisync]
 pub(crate) async fn find_superblock<D: ReadDevice, C: Config>(
     medium: &mut Medium<'_, D, C>,
 ) -> Result<SuperblockCopy> {
