@@ -185,8 +185,8 @@ impl<C: Config> Orphans<C> {
 
     /// Those that only memory knows of: first the ones to be freed, and with `held` those too.
     pub fn unlisted(&self, held: bool) -> impl Iterator<Item = C::Inode> {
-        let doomed = self.state.unlisted.into_iter().filter(|&it| it != Ino::NONE);
-        doomed.chain(self.held().filter_map(move |(_, inode)| inode.filter(|_| held)))
+        let to_free = self.state.unlisted.into_iter().filter(|&it| it != Ino::NONE);
+        to_free.chain(self.held().filter_map(move |(_, inode)| inode.filter(|_| held)))
     }
 
     fn count(&mut self, action: OrphanFate, change: i16) {

@@ -44,18 +44,21 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
         if self.fs.find_some(vacated, 1).await?.is_some() {
             self.require_spares(1).await?;
             self.fs.allocator.take(&mut self.fs.inodes, vacated).await?;
-        } else if let Some(cargo) = self.find_owner(bad).await? {
-            let target = self.prepare_rescue(cargo).await?;
+        } else if let Some((movable, role)) = self.find_owner(bad).await? {
+            if role == Role::FreeList {
+                return Err(ErrorCode::NoSpace);
+            }
+            let target = self.prepare_rescue(movable).await?;
             self.fs.allocator.take(&mut self.fs.inodes, target).await?;
-            match cargo.part {
-                Part::Inode | Part::Labels => {
-                    self.fs.store().copy_sectors(cargo.run, target.start).await?
+            match movable.part {
+                Part::Inode(_) | Part::Labels => {
+                    self.fs.store().copy_sectors(movable.run, target.start).await?
                 }
                 _ => salvage.lost_bytes = self.copy_readable(bad, target.start).await?,
             }
-            moved = self.redirect(cargo, target.start).await?.unwrap_or_default();
-            vacated = cargo.run;
-            salvage.owner = (self.links.role() == Role::Root).then_some(moved.new);
+            moved = self.redirect(movable, target.start).await?.unwrap_or_default();
+            vacated = movable.run;
+            salvage.owner = (role == Role::Root).then_some(moved.new);
         }
         self.list_as_bad(bad).await?;
         self.fs.free(Run::between(vacated.start, bad)).await?;
@@ -69,13 +72,11 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
         if is_short && !self.fs.store().has_journal() { Err(ErrorCode::NoSpace) } else { Ok(()) }
     }
 
-    /// Makes sure that the cargo can be moved in one transaction, and returns where to.
-    async fn prepare_rescue(&mut self, Cargo { owner, part, run }: Cargo) -> Result<Run> {
+    /// Makes sure that the run can be moved in one transaction, and returns where to.
+    async fn prepare_rescue(&mut self, Movable { owner, part, run }: Movable) -> Result<Run> {
         let record = Probe::of(self.fs).present(owner).await?;
         let mut file = *self.fs.inodes.take(owner).await?;
-        if self.links.role() == Role::FreeList {
-            return Err(ErrorCode::NoSpace);
-        } else if file.is_pinned && part != Part::Labels {
+        if file.is_pinned && part != Part::Labels {
             return Err(ErrorCode::Pinned);
         }
         let (mut pieces, mut split) = (self.pieces(owner).await?, None);
@@ -115,18 +116,19 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
         Ok(lost)
     }
 
-    /// Leaves the job's walk at the owner. The sector itself is read only if it holds labels.
-    async fn find_owner(&mut self, sector: SectorNumber) -> Result<Option<Cargo>> {
+    /// What holds a sector, and in which role. The sector itself is read only if it holds labels.
+    async fn find_owner(&mut self, sector: SectorNumber) -> Result<Option<(Movable, Role)>> {
         let run = Run::single(sector);
         self.links.restart();
         while let Some(link @ Link { inode: owner, .. }) = self.links.next(self.fs).await? {
             if owner.sector() == sector {
-                return Ok(Some(Cargo { owner, part: Part::Inode, run }));
+                let part = Part::Inode(self.links.entry());
+                return Ok(Some((Movable { owner, part, run }, link.role)));
             }
             self.follow(&link).await?;
             for part in [Part::Table, Part::Content, Part::Labels] {
-                if let Some(cargo) = self.first_in(owner, part, run).await? {
-                    return Ok(Some(cargo));
+                if let Some(movable) = self.first_in(owner, part, run).await? {
+                    return Ok(Some((movable, link.role)));
                 }
             }
         }

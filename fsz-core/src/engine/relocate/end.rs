@@ -14,7 +14,7 @@ impl<D: ReadDevice> Mover<'_, '_, D> {
         let is_stuck = list.is_some_and(|list| list.extents.sectors().saturating_add(1) == free);
         let free = if is_stuck { 0 } else { free };
         let used = self.fs.store().end().0.saturating_sub(free).saturating_sub(bad);
-        let mut end = self.lay_from(START).await?.pinned_end;
+        let mut end = self.placement_from(START).await?.pinned_end;
         while end < self.fs.inodes.store.end() {
             let bad = bad_sectors_in(&mut self.fs.inodes, Run::between(START, end)).await?.count;
             let needed = START + used + bad;
@@ -64,8 +64,8 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
     async fn clear_from(&mut self, end: SectorNumber) -> Result {
         let route = Route::new(self.fs.store().sectors_from(end), Run::between(START, end));
         self.sweep(route, Purpose::Clear).await?;
-        while self.lay_from(end).await?.movable_end > end
-            && (self.raise_scaffold(end).await? || !self.needs_every_sector)
+        while self.placement_from(end).await?.movable_end > end
+            && (self.raise_temporary_journal(end).await? || !self.needs_every_sector)
         {
             // What is left needs sectors in a row, or those that tables and the free list take.
             self.needs_every_sector = true;

@@ -3,7 +3,7 @@
 use super::*;
 
 /// The shortest journal, with its i-node.
-const SCAFFOLD_SECTORS: u64 = FormatOptions::MIN_JOURNAL_SECTORS + 1;
+const TEMPORARY_SECTORS: u64 = FormatOptions::MIN_JOURNAL_SECTORS + 1;
 
 /// Moving relies on every count and reference, and must not give damage a fresh checksum.
 /// Returns whether mkbootimg has left spare sectors, which would be in the way.
@@ -23,13 +23,13 @@ pub(super) async fn require_sound(
 
 /// At the very end it is in nobody's way. Otherwise it goes anywhere `from` a sector on.
 #[bisync]
-async fn scaffold_place(
+async fn temporary_place(
     fs: &mut Fs<'_, impl WriteDevice>,
     from: SectorNumber,
 ) -> Result<Option<Run>> {
-    for start in [SectorNumber(fs.inodes.store.end().0.saturating_sub(SCAFFOLD_SECTORS)), from] {
+    for start in [SectorNumber(fs.inodes.store.end().0.saturating_sub(TEMPORARY_SECTORS)), from] {
         let range = fs.inodes.store.sectors_from(start);
-        if let Some(place) = fs.find_whole(range, SCAFFOLD_SECTORS).await? {
+        if let Some(place) = fs.find_whole(range, TEMPORARY_SECTORS).await? {
             return Ok(Some(place));
         }
     }
@@ -44,29 +44,29 @@ impl<'c, 'a, D: WriteDevice> Mover<'c, 'a, D> {
         has_spares: bool,
         scratch: &'c mut [u8],
     ) -> Result<Self> {
-        let has_scaffold = !fs.store().has_journal();
-        if has_scaffold {
+        let is_journal_temporary = !fs.store().has_journal();
+        if is_journal_temporary {
             // This fails before anything is written.
-            scaffold_place(fs, START).await?.ok_or(ErrorCode::NoContiguousSpace)?;
+            temporary_place(fs, START).await?.ok_or(ErrorCode::NoContiguousSpace)?;
         }
         fs.needs_check = false;
         release_all(fs).await?;
         fs.inodes.forget_cached();
-        if has_scaffold {
-            let place = scaffold_place(fs, START).await?;
+        if is_journal_temporary {
+            let place = temporary_place(fs, START).await?;
             replace_journal(fs, place.ok_or(ErrorCode::NoContiguousSpace)?).await?;
         }
         if has_spares {
             free_spares(fs, &mut Scratch::new(scratch)?).await?;
         }
-        Ok(Self { has_scaffold, ..Self::new(fs, scratch) })
+        Ok(Self { is_journal_temporary, ..Self::new(fs, scratch) })
     }
 
-    /// Moves a scaffold that takes sectors before `end` out of the way. Returns whether it did.
-    pub(super) async fn raise_scaffold(&mut self, end: SectorNumber) -> Result<bool> {
-        if self.has_scaffold
+    /// Moves a temporary journal that lies before `end` out of the way. Returns whether it did.
+    pub(super) async fn raise_temporary_journal(&mut self, end: SectorNumber) -> Result<bool> {
+        if self.is_journal_temporary
             && journal_place(&self.fs.inodes.store).is_some_and(|old| old.start < end)
-            && let Some(place) = scaffold_place(self.fs, end).await?
+            && let Some(place) = temporary_place(self.fs, end).await?
         {
             return replace_journal(self.fs, place).await.map(|()| true);
         }
@@ -79,7 +79,7 @@ impl<'c, 'a, D: WriteDevice> Mover<'c, 'a, D> {
         if result.is_err_and(|code| code == ErrorCode::Device || !self.fs.roll_back()) {
             return result;
         }
-        if self.has_scaffold {
+        if self.is_journal_temporary {
             remove_journal(self.fs).await?;
         }
         // A bad sector may lie in the top, so it need not keep that up.

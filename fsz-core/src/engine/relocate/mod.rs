@@ -5,12 +5,12 @@
 //! over in one transaction, so the volume is sound at any moment.
 
 mod bad;
-mod cargo;
 mod content;
 mod end;
 mod job;
 mod journal;
 mod pack;
+mod parts;
 mod renumber;
 mod step;
 mod sweep;
@@ -19,15 +19,16 @@ mod tuning;
 use core::mem::offset_of;
 
 use self::bad::is_bad;
-use self::cargo::{Cargo, Part};
 pub(super) use self::end::resize_volume;
 use self::job::require_sound;
 pub(super) use self::journal::*;
 pub(super) use self::pack::defragment;
+use self::parts::{Movable, Part};
 use self::renumber::Move;
 use self::sweep::Purpose;
 pub(super) use self::tuning::{set_feature, tune};
 use super::alloc::bad_sectors_in;
+use super::dir::Level;
 use super::extents::Piece;
 use super::features::{Index, search_index};
 use super::file::{Content, activate, drain, write_journal_file};
@@ -65,7 +66,7 @@ pub(crate) struct Mover<'c, 'a, D: Device> {
     /// The sectors that have been moved, without the free list's.
     moved: u64,
     /// The journal is there for this job only.
-    has_scaffold: bool,
+    is_journal_temporary: bool,
     /// The volume may not reach its new size if a mapping keeps a table that it can do without.
     needs_every_sector: bool,
 }
@@ -75,7 +76,7 @@ impl<'c, 'a, D: ReadDevice> Mover<'c, 'a, D> {
     pub fn new(fs: &'c mut Fs<'a, D>, scratch: &'c mut [u8]) -> Self {
         let (first, second) = scratch.split_at_mut_checked(scratch.len() / 2).unwrap_or_default();
         let [links, names] = [first, second].map(Links::new);
-        Self { fs, links, names, moved: 0, has_scaffold: false, needs_every_sector: false }
+        Self { fs, links, names, moved: 0, is_journal_temporary: false, needs_every_sector: false }
     }
 
     /// Follows the link that the job's walk is at.

@@ -6,7 +6,7 @@
 use super::*;
 
 /// What lies in a range of sectors.
-pub(super) struct Lay {
+pub(super) struct Placement {
     range: Run,
     /// The first sector that is free, or belongs to the free list or to a file in pieces.
     disorder: SectorNumber,
@@ -19,7 +19,7 @@ pub(super) struct Lay {
     fragmented: u64,
 }
 
-impl Lay {
+impl Placement {
     fn note(&mut self, run: Run, owner: Owner) {
         let run = run.overlap(self.range);
         match owner {
@@ -36,24 +36,25 @@ impl Lay {
 
 #[bisync]
 impl<D: ReadDevice> Mover<'_, '_, D> {
-    pub(super) async fn lay_from(&mut self, start: SectorNumber) -> Result<Lay> {
+    pub(super) async fn placement_from(&mut self, start: SectorNumber) -> Result<Placement> {
         let (range, end) = (self.fs.inodes.store.sectors_from(start), self.fs.inodes.store.end());
         let (disorder, obstacle, movable_end, pinned_end) = (end, end, start, start);
-        let mut lay = Lay { range, disorder, obstacle, movable_end, pinned_end, fragmented: 0 };
+        let mut placement =
+            Placement { range, disorder, obstacle, movable_end, pinned_end, fragmented: 0 };
         self.links.restart();
         while let Some(link) = self.links.next(self.fs).await? {
             let (record, inode) = (self.follow(&link).await?, link.inode);
-            let is_scaffold = link.role == Role::Journal && self.has_scaffold;
-            let content = if is_scaffold { Owner::Pinned } else { record.owner() };
+            let is_temporary = link.role == Role::Journal && self.is_journal_temporary;
+            let content = if is_temporary { Owner::Pinned } else { record.owner() };
             // The list of bad sectors can move, though they cannot.
             let own = if content == Owner::Bad { Owner::Content } else { content };
             let can_join = !matches!(content, Owner::Free | Owner::Pinned | Owner::Bad);
-            lay.note(inode.run(), own);
-            lay.note(self.fs.inodes.label_run(inode).await?, Owner::Labels);
+            placement.note(inode.run(), own);
+            placement.note(self.fs.inodes.label_run(inode).await?, Owner::Labels);
             let mut pieces = self.pieces(inode).await?;
             let (mut lowest, mut expected, mut is_fragmented) = (end, None, false);
             while let Some(Piece { run, index, .. }) = pieces.next(self.fs).await? {
-                lay.note(run, if index.is_some() { content } else { own });
+                placement.note(run, if index.is_some() { content } else { own });
                 if index.is_some() && pieces.version() == CURRENT && can_join {
                     let inside = run.overlap(range);
                     lowest = if inside.is_empty() { lowest } else { lowest.min(inside.start) };
@@ -61,10 +62,11 @@ impl<D: ReadDevice> Mover<'_, '_, D> {
                 }
             }
             if is_fragmented {
-                (lay.disorder, lay.fragmented) = (lay.disorder.min(lowest), lay.fragmented.plus(1));
+                (placement.disorder, placement.fragmented) =
+                    (placement.disorder.min(lowest), placement.fragmented.plus(1));
             }
         }
-        Ok(lay)
+        Ok(placement)
     }
 }
 
@@ -74,7 +76,7 @@ pub(crate) async fn defragment(
     scratch: &mut [u8],
 ) -> Result<DefragSummary> {
     let has_spares = require_sound(fs, scratch).await?;
-    let before = Mover::new(fs, scratch).lay_from(START).await?;
+    let before = Mover::new(fs, scratch).placement_from(START).await?;
     let (fragmented_before, fragmented_after) = (before.fragmented, before.fragmented);
     let mut summary = DefragSummary { fragmented_before, fragmented_after, moved_sectors: 0 };
     if before.disorder < before.movable_end {
@@ -82,7 +84,7 @@ pub(crate) async fn defragment(
         let result = mover.pack_volume().await;
         mover.finish_job(result).await?;
         summary.moved_sectors = mover.moved;
-        summary.fragmented_after = mover.lay_from(START).await?.fragmented;
+        summary.fragmented_after = mover.placement_from(START).await?.fragmented;
     }
     Ok(summary)
 }
@@ -92,16 +94,16 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
     pub(super) async fn pack_volume(&mut self) -> Result {
         let (mut cursor, mut unfinished) = (START, None);
         loop {
-            let lay = self.lay_from(cursor).await?;
-            let start = if unfinished.is_some() { cursor } else { lay.disorder };
-            if start >= lay.movable_end {
+            let placement = self.placement_from(cursor).await?;
+            let start = if unfinished.is_some() { cursor } else { placement.disorder };
+            if start >= placement.movable_end {
                 break;
             }
             if start > cursor {
                 cursor = start;
                 continue;
             }
-            let gap = Run::between(cursor, lay.obstacle);
+            let gap = Run::between(cursor, placement.obstacle);
             let Some(room) = self.clear_start_of(gap).await? else { break };
             let before = self.moved;
             if room.start == cursor {

@@ -35,7 +35,7 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
     }
 
     /// Makes a copy of an i-node take its place, everywhere but in the superblock.
-    pub(super) async fn renumber(&mut self, change: Move) -> Result {
+    pub(super) async fn renumber(&mut self, change: Move, entry: Option<Level>) -> Result {
         let Move { old, new } = change;
         let record = Probe::of(self.fs).present(old).await?;
         let labels = self.fs.inodes.label_run(old).await?;
@@ -53,7 +53,7 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
         if record.is_directory() {
             self.renumber_in(new, wide(offset_of!(DirectoryHeader, inode)), change).await?;
         }
-        match self.links.entry() {
+        match entry {
             _ if self.fs.allocator.free_list() == old => self.fs.allocator.set_free_list(new),
             Some(_) if record.links > 1 => self.renumber_names(record.links, change).await?,
             Some(entry) => self.renumber_in(entry.directory(), entry.offset(), change).await?,
@@ -124,7 +124,7 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
         Ok(())
     }
 
-    /// Overwrites bytes of a node as part of the open transaction.
+    /// Overwrites bytes of a file as part of the open transaction.
     async fn patch_content(
         &mut self,
         file: &mut Inode,

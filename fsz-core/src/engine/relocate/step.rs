@@ -10,9 +10,13 @@ const LONG_JOURNAL_SECTORS: u64 = 64;
 
 #[bisync]
 impl<D: WriteDevice> Mover<'_, '_, D> {
-    /// Moves as much of `cargo` as fits into `to`. Returns where it went, unless there is no room.
-    pub(super) async fn carry(&mut self, cargo: Cargo, to: Run) -> Result<Option<Run>> {
-        let mut result = self.attempt(cargo, to).await;
+    /// Moves as much of `movable` as fits into `to`. Returns where it went, unless there is no room.
+    pub(super) async fn move_atomically(
+        &mut self,
+        movable: Movable,
+        to: Run,
+    ) -> Result<Option<Run>> {
+        let mut result = self.attempt(movable, to).await;
         let mut sectors =
             LONG_JOURNAL_SECTORS.max(self.fs.store().journal().count.saturating_mul(2));
         while result == Err(ErrorCode::JOURNAL_TOO_SMALL) {
@@ -20,7 +24,7 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
                 (journal_place(self.fs.store()), self.find_aside(to, sectors).await?);
             let (Some(own), Some(place)) = (own, place) else { return Ok(None) };
             self.borrow_journal(own, place).await?;
-            result = self.attempt(cargo, to).await;
+            result = self.attempt(movable, to).await;
             if result == Err(ErrorCode::Device) || self.fs.store().in_transaction() {
                 return result;
             }
@@ -31,11 +35,12 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
     }
 
     /// Makes the move, or leaves all as it was.
-    async fn attempt(&mut self, cargo: Cargo, to: Run) -> Result<Option<Run>> {
-        let (count, whole) = (cargo.run.count, cargo.part == Part::Labels);
+    async fn attempt(&mut self, movable: Movable, to: Run) -> Result<Option<Run>> {
+        let (count, whole) = (movable.run.count, movable.part == Part::Labels);
         let found = self.fs.allocator.find(&mut self.fs.inodes, to, count, whole).await?;
         let Some(target) = found else { return Ok(None) };
-        match self.move_cargo(Cargo { run: cargo.run.take(target.count), ..cargo }, target).await {
+        match self.move_to(Movable { run: movable.run.take(target.count), ..movable }, target).await
+        {
             Ok(()) => Ok(Some(target)),
             Err(code) if code == ErrorCode::Device || !self.fs.roll_back() => Err(code),
             Err(ErrorCode::FileTooLarge) => Ok(None),

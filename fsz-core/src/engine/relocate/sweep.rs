@@ -36,8 +36,9 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
                 _ if self.moved.saturating_add(record.sectors) >= blocked => {}
                 _ => {
                     if !record.is_pinned
-                        && let Some(target) =
-                            self.move_first(link.inode, Part::Inode, route).await?
+                        && let Some(target) = self
+                            .move_first(link.inode, Part::Inode(self.links.entry()), route)
+                            .await?
                     {
                         record.inode = InodeNumber(target.start.0);
                     }
@@ -80,14 +81,14 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
         part: Part,
         route: Route,
     ) -> Result<Option<Run>> {
-        let Some(cargo) = self.first_in(owner, part, route.from).await? else { return Ok(None) };
-        let target = self.carry(cargo, route.to).await?;
+        let Some(movable) = self.first_in(owner, part, route.from).await? else { return Ok(None) };
+        let target = self.move_atomically(movable, route.to).await?;
         self.moved = self.moved.plus(target.unwrap_or_default().count);
         Ok(target)
     }
 
     async fn move_journal(&mut self, route: Route) -> Result {
-        let is_due = |old: &Run| !self.has_scaffold && old.overlap(route.from).count != 0;
+        let is_due = |old: &Run| !self.is_journal_temporary && old.overlap(route.from).count != 0;
         if let Some(old) = journal_place(&self.fs.inodes.store).filter(is_due)
             && let Some(place) = self.fs.find_whole(route.to, old.count).await?
         {
@@ -104,9 +105,10 @@ impl<D: WriteDevice> Mover<'_, '_, D> {
             if list == InodeNumber::NONE {
                 break;
             }
-            let part = if route.from.contains(list.sector()) { Part::Inode } else { Part::Table };
-            let Some(cargo) = self.first_in(list, part, route.from).await? else { break };
-            if self.carry(cargo, route.to).await?.is_none() {
+            let part =
+                if route.from.contains(list.sector()) { Part::Inode(None) } else { Part::Table };
+            let Some(movable) = self.first_in(list, part, route.from).await? else { break };
+            if self.move_atomically(movable, route.to).await?.is_none() {
                 break;
             }
         }

@@ -118,7 +118,7 @@ impl<D: WriteDevice, C: Hooks> Volume<'_, D, C> {
     /// Tells the device which blocks are free, as `fstrim` does, after a checkpoint. It sends one
     /// discard for each free run, so call it now and then, when there is time.
     pub async fn discard_free_space(&mut self) -> Reply<(), D> {
-        change!(self, Needs::NoBacklog, fs => fs.discard_free_space().await)
+        change!(self, Needs::NoOrphans, fs => fs.discard_free_space().await)
     }
 }
 

@@ -103,7 +103,7 @@ impl<D: WriteDevice> Volume<'_, D> {
     /// [`min_sectors`](Self::min_sectors) with [`TooFullToShrink`](crate::ErrorKind::TooFullToShrink),
     /// before anything is changed.
     pub async fn resize(&mut self, sectors: u64, scratch: &mut [u8]) -> Reply<(), D> {
-        change!(self, Needs::NoBacklog, fs => resize_volume(fs, sectors, scratch).await)
+        change!(self, Needs::NoOrphans, fs => resize_volume(fs, sectors, scratch).await)
     }
 
     /// Puts each file in one piece, and all free space at the end. Files of the type `boot` and bad
@@ -122,7 +122,7 @@ impl<D: WriteDevice> Volume<'_, D> {
     /// # Ok::<(), fsz_core::Error<fsz_blockdev::RangeError>>(())
     /// ```
     pub async fn defragment(&mut self, scratch: &mut [u8]) -> Reply<DefragSummary, D> {
-        change!(self, Needs::NoBacklog, fs => defragment(fs, scratch).await)
+        change!(self, Needs::NoOrphans, fs => defragment(fs, scratch).await)
     }
 }
 
@@ -152,6 +152,6 @@ impl<D: WriteDevice> Volume<'_, D> {
         sector: SectorNumber,
         scratch: &mut [u8],
     ) -> Reply<Salvage, D> {
-        change!(self, Needs::NoBacklog, fs => Mover::new(fs, scratch).mark_bad(sector).await)
+        change!(self, Needs::NoOrphans, fs => Mover::new(fs, scratch).mark_bad(sector).await)
     }
 }

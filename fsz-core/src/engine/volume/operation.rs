@@ -18,14 +18,14 @@ pub(super) enum Needs<'n> {
     /// Like `Live`, for the directory from which a file is opened to be written.
     Open(InodeNumber),
     /// All that was removed must be freed, for work on the whole volume.
-    NoBacklog,
+    NoOrphans,
 }
 
 /// How things stood when the change under way began.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Call {
     epoch: u32,
-    has_backlog: bool,
+    has_orphans: bool,
     turn: Turn,
 }
 
@@ -47,7 +47,7 @@ impl Call {
             Needs::Open(_) => Turn::IfLong,
             _ => Turn::Always,
         };
-        Self { epoch: fs.inodes.store.epoch(), has_backlog: fs.orphans.to_free() != 0, turn }
+        Self { epoch: fs.inodes.store.epoch(), has_orphans: fs.orphans.to_free() != 0, turn }
     }
 }
 
@@ -103,7 +103,7 @@ impl<D: WriteDevice, C: Hooks> Volume<'_, D, C> {
     /// Does what earlier calls have left, now that the change holds no i-node which that could outdate.
     pub(super) async fn catch_up(&mut self, needs: Needs<'_>) -> Result {
         let fs = &mut self.fs;
-        self.call = Call { has_backlog: false, ..Call::at(fs, needs) };
+        self.call = Call { has_orphans: false, ..Call::at(fs, needs) };
         if fs.store().medium().is_suspect() {
             // They may have been read from another card.
             fs.inodes.forget_all();
@@ -119,7 +119,7 @@ impl<D: WriteDevice, C: Hooks> Volume<'_, D, C> {
         let numbers = match &needs {
             Needs::Write(number) | Needs::Open(number) => core::slice::from_ref(number),
             Needs::Live(numbers) => numbers,
-            Needs::Nothing | Needs::Close(_) | Needs::NoBacklog => &[][..],
+            Needs::Nothing | Needs::Close(_) | Needs::NoOrphans => &[][..],
         };
         for &number in numbers {
             if fs.is_removed(Ino::narrow(number)).await? {
@@ -132,12 +132,12 @@ impl<D: WriteDevice, C: Hooks> Volume<'_, D, C> {
             }
             _ => fs.inodes.save_sizes().await?,
         }
-        if matches!(needs, Needs::NoBacklog) {
+        if matches!(needs, Needs::NoOrphans) {
             fs.inodes.last_path.forget();
         }
         match needs {
             Needs::Write(_) | Needs::Close(_) => {}
-            Needs::NoBacklog if fs.orphans.to_free() != 0 => drain(fs, OrphanFate::Doomed).await?,
+            Needs::NoOrphans if fs.orphans.to_free() != 0 => drain(fs, OrphanFate::Doomed).await?,
             _ => unclog(fs).await?,
         }
         if fs.orphans.has_overflowed() {
@@ -200,7 +200,7 @@ async fn follow_up<C: Hooks>(
     // The orphan list may be what is full.
     let lacks_room =
         failure.is_some_and(|code| code.is_lack_of_space() || code == ErrorCode::TooManyOpenFiles);
-    if lacks_room && (call.has_backlog || fs.orphans.to_trim() != 0) {
+    if lacks_room && (call.has_orphans || fs.orphans.to_trim() != 0) {
         return drain(fs, OrphanFate::Trim).await.map(|()| Next::Retry);
     }
     if fs.orphans.has_overflowed() {

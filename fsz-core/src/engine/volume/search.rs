@@ -34,6 +34,6 @@ impl<D: WriteDevice> Volume<'_, D> {
     /// Every change to a name or a type then updates it, with 4 KiB more stack. If that finds no
     /// space, the change stands, and [`find`](Self::find) reads the tree until a later one does.
     pub async fn set_search_index(&mut self, on: bool) -> Reply<(), D> {
-        change!(self, Needs::NoBacklog, fs => Index::of(fs).set_search_index(on).await)
+        change!(self, Needs::NoOrphans, fs => Index::of(fs).set_search_index(on).await)
     }
 }

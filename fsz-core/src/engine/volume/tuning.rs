@@ -13,7 +13,7 @@ impl<D: WriteDevice> Volume<'_, D> {
     /// [`MIN_JOURNAL_SECTORS`](crate::FormatOptions::MIN_JOURNAL_SECTORS). I-nodes that are held
     /// without a name are freed first, and open files become stale, as in an unmount.
     pub async fn set_journal_sectors(&mut self, sectors: u64) -> Reply<(), D> {
-        change!(self, Needs::NoBacklog, fs => set_journal_sectors(fs, sectors).await)
+        change!(self, Needs::NoOrphans, fs => set_journal_sectors(fs, sectors).await)
     }
 
     /// Makes a check [due](crate::VolumeInfo::check_due) after this many mounts that change the
@@ -25,22 +25,22 @@ impl<D: WriteDevice> Volume<'_, D> {
                 superblock.mounts.set(0);
             }
         };
-        change!(self, Needs::NoBacklog, fs => tune(fs, &edit).await)
+        change!(self, Needs::NoOrphans, fs => tune(fs, &edit).await)
     }
 
     /// Switches [`Features::JOURNAL_DATA`] on or off. It needs a journal of at least
     /// [`MIN_JOURNAL_SECTORS`](crate::FormatOptions::MIN_JOURNAL_SECTORS).
     pub async fn set_data_journaling(&mut self, on: bool) -> Reply<(), D> {
-        change!(self, Needs::NoBacklog, fs => set_feature(fs, Features::JOURNAL_DATA, on).await)
+        change!(self, Needs::NoOrphans, fs => set_feature(fs, Features::JOURNAL_DATA, on).await)
     }
 
     /// Switches [`Features::ACCESS_DATES`] on or off.
     pub async fn set_access_dates(&mut self, on: bool) -> Reply<(), D> {
-        change!(self, Needs::NoBacklog, fs => set_feature(fs, Features::ACCESS_DATES, on).await)
+        change!(self, Needs::NoOrphans, fs => set_feature(fs, Features::ACCESS_DATES, on).await)
     }
 
     /// Sets the volume's identifier. In a GPT partition it should be the partition's.
     pub async fn set_uuid(&mut self, uuid: [u8; 16]) -> Reply<(), D> {
-        change!(self, Needs::NoBacklog, fs => tune(fs, &|superblock| superblock.uuid = uuid).await)
+        change!(self, Needs::NoOrphans, fs => tune(fs, &|superblock| superblock.uuid = uuid).await)
     }
 }

@@ -86,7 +86,7 @@ impl<D: ReadDevice> Index<'_, '_, D> {
         }
         let mut lists = DirCursor::new(index);
         while let Some(entry) = next_named(&mut self.fs.inodes, &mut lists).await? {
-            let (mut list, mut offset) = (self.list_node(entry.inode).await?, 0);
+            let (mut list, mut offset) = (self.list_inode(entry.inode).await?, 0);
             while let Some(inode) = self.next_indexed(&mut list, &mut offset, path).await? {
                 balance = balance.wrapping_sub(self.weigh(&entry.name, inode, path.get()));
             }

@@ -6,12 +6,12 @@ use super::*;
 impl<D: ReadDevice> Index<'_, '_, D> {
     pub async fn index_list(&mut self, index: InodeNumber, name: &Name) -> Result<Option<Inode>> {
         match lookup(&mut self.fs.inodes, index, name.as_bytes(), false).await? {
-            Some(found) => self.list_node(found.inode).await.map(Some),
+            Some(found) => self.list_inode(found.inode).await.map(Some),
             None => Ok(None),
         }
     }
 
-    pub(super) async fn list_node(&mut self, inode: InodeNumber) -> Result<Inode> {
+    pub(super) async fn list_inode(&mut self, inode: InodeNumber) -> Result<Inode> {
         let list = *self.fs.inodes.take(inode).await?;
         // A larger one would be mostly holes, and take for ever to read.
         let most = self.fs.sizes().offset_of(self.fs.store().readable_end()).0;

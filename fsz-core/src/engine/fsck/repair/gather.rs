@@ -11,7 +11,7 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
     pub(super) async fn gather_directory(&mut self, link: &Link) -> Result {
         let inode = link.inode;
         // A header in a free sector is out of date, and a list that is left is better evidence.
-        if !self.leads.knows_free_space() || inline_header(self.fs, inode).await?.is_some() {
+        if !self.leads.knows_free_space() || self.mender().inline_header(inode).await?.is_some() {
             return Ok(());
         }
         let mut unowned = Unowned::default();
@@ -28,19 +28,19 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
             return Ok(());
         }
         let rest = Run::new(first + 1, self.fs.store().sectors_for(header.size()).minus(1));
-        start_list(self.fs, inode, rest).await?;
+        self.mender().start_list(inode, rest).await?;
         if !self.is_complete(inode, first, &header).await? {
-            start_list(self.fs, inode, Run::EMPTY).await?;
+            self.mender().start_list(inode, Run::EMPTY).await?;
             self.list_unowned_entries(inode).await?;
             if !self.is_complete(inode, first, &header).await? {
-                start_list(self.fs, inode, Run::EMPTY).await?;
+                self.mender().start_list(inode, Run::EMPTY).await?;
             }
         }
         self.fs.commit().await?;
         let start = Extent::new(Run::single(first).into(), 0);
         let store = self.fs.store();
         store.write_metadata(store.inline_offset(inode), start.as_bytes()).await?;
-        write_rescued(self.fs, link, mapping, header.size()).await
+        self.mender().write_rescued(link, mapping, header.size()).await
     }
 
     /// Whether `first` and the listed sectors are unowned, and have the header's checksum.
@@ -72,12 +72,12 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
         let (mut list, mut length) = (Inode::new(Extents::new(inode, mapping, 0)), 1u64);
         let mut unowned = Unowned::default();
         while let Some(sector) = self.next_unowned(&mut unowned).await? {
-            let Some(name) = first_name(self.fs, sector).await? else { continue };
+            let Some(name) = self.mender().first_name(sector).await? else { continue };
             let (mut low, mut high) = (1, length);
             while low < high {
                 let middle = low.midpoint(high);
                 let other = list.extents.seek(self.fs.store(), middle).await?.unwrap_or_default();
-                match first_name(self.fs, other.start).await? {
+                match self.mender().first_name(other.start).await? {
                     Some(other) if other < name => low = middle.plus(1),
                     _ => high = middle,
                 }
@@ -94,31 +94,32 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
     }
 }
 
-/// A hole stands for the first sector, so that a list that is cut short leads to no header.
 #[bisync]
-async fn start_list(fs: &mut Fs<'_, impl WriteDevice>, inode: InodeNumber, rest: Run) -> Result {
-    let (at, store) = (fs.store().inline_offset(inode), fs.store());
-    let [hole, others] = [Run::hole(1), rest].map(|run| Extent::new(run.into(), 0));
-    store.zero_metadata(at, store.inline_capacity()).await?;
-    store.write_metadata(at, hole.as_bytes()).await?;
-    if rest.count != 0 {
-        store.write_metadata(at + size::<Extent>(), others.as_bytes()).await?;
-    }
-    Ok(())
-}
-
-/// The first name in a sector of entries, if its i-node is there.
-#[bisync]
-async fn first_name(
-    fs: &mut Fs<'_, impl ReadDevice>,
-    sector: SectorNumber,
-) -> Result<Option<Name>> {
-    for offset in (0..fs.sizes().bytes()).step_by(narrow(SLOT_BYTES)) {
-        let at = fs.store().offset_of(sector) + wide(offset);
-        let entry = *view::<DirectoryEntry>(fs.store().bytes_at(at, 1).await?)?;
-        if !entry.is_gap() {
-            return Ok(salvage(fs, &entry, Role::Root, false).await?.map(|entry| entry.name));
+impl<D: WriteDevice> Mender<'_, '_, D> {
+    /// A hole stands for the first sector, so that a list that is cut short leads to no header.
+    async fn start_list(&mut self, inode: InodeNumber, rest: Run) -> Result {
+        let (at, store) = (self.fs.store().inline_offset(inode), self.fs.store());
+        let [hole, others] = [Run::hole(1), rest].map(|run| Extent::new(run.into(), 0));
+        store.zero_metadata(at, store.inline_capacity()).await?;
+        store.write_metadata(at, hole.as_bytes()).await?;
+        if rest.count != 0 {
+            store.write_metadata(at + size::<Extent>(), others.as_bytes()).await?;
         }
+        Ok(())
     }
-    Ok(None)
+
+    /// The first name in a sector of entries, if its i-node is there.
+    async fn first_name(&mut self, sector: SectorNumber) -> Result<Option<Name>> {
+        for offset in (0..self.fs.sizes().bytes()).step_by(narrow(SLOT_BYTES)) {
+            let at = self.fs.store().offset_of(sector) + wide(offset);
+            let entry = *view::<DirectoryEntry>(self.fs.store().bytes_at(at, 1).await?)?;
+            if !entry.is_gap() {
+                return Ok(self
+                    .valid_entry(&entry, Role::Root, false)
+                    .await?
+                    .map(|entry| entry.name));
+            }
+        }
+        Ok(None)
+    }
 }

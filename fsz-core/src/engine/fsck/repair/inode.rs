@@ -3,42 +3,42 @@
 use super::*;
 
 #[bisync]
-pub(super) async fn recount(fs: &mut Fs<'_, impl WriteDevice>, inode: InodeNumber) -> Result {
-    let record = Probe::of(fs).present(inode).await?;
-    let sectors = Probe::of(fs).sectors_held(&record).await?;
-    edit_inode(fs, inode, |head| head.sectors.set(sectors)).await
-}
+impl<D: WriteDevice> Mender<'_, '_, D> {
+    pub(super) async fn recount(&mut self, inode: InodeNumber) -> Result {
+        let record = self.probe().present(inode).await?;
+        let sectors = self.probe().sectors_held(&record).await?;
+        self.edit_inode(inode, |head| head.sectors.set(sectors)).await
+    }
 
-/// Durably changes the first block of an i-node, which is atomic even without a journal.
-#[bisync]
-pub(super) async fn edit_inode(
-    fs: &mut Fs<'_, impl WriteDevice>,
-    inode: InodeNumber,
-    edit: impl FnOnce(&mut InodeHead),
-) -> Result {
-    fs.inodes.forget(inode);
-    fs.inodes.verified().clear();
-    let at = fs.inodes.offset(inode);
-    edit(view_mut(fs.store().edit(at, Change::Atomic).await?)?);
-    fs.inodes.seal(inode).await?;
-    fs.commit().await
-}
+    /// Durably changes the first block of an i-node, which is atomic even without a journal.
+    pub(super) async fn edit_inode(
+        &mut self,
+        inode: InodeNumber,
+        edit: impl FnOnce(&mut InodeHead),
+    ) -> Result {
+        self.fs.inodes.forget(inode);
+        self.fs.inodes.verified().clear();
+        let at = self.fs.inodes.offset(inode);
+        edit(view_mut(self.fs.store().edit(at, Change::Atomic).await?)?);
+        self.fs.inodes.seal(inode).await?;
+        self.fs.commit().await
+    }
 
-/// Gives a version another mapping and size. If only the size changes, the count of sectors
-/// stays, since a wrong one is a sign of further damage.
-#[bisync]
-pub(super) async fn store_version(
-    fs: &mut Fs<'_, impl WriteDevice>,
-    inode: InodeNumber,
-    version: usize,
-    mapping: Mapping,
-    size: u64,
-) -> Result {
-    let (dialect, at) = (fs.inodes.store.layout().dialect, fs.inodes.offset(inode));
-    let stored =
-        view_mut::<InodeHead>(fs.store().edit(at, Change::Atomic).await?)?.version_mut(version);
-    let is_same = Mapping::decode(stored, dialect, inode, FileKind::File) == Some(mapping);
-    mapping.store(stored, dialect, inode);
-    stored.size = Wide::new(size);
-    if is_same { edit_inode(fs, inode, |_| {}).await } else { recount(fs, inode).await }
+    /// Gives a version another mapping and size. If only the size changes, the count of sectors
+    /// stays, since a wrong one is a sign of further damage.
+    pub(super) async fn store_version(
+        &mut self,
+        inode: InodeNumber,
+        version: usize,
+        mapping: Mapping,
+        size: u64,
+    ) -> Result {
+        let (dialect, at) = (self.fs.inodes.store.layout().dialect, self.fs.inodes.offset(inode));
+        let stored = view_mut::<InodeHead>(self.fs.store().edit(at, Change::Atomic).await?)?
+            .version_mut(version);
+        let is_same = Mapping::decode(stored, dialect, inode, FileKind::File) == Some(mapping);
+        mapping.store(stored, dialect, inode);
+        stored.size = Wide::new(size);
+        if is_same { self.edit_inode(inode, |_| {}).await } else { self.recount(inode).await }
+    }
 }

@@ -21,7 +21,7 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
             if !(is_resumed && is_adopted)
                 && let Ok(record) = self.scratch.links.follow(self.fs, &link).await?
             {
-                wipe_preallocated(self.fs, record.inode).await?;
+                self.mender().wipe_preallocated(record.inode).await?;
             }
         }
         // Only then is each unowned i-node a stray, or in what a stray has preallocated.
@@ -35,14 +35,14 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
         let mut unowned = Unowned::default();
         while let Some(sector) = self.next_unowned(&mut unowned).await? {
             let inode = InodeNumber(sector.0);
-            if let Some((pieces, from)) = preallocated(self.fs, inode).await?
-                && next_covered(self.fs, &mut pieces.cursor(), from).await?.is_some()
+            if let Some((pieces, from)) = self.mender().preallocated(inode).await?
+                && self.mender().next_covered(&mut pieces.cursor(), from).await?.is_some()
             {
                 // A leftover's own preallocated sectors may hold strays.
                 if self.is_unowned(inode, pieces.mapping()).await?
                     && !self.lies_under_stray(inode).await?
                 {
-                    wipe_preallocated(self.fs, inode).await?;
+                    self.mender().wipe_preallocated(inode).await?;
                 }
                 unowned.forget_map();
             }
@@ -53,7 +53,7 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
     async fn lies_under_stray(&mut self, inode: InodeNumber) -> Result<bool> {
         let mut unowned = Unowned::default();
         while let Some(sector) = self.next_unowned(&mut unowned).await? {
-            let mut other = preallocated(self.fs, InodeNumber(sector.0)).await?;
+            let mut other = self.mender().preallocated(InodeNumber(sector.0)).await?;
             while let Some((pieces, _)) = &mut other
                 && let Some(piece) = pieces.next(self.fs.store()).await?
             {
@@ -66,53 +66,50 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
     }
 }
 
-/// The first i-node in what a file maps from file sector `from` on, and its index there.
 #[bisync]
-pub(super) async fn next_covered(
-    fs: &mut Fs<'_, impl ReadDevice>,
-    extents: &mut Extents,
-    mut from: u64,
-) -> Result<Option<(u64, Record)>> {
-    while let Some((index, run)) = extents.next_mapped(fs.store(), from..u64::MAX).await? {
-        if let Some(record) = Probe::of(fs).record(InodeNumber(run.start.0)).await?
-            && Probe::of(fs).is_genuine(&record).await?
-        {
-            return Ok(Some((index, record)));
+impl<D: WriteDevice> Mender<'_, '_, D> {
+    /// The first i-node in what a file maps from file sector `from` on, and its index there.
+    pub(super) async fn next_covered(
+        &mut self,
+        extents: &mut Extents,
+        mut from: u64,
+    ) -> Result<Option<(u64, Record)>> {
+        while let Some((index, run)) = extents.next_mapped(self.fs.store(), from..u64::MAX).await? {
+            if let Some(record) = self.probe().record(InodeNumber(run.start.0)).await?
+                && self.probe().is_genuine(&record).await?
+            {
+                return Ok(Some((index, record)));
+            }
+            from = index.saturating_add(1);
         }
-        from = index.saturating_add(1);
+        Ok(None)
     }
-    Ok(None)
-}
 
-/// The mapping of a sound file that has preallocated sectors, and the file sector where those start.
-#[bisync]
-async fn preallocated(
-    fs: &mut Fs<'_, impl ReadDevice>,
-    inode: InodeNumber,
-) -> Result<Option<(Walk, u64)>> {
-    let Some(record) = Probe::of(fs).record(inode).await? else { return Ok(None) };
-    let is_sound = record.kind == FileKind::File
-        && Probe::of(fs).maps_past_end(inode).await?
-        && Probe::of(fs).plausible(inode).await?.is_some();
-    let pieces = fs.inodes.walk(inode, CURRENT).await?;
-    Ok(is_sound.then_some((pieces, fs.store().sectors_for(record.size))))
-}
+    /// The mapping of a sound file that has preallocated sectors, and the file sector where those start.
+    async fn preallocated(&mut self, inode: InodeNumber) -> Result<Option<(Walk, u64)>> {
+        let Some(record) = self.probe().record(inode).await? else { return Ok(None) };
+        let is_sound = record.kind == FileKind::File
+            && self.probe().maps_past_end(inode).await?
+            && self.probe().plausible(inode).await?.is_some();
+        let pieces = self.fs.inodes.walk(inode, CURRENT).await?;
+        Ok(is_sound.then_some((pieces, self.fs.store().sectors_for(record.size))))
+    }
 
-#[bisync]
-async fn wipe_preallocated(fs: &mut Fs<'_, impl WriteDevice>, file: InodeNumber) -> Result {
-    let Some((pieces, mut from)) = preallocated(fs, file).await? else { return Ok(()) };
-    let mut extents = pieces.cursor();
-    // With its own checksum after it, the magic adds nothing to a content checksum.
-    let balance = fs.store().crc().of(&InodeHead::MAGIC).to_le_bytes();
-    while let Some((index, leftover)) = next_covered(fs, &mut extents, from).await? {
-        from = index.saturating_add(1);
-        // An older version may have content there, but none that names its own sector.
-        if leftover.names_itself || !Probe::of(fs).present(file).await?.has_history {
-            let at = fs.inodes.offset(leftover.inode);
-            let block = fs.store().edit(at, Change::Direct).await?;
-            let change = InodeHead::MAGIC.into_iter().chain(balance);
-            block.iter_mut().zip(change).for_each(|(byte, change)| *byte ^= change);
+    async fn wipe_preallocated(&mut self, file: InodeNumber) -> Result {
+        let Some((pieces, mut from)) = self.preallocated(file).await? else { return Ok(()) };
+        let mut extents = pieces.cursor();
+        // With its own checksum after it, the magic adds nothing to a content checksum.
+        let balance = self.fs.store().crc().of(&InodeHead::MAGIC).to_le_bytes();
+        while let Some((index, leftover)) = self.next_covered(&mut extents, from).await? {
+            from = index.saturating_add(1);
+            // An older version may have content there, but none that names its own sector.
+            if leftover.names_itself || !self.probe().present(file).await?.has_history {
+                let at = self.fs.inodes.offset(leftover.inode);
+                let block = self.fs.store().edit(at, Change::Direct).await?;
+                let change = InodeHead::MAGIC.into_iter().chain(balance);
+                block.iter_mut().zip(change).for_each(|(byte, change)| *byte ^= change);
+            }
         }
+        Ok(())
     }
-    Ok(())
 }

@@ -4,9 +4,9 @@ use super::*;
 
 #[bisync]
 impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
-    pub(super) async fn drop_second_names(&mut self) -> Result {
-        self.has_cross_links = false;
-        let mut windows = Windows::default();
+    /// Returns whether some sector has two owners.
+    pub(super) async fn drop_second_names(&mut self) -> Result<bool> {
+        let (mut windows, mut has_contest) = (Windows::default(), false);
         while let mut mapped @ Some(_) = windows.next(self.fs, self.scratch).await? {
             while let Some(directory) = mapped.and_then(|it| it.leads.second_name)
                 && let Some(entry) = self.second_name(directory).await?
@@ -16,9 +16,9 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
                 self.end_step(Ok(())).await?;
                 mapped = windows.again(self.fs, self.scratch).await?;
             }
-            self.has_cross_links |= self.scratch.owners.has_contest();
+            has_contest |= self.scratch.owners.has_contest();
         }
-        Ok(())
+        Ok(has_contest)
     }
 
     /// An entry that `directory` can do without. The first name stays, unless it is in a
@@ -62,7 +62,7 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
             while let Some((inode, links)) =
                 Checker::without_report(self.scratch).next_miscounted(self.fs, from).await?
             {
-                edit_inode(self.fs, inode, |head| head.links.set(links)).await?;
+                self.mender().edit_inode(inode, |head| head.links.set(links)).await?;
                 from = inode.sector() + 1;
             }
         }
@@ -106,7 +106,7 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
             return Ok(());
         }
         let moved = match record.role {
-            Role::BadList => drop_special_file(self.fs, record.role, Some(record.inode)).await,
+            Role::BadList => self.mender().drop_special_file(record.role, Some(record.inode)).await,
             _ => self.copy_contested(record, refused).await,
         };
         self.end_step(moved).await.map(drop)
@@ -121,8 +121,8 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
                 return Err(ErrorCode::NoSpace);
             }
             if !pieces.has_inline_data() && pieces.mapping().root != SectorNumber::HOLE {
-                remap_version(self.fs, record, version, Moved::Contested(&self.scratch.owners))
-                    .await?;
+                let moved = Moved::Contested(&self.scratch.owners);
+                Mender::of(self.fs).remap_version(record, version, moved).await?;
             }
         }
         Ok(())

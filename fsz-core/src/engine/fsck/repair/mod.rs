@@ -19,18 +19,10 @@ mod strays;
 mod superblock;
 mod tables;
 
-use self::directory::salvage;
-use self::inode::{edit_inode, recount, store_version};
-use self::leftovers::next_covered;
-use self::remap::{Moved, remap_version};
-use self::rescue::write_rescued;
-use self::revive::{drop_special_file, inline_header};
-use self::scan::rebuild_superblock;
+use self::remap::Moved;
 use self::space::Unowned;
 pub(crate) use self::space::free_spares;
-use self::strays::take_in;
-use self::superblock::*;
-use self::tables::{Guess, has_inline_table, starts_with_sector};
+use self::tables::Candidate;
 use super::*;
 
 /// A few rounds mend any damage that has been seen. This ends the work if steps undo each other.
@@ -49,9 +41,9 @@ pub(crate) async fn repair(
     }
     let mut checker = Checker::new(scratch, Some(report));
     let (loss, mut verdict) = checker.open_and_check(fs, 2).await?;
-    require_undisputed(fs).await?;
+    Mender::of(fs).require_undisputed().await?;
     if loss == Loss::Superblocks {
-        rebuild_superblock(fs).await?;
+        Mender::of(fs).rebuild_superblock().await?;
         let earlier = verdict.summary.damage;
         verdict = checker.open_and_check(fs, 2).await?.1;
         verdict.summary.damage = verdict.summary.damage.plus(earlier);
@@ -62,7 +54,7 @@ pub(crate) async fn repair(
     let lacks_backup =
         is_writable && !fs.store().has_backup().await? && Opener::of(fs).had_backup().await?;
     let is_sound = |it: &Verdict| it.summary.is_clean() && !frees_spares && !lacks_backup;
-    if is_sound(&verdict) && !record_clean_check(fs).await? {
+    if is_sound(&verdict) && !Mender::of(fs).record_clean_check().await? {
         verdict = checker.open_and_check(fs, 2).await?.1;
     }
     let found = verdict.summary;
@@ -71,17 +63,32 @@ pub(crate) async fn repair(
         return Ok(summary);
     }
     let is_current = fs.store().superblocks().was_clean() && !fs.store().superblocks().is_stale();
-    begin_repair(fs, &verdict).await?;
+    Mender::of(fs).begin_repair(&verdict).await?;
     if is_current && verdict.leads.concern_superblocks_only() && !frees_spares {
-        record_check(fs).await?;
+        Mender::of(fs).record_check().await?;
         summary.remaining.damage = 0;
     } else {
         summary.recovered = Repairer::new(fs, scratch, verdict.leads).mend_in_rounds().await?;
-        record_check(fs).await?;
+        Mender::of(fs).record_check().await?;
         summary.remaining =
             Checker::without_report(scratch).check_volume(fs, Loss::Nothing).await?.summary;
     }
-    mark_checked(fs, summary.remaining.is_clean()).await.map(|()| summary)
+    Mender::of(fs).mark_checked(summary.remaining.is_clean()).await.map(|()| summary)
+}
+
+/// The steps of a repair that need nothing but the volume.
+struct Mender<'c, 'a, D: Device> {
+    fs: &'c mut Fs<'a, D>,
+}
+
+impl<'c, 'a, D: WriteDevice> Mender<'c, 'a, D> {
+    fn of(fs: &'c mut Fs<'a, D>) -> Self {
+        Self { fs }
+    }
+
+    fn probe(&mut self) -> Probe<'_, 'a, D> {
+        Probe::of(self.fs)
+    }
 }
 
 /// Mends what takes a walk over the tree, or a map of who owns the sectors.
@@ -92,45 +99,47 @@ struct Repairer<'c, 'a, 's, D: Device> {
     leads: Leads,
     /// The sectors among which all the i-nodes lie that have no name.
     strays: Range<u64>,
-    /// Some sector has two owners.
-    has_cross_links: bool,
+
     /// A step has succeeded in this round.
     has_changed: bool,
-    recovered: u64,
 }
 
 #[bisync]
 impl<'c, 'a, 's, D: WriteDevice> Repairer<'c, 'a, 's, D> {
     fn new(fs: &'c mut Fs<'a, D>, scratch: &'c mut Scratch<'s>, leads: Leads) -> Self {
-        let (strays, has_cross_links, recovered) = Default::default();
-        Self { fs, scratch, leads, strays, has_cross_links, has_changed: true, recovered }
+        Self { fs, scratch, leads, strays: 0..0, has_changed: true }
     }
 
     fn probe(&mut self) -> Probe<'_, 'a, D> {
         Probe::of(self.fs)
     }
 
+    fn mender(&mut self) -> Mender<'_, 'a, D> {
+        Mender::of(self.fs)
+    }
+
     /// Returns how many i-nodes got a new name.
     async fn mend_in_rounds(&mut self) -> Result<u64> {
         self.wipe_leftovers().await?;
+        let mut recovered = 0u64;
         for _ in 0..MAX_ROUNDS {
             self.revive_tree().await?;
             self.rebuild_free_space().await?;
             if !core::mem::take(&mut self.has_changed) {
                 break;
             }
-            self.drop_second_names().await?;
-            self.mend_tree().await?;
+            let may_be_shared = self.drop_second_names().await? || !self.strays.is_empty();
+            self.mend_tree(may_be_shared).await?;
             // Each of these relies on the ones before it having nothing left to do.
             if !self.has_changed {
                 self.correct_links().await?;
                 self.separate_files().await?;
             }
             if !self.has_changed {
-                self.adopt_strays().await?;
+                recovered = recovered.plus(self.adopt_strays().await?);
             }
         }
-        Ok(self.recovered)
+        Ok(recovered)
     }
 
     /// Ends a step, and returns whether it succeeded. One that lacks room, or meets damage that is

@@ -73,7 +73,7 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
 
     /// What it listed may hold strays too.
     pub(super) async fn drop_free_list(&mut self) -> Result {
-        set_special_inode(self.fs, Role::FreeList, InodeNumber::NONE).await?;
+        self.mender().set_special_inode(Role::FreeList, InodeNumber::NONE).await?;
         self.find_strays().await.map(drop)
     }
 
@@ -85,12 +85,12 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
             if mapped.leads.free_list {
                 return Ok(false);
             }
-            raise_top(self.fs, mapped.used_end).await?;
+            self.mender().raise_top(mapped.used_end).await?;
             let window = self.scratch.owners.window();
             let mut sector = window.start;
             while sector < window.end().min(self.fs.allocator.first_free()) {
                 if let Some(record) = self.stray_at(sector).await?
-                    && take_in(self.fs, &record).await?
+                    && self.mender().take_in(&record).await?
                 {
                     let first = if self.strays.is_empty() { sector.0 } else { self.strays.start };
                     self.strays = first..(sector + 1).0;

@@ -65,7 +65,9 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
     }
 
     /// A stray that another one names or holds comes back with that one, unless they form a ring.
-    pub(super) async fn adopt_strays(&mut self) -> Result {
+    /// Returns how many got a name.
+    pub(super) async fn adopt_strays(&mut self) -> Result<u64> {
+        let mut count = 0u64;
         for takes_deferred in [false, true] {
             let mut has_tried = false;
             let mut windows = Windows::default();
@@ -74,9 +76,9 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
                 let mut from = SectorNumber(0);
                 while let Some(sector) = self.scratch.owners.find(Owner::Stray, from) {
                     if takes_deferred || !self.scratch.owners.is_contested(sector) {
-                        let adopted = adopt(self.fs, InodeNumber(sector.0)).await;
-                        let count = self.end_step(adopted).await?.into();
-                        (self.recovered, has_tried) = (self.recovered.plus(count), true);
+                        let adopted = self.mender().adopt(InodeNumber(sector.0)).await;
+                        (count, has_tried) =
+                            (count.plus(self.end_step(adopted).await?.into()), true);
                     }
                     from = sector + 1;
                 }
@@ -85,56 +87,57 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
                 break;
             }
         }
-        Ok(())
+        Ok(count)
     }
 }
 
-/// Keeps the top above a stray, and gives one of the volume's own files back to a superblock
-/// that lacks it. Returns whether it needs a name.
 #[bisync]
-pub(super) async fn take_in(fs: &mut Fs<'_, impl WriteDevice>, record: &Record) -> Result<bool> {
-    let own = record.purpose.filter(|_| record.kind == FileKind::Internal);
-    if let Some(role) = own {
-        if Probe::of(fs).special_inode(role).await?.0 != 0 {
-            return Ok(false);
+impl<D: WriteDevice> Mender<'_, '_, D> {
+    /// Keeps the top above a stray, and gives one of the volume's own files back to a superblock
+    /// that lacks it. Returns whether it needs a name.
+    pub(super) async fn take_in(&mut self, record: &Record) -> Result<bool> {
+        let own = record.purpose.filter(|_| record.kind == FileKind::Internal);
+        if let Some(role) = own {
+            if self.probe().special_inode(role).await?.0 != 0 {
+                return Ok(false);
+            }
+            self.set_special_inode(role, record.inode).await?;
         }
-        set_special_inode(fs, role, record.inode).await?;
+        // Bad sectors may lie among the free ones at the top.
+        if own != Some(Role::BadList) {
+            let mut end = SectorNumber(0);
+            self.probe().belongings(record, |run| end = end.max(run.end())).await?;
+            self.raise_top(end).await?;
+        }
+        Ok(own.is_none())
     }
-    // Bad sectors may lie among the free ones at the top.
-    if own != Some(Role::BadList) {
-        let mut end = SectorNumber(0);
-        Probe::of(fs).belongings(record, |run| end = end.max(run.end())).await?;
-        raise_top(fs, end).await?;
-    }
-    Ok(own.is_none())
-}
 
-/// Names a stray `#` and its number, with as many `_` after that as make it unique.
-#[bisync]
-async fn adopt(fs: &mut Fs<'_, impl WriteDevice>, inode: InodeNumber) -> Result {
-    let has_slash = fs.inodes.head(inode).await?.kind().has_slash();
-    let parent = lost_and_found(fs).await?;
-    let mut directory = Directory::open(&mut fs.inodes, parent).await?;
-    let mut text = heapless::String::<{ Name::MAX_LEN - 1 }>::new();
-    write!(text, "#{inode}").or(Err(ErrorCode::NameTooLong))?;
-    while directory.find(fs.store(), text.as_bytes(), true).await?.is_some() {
-        text.push('_').or(Err(ErrorCode::NoSpace))?;
+    /// Names a stray `#` and its number, with as many `_` after that as make it unique.
+    async fn adopt(&mut self, inode: InodeNumber) -> Result {
+        let has_slash = self.fs.inodes.head(inode).await?.kind().has_slash();
+        let parent = self.lost_and_found().await?;
+        let mut directory = Directory::open(&mut self.fs.inodes, parent).await?;
+        let mut text = heapless::String::<{ Name::MAX_LEN - 1 }>::new();
+        write!(text, "#{inode}").or(Err(ErrorCode::NameTooLong))?;
+        while directory.find(self.fs.store(), text.as_bytes(), true).await?.is_some() {
+            text.push('_').or(Err(ErrorCode::NoSpace))?;
+        }
+        let entry = DirectoryEntry::new(inode, Name::new(text.as_bytes(), has_slash)?);
+        let vacancy = directory.vacancy(self.fs, &entry.name, 0).await?;
+        directory.insert(&mut self.fs.inodes, vacancy, &entry).await
     }
-    let entry = DirectoryEntry::new(inode, Name::new(text.as_bytes(), has_slash)?);
-    let vacancy = directory.vacancy(fs, &entry.name, 0).await?;
-    directory.insert(&mut fs.inodes, vacancy, &entry).await
-}
 
-/// The root stands in for it if there is no room to make it, or something else has its name.
-#[bisync]
-async fn lost_and_found(fs: &mut Fs<'_, impl WriteDevice>) -> Result<InodeNumber> {
-    let root = fs.inodes.root();
-    if let Some(found) = lookup(&mut fs.inodes, root, LOST_AND_FOUND, false).await? {
-        let is_directory = fs.inodes.head(found.inode).await?.kind() == FileKind::Directory;
-        return Ok(if is_directory { found.inode } else { root });
+    /// The root stands in for it if there is no room to make it, or something else has its name.
+    async fn lost_and_found(&mut self) -> Result<InodeNumber> {
+        let root = self.fs.inodes.root();
+        if let Some(found) = lookup(&mut self.fs.inodes, root, LOST_AND_FOUND, false).await? {
+            let is_directory =
+                self.fs.inodes.head(found.inode).await?.kind() == FileKind::Directory;
+            return Ok(if is_directory { found.inode } else { root });
+        }
+        let (entry, private) = ((root, LOST_AND_FOUND), Attributes::new().mode(0o700));
+        let made = Namespace::of(self.fs).create(entry, NewNode::Directory, &private).await;
+        let made = if made == Err(ErrorCode::NoSpace) { root } else { made? };
+        self.fs.commit().await.map(|()| made)
     }
-    let (entry, private) = ((root, LOST_AND_FOUND), Attributes::new().mode(0o700));
-    let made = Namespace::of(fs).create(entry, NewNode::Directory, &private).await;
-    let made = if made == Err(ErrorCode::NoSpace) { root } else { made? };
-    fs.commit().await.map(|()| made)
 }

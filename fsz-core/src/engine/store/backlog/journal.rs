@@ -23,7 +23,7 @@ pub(crate) struct Journal<C: Config> {
 /// Goes through the pending sectors in the order that they were written.
 /// Positions count sectors from the journal's head.
 #[derive(Default)]
-pub(crate) struct Walk<C: Config> {
+pub(crate) struct Cursor<C: Config> {
     /// The current transaction's header, the next of its extents, and how many it has.
     record: C::Count,
     extent: C::Count,
@@ -131,8 +131,8 @@ impl<C: Config> Journal<C> {
         medium: &mut Medium<'_, D, C>,
         sector: C::Sector,
     ) -> Result<Option<C::Sector>> {
-        let (mut walk, mut latest) = (Walk::default(), None);
-        while let Some(pending) = self.next(medium, &mut walk).await? {
+        let (mut cursor, mut latest) = (Cursor::default(), None);
+        while let Some(pending) = self.next(medium, &mut cursor).await? {
             if pending.home == sector {
                 latest = Some(pending.slot);
             }
@@ -149,11 +149,11 @@ impl<C: Config> Journal<C> {
         let mut result = Ok(());
         for head in [Some(self.head), absolute].into_iter().flatten().filter(|&it| it < ring.count)
         {
-            let (journal, mut walk, mut sound) =
-                (Self { head, ..*self }, Walk::default(), C::Count::ZERO);
-            match journal.verify_each(medium, &mut walk, &mut sound).await {
+            let (journal, mut cursor, mut sound) =
+                (Self { head, ..*self }, Cursor::default(), C::Count::ZERO);
+            match journal.verify_each(medium, &mut cursor, &mut sound).await {
                 Err(code) if !code.is_corrupt() => return Err(code),
-                Err(code) if sound.is_zero() || walk.is_forged => result = Err(code),
+                Err(code) if sound.is_zero() || cursor.is_forged => result = Err(code),
                 _ => {
                     *self = Self { head, length: sound };
                     return Ok(());
@@ -167,18 +167,18 @@ impl<C: Config> Journal<C> {
     async fn verify_each<D: ReadDevice>(
         &self,
         medium: &mut Medium<'_, D, C>,
-        walk: &mut Walk<C>,
+        cursor: &mut Cursor<C>,
         sound: &mut C::Count,
     ) -> Result {
         let (mut checksum, sizes) = (0, medium.sizes());
-        while let Some(Pending { slot, .. }) = self.next(medium, walk).await? {
+        while let Some(Pending { slot, .. }) = self.next(medium, cursor).await? {
             checksum =
                 medium.checksum(checksum, medium.geometry.offset_of(slot), sizes.bytes()).await?;
-            if walk.run.is_empty() && core::mem::take(&mut checksum) != walk.checksum {
+            if cursor.run.is_empty() && core::mem::take(&mut checksum) != cursor.checksum {
                 return Err(medium.corrupt(Structure::Journal, slot));
             }
-            if walk.run.is_empty() && walk.extent == walk.extents {
-                *sound = walk.position;
+            if cursor.run.is_empty() && cursor.extent == cursor.extents {
+                *sound = cursor.position;
             }
         }
         *sound = self.length;
@@ -188,46 +188,46 @@ impl<C: Config> Journal<C> {
     pub async fn next<D: ReadDevice>(
         &self,
         medium: &mut Medium<'_, D, C>,
-        walk: &mut Walk<C>,
+        cursor: &mut Cursor<C>,
     ) -> Result<Option<Pending<C>>> {
-        while walk.run.is_empty() {
-            let is_sound = if walk.extent < walk.extents {
-                self.read_extent(medium, walk).await?
-            } else if walk.position < self.length {
-                self.read_header(medium, walk).await?
+        while cursor.run.is_empty() {
+            let is_sound = if cursor.extent < cursor.extents {
+                self.read_extent(medium, cursor).await?
+            } else if cursor.position < self.length {
+                self.read_header(medium, cursor).await?
             } else {
                 return Ok(None);
             };
             if !is_sound {
-                let header = self.sector(&medium.geometry, walk.record);
+                let header = self.sector(&medium.geometry, cursor.record);
                 return Err(medium.corrupt(Structure::Journal, header));
             }
         }
-        let slot = self.sector(&medium.geometry, walk.position);
-        let pending = Pending { home: walk.run.start, slot };
-        (walk.run, walk.position) = (walk.run.skip(Count::ONE), walk.position.next());
+        let slot = self.sector(&medium.geometry, cursor.position);
+        let pending = Pending { home: cursor.run.start, slot };
+        (cursor.run, cursor.position) = (cursor.run.skip(Count::ONE), cursor.position.next());
         Ok(Some(pending))
     }
 
-    /// Starts on the transaction at the walk's position. Returns false if it is damaged.
+    /// Starts on the transaction at the cursor's position. Returns false if it is damaged.
     async fn read_header<D: ReadDevice>(
         &self,
         medium: &mut Medium<'_, D, C>,
-        walk: &mut Walk<C>,
+        cursor: &mut Cursor<C>,
     ) -> Result<bool> {
-        (walk.record, walk.extent) = (walk.position, Count::ZERO);
-        let header: TransactionHeader = *view(self.item(medium, walk, Count::ZERO).await?)?;
-        walk.extents = number(header.extents);
-        let length = walk.extents.next().into().saturating_mul(size::<Extent>());
-        walk.position = walk.record.saturating_add(medium.geometry.sectors_for(length));
-        if header.magic != TransactionHeader::MAGIC || walk.position > self.length {
+        (cursor.record, cursor.extent) = (cursor.position, Count::ZERO);
+        let header: TransactionHeader = *view(self.item(medium, cursor, Count::ZERO).await?)?;
+        cursor.extents = number(header.extents);
+        let length = cursor.extents.next().into().saturating_mul(size::<Extent>());
+        cursor.position = cursor.record.saturating_add(medium.geometry.sectors_for(length));
+        if header.magic != TransactionHeader::MAGIC || cursor.position > self.length {
             return Ok(false);
         }
         let mut checksum = medium.crc.of(tail(header.as_bytes(), TransactionHeader::CHECKED_FROM));
         let (crc, mut item) = (medium.crc, C::Count::ZERO);
-        while item < walk.extents {
+        while item < cursor.extents {
             item = item.next();
-            checksum = crc.update(checksum, self.item(medium, walk, item).await?);
+            checksum = crc.update(checksum, self.item(medium, cursor, item).await?);
         }
         Ok(checksum == header.checksum.get())
     }
@@ -235,26 +235,26 @@ impl<C: Config> Journal<C> {
     async fn read_extent<D: ReadDevice>(
         &self,
         medium: &mut Medium<'_, D, C>,
-        walk: &mut Walk<C>,
+        cursor: &mut Cursor<C>,
     ) -> Result<bool> {
-        walk.extent = walk.extent.next();
-        let extent: Extent = *view(self.item(medium, walk, walk.extent).await?)?;
-        (walk.run, walk.checksum) =
+        cursor.extent = cursor.extent.next();
+        let extent: Extent = *view(self.item(medium, cursor, cursor.extent).await?)?;
+        (cursor.run, cursor.checksum) =
             (Run::narrow(extent.run().unwrap_or_default().into()), extent.checksum.get());
-        let left = self.length.minus(walk.position);
-        walk.is_forged = walk.run.count > left || !medium.geometry.may_change(walk.run);
-        Ok(!walk.is_forged)
+        let left = self.length.minus(cursor.position);
+        cursor.is_forged = cursor.run.count > left || !medium.geometry.may_change(cursor.run);
+        Ok(!cursor.is_forged)
     }
 
     /// The header (item 0) or an extent of the current transaction.
     async fn item<'m, D: ReadDevice>(
         &self,
         medium: &'m mut Medium<'_, D, C>,
-        walk: &Walk<C>,
+        cursor: &Cursor<C>,
         item: C::Count,
     ) -> Result<&'m [u8]> {
         let offset = item.into().times(size::<Extent>());
-        let position = walk.record.plus(medium.geometry.sector_of(ByteOffset(offset)).get());
+        let position = cursor.record.plus(medium.geometry.sector_of(ByteOffset(offset)).get());
         let start = medium.geometry.offset_of(self.sector(&medium.geometry, position));
         let at = start + wide(medium.sizes().within(offset));
         Ok(head(medium.bytes_at(at, 1).await?, size_of::<Extent>()))

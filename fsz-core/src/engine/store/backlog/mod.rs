@@ -11,8 +11,8 @@ mod stage;
 mod withheld;
 
 use self::changes::{Changes, Entry, MAX_SECTORS};
+use self::journal::{Cursor, Pending};
 pub(super) use self::journal::{IDLE, Journal, TRANSACTION_SECTORS};
-use self::journal::{Pending, Walk};
 use self::log::Log;
 use self::withheld::Withheld;
 use super::*;

@@ -52,8 +52,8 @@ impl<C: Config> Backlog<C> {
 
     /// Writes what the superblock points at home.
     pub async fn apply(&self, medium: &mut Medium<'_, impl WriteDevice, C>) -> Result {
-        let (mut walk, sizes) = (Walk::default(), medium.sizes());
-        while let Some(Pending { home, slot }) = self.journal.next(medium, &mut walk).await? {
+        let (mut cursor, sizes) = (Cursor::default(), medium.sizes());
+        while let Some(Pending { home, slot }) = self.journal.next(medium, &mut cursor).await? {
             let (from, to) = (medium.geometry.offset_of(slot), medium.geometry.offset_of(home));
             self.transfer(medium, from, to, wide(sizes.bytes()), None).await?;
         }

@@ -122,7 +122,7 @@ impl<'c, 'a, D: WriteDevice> Lists<'c, 'a, D> {
         let Some(found) = directory.find(self.fs.store(), name.as_bytes(), true).await? else {
             return Ok(());
         };
-        let list = Index::of(self.fs).list_node(found.inode).await?;
+        let list = Index::of(self.fs).list_inode(found.inode).await?;
         self.fs.commit_if_full().await?;
         self.fs.add_orphan(&list).await?;
         directory.replace(&mut self.fs.inodes, found, InodeNumber::NONE).await?;
