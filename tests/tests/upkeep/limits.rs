@@ -41,7 +41,7 @@ fn less_scratch_takes_more_passes_and_limits_the_depth() {
 }
 
 #[test]
-fn more_links_than_a_census_counts_are_still_exact() {
+fn more_links_than_the_ownership_map_counts_are_still_exact() {
     let sample = made(FormatOptions::new(), |volume| {
         volume.write("/file", b"content").unwrap();
         (1..2100).for_each(|index| volume.hard_link("/file", format!("/{index:04}")).unwrap());
@@ -54,10 +54,10 @@ fn more_links_than_a_census_counts_are_still_exact() {
 }
 
 /// A volume with no sector free, as an initrd is.
-fn full() -> (Sample, RawImage) {
+fn full(files: usize) -> (Sample, RawImage) {
     let sample = made(FormatOptions::new().journal_sectors(0), |volume| {
         volume.create_dir("/dir").unwrap();
-        (0..40).for_each(|index| volume.write(format!("/dir/{index:02}"), b"small").unwrap());
+        (0..files).for_each(|index| volume.write(format!("/dir/{index:02}"), b"small").unwrap());
         volume.write("/a", &pattern(1, 20_000)).unwrap();
         volume.write("/b", &pattern(2, 20_000)).unwrap();
     });
@@ -71,7 +71,7 @@ fn full() -> (Sample, RawImage) {
 
 #[test]
 fn without_free_space_a_directory_is_rebuilt_and_the_root_takes_lost_files() {
-    let (sample, mut image) = full();
+    let (sample, mut image) = full(40);
     image.sector(sample.start("/dir"))[128..256].fill(0xEE);
     let files = contents(&repair(&disk(&image.bytes), AMPLE).0.end());
     let lost = &files.0[&format!("/#{}", sample.inode("/dir/00"))];
@@ -79,8 +79,24 @@ fn without_free_space_a_directory_is_rebuilt_and_the_root_takes_lost_files() {
 }
 
 #[test]
+fn without_room_for_a_mapping_a_directory_keeps_its_later_names() {
+    let (sample, mut image) = full(90);
+    // The second of its three extents leads out of the volume.
+    image.inline(sample.inode("/dir"))[32 + 7] = 1;
+    let mut buffer = [0; 2048];
+    let mut volume = open(&disk(&image.bytes), &mut buffer);
+    assert!(
+        !volume.repair(&mut vec![0; AMPLE], collect(&mut vec![])).unwrap().remaining.is_clean()
+    );
+    image.bytes = volume.device().recorder().disk().to_vec().unwrap();
+    image.grow(20);
+    let files = contents(&repair(&disk(&image.bytes), AMPLE).0.end());
+    assert_eq!(files.0["/dir/89"], sample.files.0["/dir/89"]);
+}
+
+#[test]
 fn without_room_for_a_copy_shared_sectors_remain() {
-    let (sample, mut image) = full();
+    let (sample, mut image) = full(40);
     image.set_extents(sample.inode("/b"), &[Run::new(sample.start("/a"), 5)]);
     let mut buffer = [0; 2048];
     let mut volume = open(&disk(&image.bytes), &mut buffer);

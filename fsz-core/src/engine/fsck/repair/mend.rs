@@ -60,6 +60,10 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
         if problem.is_none() && !self.mender().has_invalid_entry(record).await? {
             return Ok(());
         }
+        // There was no room to close the gap. The names after it wait for a repair that has some.
+        if self.probe().first_fault(record).await?.is_some() {
+            return Ok(());
+        }
         let pieces = self.fs.inodes.walk(inode, CURRENT).await?;
         let (mapping, is_inline) = (pieces.mapping(), pieces.has_inline_data());
         // If its checksum is right, its names and i-node numbers are what was written.
