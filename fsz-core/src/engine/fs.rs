@@ -10,7 +10,9 @@ use super::store::{Buffer, Edit, Store};
 const STEP_SECTORS: usize = 9;
 
 /// The parts that a change to a volume works on.
+#[repr(C)] // Each part starts with the one below it, so handing that on takes no instruction.
 pub(crate) struct Fs<'a, D: Device, C: Config = Full> {
+    pub inodes: Inodes<'a, D, C>,
     /// This mount has marked the volume as being changed.
     pub is_active: bool,
     /// Space may be lost or counts wrong, so unmounting must not mark the volume clean.
@@ -23,7 +25,6 @@ pub(crate) struct Fs<'a, D: Device, C: Config = Full> {
     pub allocator: Allocator<C>,
     pub orphans: Orphans<C>,
     pub wipes: Wipes<C>,
-    pub inodes: Inodes<'a, D, C>,
     pub features: C::Features,
 }
 

@@ -186,6 +186,7 @@ pub(crate) struct SpecialFiles<C: Config = Full> {
 }
 
 /// The volume's i-nodes, on the store that holds them.
+#[repr(C)] // See `Fs`.
 pub(crate) struct Inodes<'a, D: Device, C: Config = Full> {
     pub store: Store<'a, D, C>,
     pub special: Revertible<SpecialFiles<C>>,

@@ -34,19 +34,20 @@ enum Unflushed {
     Content,
 }
 
+#[repr(C)] // See `Fs`.
 pub(crate) struct Medium<'a, D: Device, C: Config> {
+    pub(super) geometry: Geometry<C>,
     condition: Condition,
     unflushed: Unflushed,
     /// The traffic of this call that is not its payload, in the time that 512 bytes take.
     effort: u16,
     pub(super) crc: Crc32c,
-    pub(super) geometry: Geometry<C>,
     /// The end of what the device holds.
     end: ByteOffset,
     /// The details of the error that is on its way up.
     damaged: C::Sector,
-    error: Option<D::Error>,
     pub(super) cache: Cache<'a>,
+    error: Option<D::Error>,
     pub(super) device: D,
 }
 

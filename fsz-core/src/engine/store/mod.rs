@@ -46,7 +46,9 @@ use self::terms::number;
 pub(super) use self::terms::{Allocation, Change, SuperblockCopy};
 use super::prelude::*;
 
+#[repr(C)] // See `Fs`.
 pub(crate) struct Store<'a, D: Device, C: Config = Full> {
+    medium: Medium<'a, D, C>,
     flags: Flags,
     /// Counts transactions and mounts, so that a listing can tell whether entries may have moved.
     epoch: u32,
@@ -57,7 +59,6 @@ pub(crate) struct Store<'a, D: Device, C: Config = Full> {
     allocation: Allocation<C>,
     /// What the open transaction allocated last. Nothing points at it yet.
     fresh: Run<C::Sector>,
-    medium: Medium<'a, D, C>,
     superblocks: Superblocks,
     backlog: Backlog<C>,
 }

@@ -117,6 +117,7 @@ impl<C: Config> Journal<C> {
         offset.checked_sub(geometry.journal.count).unwrap_or(offset)
     }
 
+    #[cfg_attr(target_pointer_width = "32", inline(never))]
     fn sector(&self, geometry: &Geometry<C>, position: C::Count) -> C::Sector {
         geometry.journal.start.after(self.wrapped(geometry, position))
     }
