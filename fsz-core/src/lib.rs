@@ -92,7 +92,7 @@ pub use {embedded_io, embedded_io_async};
 /// The API for a device that blocks until a transfer is done.
 #[path = "."]
 pub mod blocking {
-    use bisync2::synchronous::{ASYNC, bisync};
+    use bisync2::synchronous::{ASYNC, bisync, only_async, only_sync};
     use embedded_io as io;
     use fsz_blockdev::blocking::{ReadDevice, WriteDevice, confirm_volume};
 
@@ -114,7 +114,7 @@ pub mod blocking {
 #[path = "."]
 #[allow(clippy::duplicate_mod, reason = "one source gives both forms")]
 pub mod asynch {
-    use bisync2::asynchronous::ASYNC;
+    use bisync2::asynchronous::{ASYNC, only_async, only_sync};
     use embedded_io_async as io;
     use fsz_blockdev::asynch::{ReadDevice, WriteDevice, confirm_volume};
     use fsz_macros::asynchronous as bisync;

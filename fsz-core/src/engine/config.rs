@@ -4,6 +4,7 @@
 
 use zerocopy::{FromBytes, Immutable};
 
+use super::super::{only_async, only_sync};
 use super::prelude::*;
 use crate::units::{InodeNumber32, SectorNumber32};
 
@@ -35,6 +36,17 @@ pub(crate) trait Config: Copy + Default + Eq + 'static {
     const KEEPS_VERSIONS: bool = Self::EDITS_ANY_FILE && cfg!(feature = "versions");
     const KEEPS_INDEX: bool = Self::EDITS_ANY_VOLUME && cfg!(feature = "search-index");
     const MERGES_UNIONS: bool = Self::FOLLOWS_SYMLINKS && cfg!(feature = "unions");
+
+    /// Marks work that only the full configuration reaches. An async function keeps the code of all
+    /// that it awaits, even behind a false constant. So the tiny one swaps the future for another.
+    #[only_async]
+    fn if_full<T>(work: impl Future<Output = Result<T>>) -> impl Future<Output = Result<T>>;
+
+    #[only_sync]
+    #[inline(always)]
+    fn if_full<T>(result: Result<T>) -> Result<T> {
+        result
+    }
 }
 
 /// The default configuration, which does all that the format can.
@@ -56,6 +68,12 @@ impl Config for Full {
     const TAKES_SHORT_CUTS: bool = true;
     const COMPACTS: bool = true;
     const SKIPS_ZEROS: bool = true;
+
+    #[only_async]
+    #[inline(always)]
+    fn if_full<T>(work: impl Future<Output = Result<T>>) -> impl Future<Output = Result<T>> {
+        work
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -76,4 +94,10 @@ impl Config for Tiny {
     const TAKES_SHORT_CUTS: bool = false;
     const COMPACTS: bool = false;
     const SKIPS_ZEROS: bool = false;
+
+    #[only_async]
+    fn if_full<T>(_: impl Future<Output = Result<T>>) -> impl Future<Output = Result<T>> {
+        debug_assert!(false, "only the full configuration gets here");
+        core::future::ready(Err(ErrorCode::InvalidInput))
+    }
 }

@@ -59,8 +59,11 @@ impl<C: Config> Allocator<C> {
         } else if offered.count > Count::ONE && inodes.store.backlog().withholds(offered) {
             return Ok(None);
         }
-        let bad =
-            if C::EDITS_ANY_VOLUME { bad_sectors_in(inodes, offered).await?.lowest } else { None };
+        let bad = if C::EDITS_ANY_VOLUME {
+            C::if_full(bad_sectors_in(inodes, offered)).await?.lowest
+        } else {
+            None
+        };
         let good = bad.map_or(offered, |bad| Run::between(offered.start, bad.start));
         // A piece that is too short is taken with the bad sectors after it, and given back.
         let skipped = bad.filter(|_| good.count < request.least);

@@ -105,7 +105,12 @@ impl<C: Config> Allocator<C> {
         let listed =
             list.inspect(|list| inodes.keep(list)).map(|list| list.extents.sectors().next());
         let top = self.top(&inodes.store);
-        let good = top.count.saturating_sub(bad_sectors_in(inodes, top).await?.count);
+        let bad = if C::EDITS_ANY_VOLUME {
+            C::if_full(bad_sectors_in(inodes, top)).await?.count
+        } else {
+            Count::ZERO
+        };
+        let good = top.count.saturating_sub(bad);
         Ok(good.saturating_add(listed.unwrap_or_default()))
     }
 }

@@ -64,7 +64,7 @@ impl<C: Hooks> Directory<C> {
                 if core::mem::replace(&mut is_rebuilt, true) {
                     return Err(self.corrupt(fs.store()));
                 }
-                self.rebuild(fs, Some(name)).await?;
+                C::if_full(self.rebuild(fs, Some(name))).await?;
             }
         }
     }

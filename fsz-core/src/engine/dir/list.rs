@@ -144,7 +144,7 @@ impl<C: Config> Directory<C> {
         cursor: &mut DirCursor,
     ) -> Result<Option<InodeNumber>> {
         if C::EDITS_ANY_FILE && cursor.progress == Progress::ByName {
-            cursor.slot = self.least_after(store, &cursor.last).await?;
+            cursor.slot = C::if_full(self.least_after(store, &cursor.last)).await?;
         }
         let (crc, slots) = (store.crc(), cursor.slot..self.slots());
         let mut verifier = match cursor.progress {

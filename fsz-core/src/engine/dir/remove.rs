@@ -35,10 +35,10 @@ impl<C: Hooks> Directory<C> {
             && sector.start != 0
             && !is_empty
             && has_time
-            && self.plan_merge(fs.store(), sector.clone(), &mut filler.name).await?;
+            && C::if_full(self.plan_merge(fs.store(), sector.clone(), &mut filler.name)).await?;
         if is_empty || merges {
             if C::EDITS_ANY_FILE && !self.is_native() {
-                return self.rebuild(fs, None).await;
+                return C::if_full(self.rebuild(fs, None)).await;
             }
             let index = fs.store().whole_sectors(bytes_in(slot));
             let run = self.inode.extents.seek(fs.store(), index).await?.unwrap_or_default();
@@ -47,7 +47,7 @@ impl<C: Hooks> Directory<C> {
                 Content::of(fs, &mut self.inode).make_room(index).await?;
             }
             if merges {
-                self.merge(fs.store(), sector.clone(), &filler).await?;
+                C::if_full(self.merge(fs.store(), sector.clone(), &filler)).await?;
             }
             let (before, length) =
                 (self.checksum_before(fs.store(), used.start).await?, bytes_in(used.len()));
@@ -57,7 +57,7 @@ impl<C: Hooks> Directory<C> {
             self.unmap_sector(fs, index, run.take(Count::ONE)).await?;
         }
         if C::COMPACTS && self.slots() <= sector.len() {
-            self.move_inline(fs).await?;
+            C::if_full(self.move_inline(fs)).await?;
         }
         fs.commit().await
     }
@@ -94,7 +94,7 @@ impl<C: Hooks> Directory<C> {
             return Ok(());
         }
         if !self.is_native() || !self.inode.extents.has_inline_root() {
-            return self.rebuild(fs, None).await;
+            return C::if_full(self.rebuild(fs, None)).await;
         }
         let at = self.slot_offset(store, 0).await?;
         let sector = Run::single(store.sector_of(at));

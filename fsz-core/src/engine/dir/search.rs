@@ -103,7 +103,7 @@ impl<C: Config> Directory<C> {
             return Ok(narrow(self.inode.hint)..slots.end);
         }
         if C::TAKES_SHORT_CUTS && self.is_native() && self.inode.extents.has_branches() {
-            slots = self.slots_of_leaf(store, key, to_change).await?;
+            slots = C::if_full(self.slots_of_leaf(store, key, to_change)).await?;
         }
         Ok(self.bisect(store, key, slots.clone(), to_change).await?..slots.end)
     }

@@ -37,7 +37,10 @@ pub(super) async fn free_inode<C: Hooks>(
     if head.magic == InodeHead::MAGIC {
         let created = Timestamp(head.created.get());
         fs.inodes.retire_generation(created);
-        wipes_later = trimming.is_hidden && !is_bare && free_sole_run(fs, number).await?;
+        wipes_later = trimming.is_hidden
+            && !is_bare
+            && C::TAKES_SHORT_CUTS
+            && C::if_full(free_sole_run(fs, number)).await?;
         if !(is_bare || wipes_later || empty(fs, number, trimming).await?) {
             return Ok(());
         }
@@ -68,7 +71,7 @@ async fn free_sole_run<C: Hooks>(
     number: C::Inode,
 ) -> Result<bool> {
     let store = &fs.inodes.store;
-    if !C::TAKES_SHORT_CUTS || !store.has_ample_room() || store.backlog().has(number.sector()) {
+    if !store.has_ample_room() || store.backlog().has(number.sector()) {
         return Ok(false);
     }
     let &Inode { mut extents, is_versioned, .. } = fs.inodes.take(number).await?;

@@ -65,11 +65,16 @@ impl<D: ReadDevice, C: Config> Inodes<'_, D, C> {
     pub async fn get_version(&mut self, number: C::Inode) -> Result<&Inode<C>> {
         let (file, age @ 1..) = split_age::<C>(number) else { return self.get(number).await };
         if !self.cache.turn_to(file, age) {
-            let file = *self.take(file).await?;
-            let version = self.old_version(&file, age).await?;
-            self.cache.put(&version.ok_or(ErrorCode::NoSuchVersion)?);
+            C::if_full(self.load_version(file, age)).await?;
         }
         Ok(self.cache.latest())
+    }
+
+    async fn load_version(&mut self, file: C::Inode, age: u8) -> Result {
+        let file = *self.take(file).await?;
+        let version = self.old_version(&file, age).await?;
+        self.cache.put(&version.ok_or(ErrorCode::NoSuchVersion)?);
+        Ok(())
     }
 
     /// A regular file, or an old version of one.

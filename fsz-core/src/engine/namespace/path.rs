@@ -158,7 +158,7 @@ impl<C: Hooks> Target<C> {
                 if !C::FOLLOWS_SYMLINKS {
                     return Err(Unsupported::Symlink.into());
                 }
-                rest.open_text(inodes, &mut trail, (inode, 0)).await?;
+                C::if_full(rest.open_text(inodes, &mut trail, (inode, 0))).await?;
                 (self.inode, self.name_length, has_slash) = (Some(trail.current), 0, true);
                 continue;
             }

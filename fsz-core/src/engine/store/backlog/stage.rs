@@ -170,7 +170,8 @@ impl<C: Config> Backlog<C> {
             let state = checksum.insert(0);
             match self.transfer(medium, home, slot, length, Some(state)).await {
                 Err(ErrorCode::Device) if C::EDITS_ANY_VOLUME && self.salvages => {
-                    *state = self.stage_readable(medium, superblocks, home, slot).await?
+                    *state =
+                        C::if_full(self.stage_readable(medium, superblocks, home, slot)).await?
                 }
                 result => result?,
             }
