@@ -30,10 +30,10 @@ const MAX_ROUNDS: u32 = 32;
 
 /// Leaves the volume to be mounted again. If it `is_changing`, what has been written is kept.
 #[bisync]
-pub(crate) async fn repair(
+pub(crate) async fn repair<R: Report>(
     fs: &mut Fs<'_, impl WriteDevice>,
     scratch: &mut Scratch<'_>,
-    report: &mut impl Report,
+    report: &mut R,
     is_changing: bool,
 ) -> Result<RepairSummary> {
     if is_changing {
@@ -70,8 +70,9 @@ pub(crate) async fn repair(
     } else {
         summary.recovered = Repairer::new(fs, scratch, verdict.leads).mend_in_rounds().await?;
         Mender::of(fs).record_check().await?;
-        summary.remaining =
-            Checker::without_report(scratch).check_volume(fs, Loss::Nothing).await?.summary;
+        // With the same type as before, firmware has the checker once.
+        let mut checker = Checker::<R>::new(scratch, None);
+        summary.remaining = checker.check_volume(fs, Loss::Nothing).await?.summary;
     }
     Mender::of(fs).mark_checked(summary.remaining.is_clean()).await.map(|()| summary)
 }
