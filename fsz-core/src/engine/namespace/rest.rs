@@ -6,18 +6,11 @@ use super::*;
 const MAX_LINKS: u8 = 40;
 pub(crate) const MAX_NESTED_LINKS: usize = 8;
 
-struct Text<N> {
-    inode: N,
-    offset: usize,
-    /// A union's path does. A NUL in a link is damage, and must not lead to a shorter name.
-    ends_at_nul: bool,
-}
-
 /// The rest of each open text, the innermost first, and then of the path. A text is a link's
 /// target, or one path of a union.
 pub(crate) struct Rest<'p, C: Config, const DEPTH: usize = MAX_NESTED_LINKS> {
     path: &'p [u8],
-    texts: heapless::Vec<Text<C::Inode>, DEPTH>,
+    texts: heapless::Vec<(C::Inode, usize), DEPTH>,
     followed: u8,
 }
 
@@ -44,7 +37,7 @@ impl<'p, C: Config, const DEPTH: usize> Rest<'p, C, DEPTH> {
 
     pub fn advance(&mut self, count: usize) {
         match self.texts.last_mut().filter(|_| C::FOLLOWS_SYMLINKS) {
-            Some(text) => text.offset = text.offset.plus(count),
+            Some((_, offset)) => *offset = offset.plus(count),
             None => self.path = tail(self.path, count),
         }
     }
@@ -57,12 +50,10 @@ impl<'p, C: Config, const DEPTH: usize> Rest<'p, C, DEPTH> {
         (number, offset): (C::Inode, usize),
     ) -> Result {
         let inode = inodes.get(number).await?;
-        let is_union = C::MERGES_UNIONS && inode.kind == FileKind::Union;
-        let text = Text { inode: number, offset, ends_at_nul: is_union };
-        self.followed = self.followed.plus((!is_union).into());
+        self.followed = self.followed.plus((inode.kind == FileKind::Symlink).into());
         if inode.size > wide(MAX_PATH_LEN) {
             return Err(ErrorCode::PathTooLong);
-        } else if self.followed > MAX_LINKS || self.texts.push(text).is_err() {
+        } else if self.followed > MAX_LINKS || self.texts.push((number, offset)).is_err() {
             return Err(ErrorCode::TooManyLinks);
         }
         match self.peek(inodes, &mut [0]).await? {
@@ -79,13 +70,14 @@ impl<'p, C: Config, const DEPTH: usize> Rest<'p, C, DEPTH> {
         inodes: &mut Inodes<'_, impl ReadDevice, C>,
         buffer: &'b mut [u8],
     ) -> Result<&'b [u8]> {
-        let Some(text) = self.texts.last().filter(|_| C::FOLLOWS_SYMLINKS) else {
+        let Some(&(text, offset)) = self.texts.last().filter(|_| C::FOLLOWS_SYMLINKS) else {
             let count = copy(buffer, self.path);
             return Ok(head(buffer, count));
         };
-        let count = inodes.read_at(text.inode, wide(text.offset), buffer).await?;
-        let bytes = head(buffer, count);
-        Ok(if text.ends_at_nul { until_nul(bytes) } else { bytes })
+        // A union's path ends at a NUL. In a link that is damage, and must not lead to another name.
+        let is_union = C::MERGES_UNIONS && inodes.get(text).await?.kind == FileKind::Union;
+        let count = inodes.read_at(text, wide(offset), buffer).await?;
+        Ok(if is_union { until_nul(head(buffer, count)) } else { head(buffer, count) })
     }
 
     /// The name that [`Self::skip_slashes`] has come to, as far as `buffer` holds it.

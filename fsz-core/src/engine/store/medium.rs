@@ -41,13 +41,14 @@ pub(crate) struct Medium<'a, D: Device, C: Config> {
     unflushed: Unflushed,
     /// The traffic of this call that is not its payload, in the time that 512 bytes take.
     effort: u16,
+    /// The device's part of the error that is on its way up.
+    error: Option<D::Error>,
     pub(super) crc: Crc32c,
     /// The end of what the device holds.
     end: ByteOffset,
-    /// The details of the error that is on its way up.
+    /// Where the damage is, for that error.
     damaged: C::Sector,
     pub(super) cache: Cache<'a>,
-    error: Option<D::Error>,
     pub(super) device: D,
 }
 

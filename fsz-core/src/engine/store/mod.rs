@@ -50,10 +50,10 @@ use super::prelude::*;
 pub(crate) struct Store<'a, D: Device, C: Config = Full> {
     medium: Medium<'a, D, C>,
     flags: Flags,
-    /// Counts transactions and mounts, so that a listing can tell whether entries may have moved.
-    epoch: u32,
     /// Changes wait for a flush.
     defers: bool,
+    /// Counts transactions and mounts, so that a listing can tell whether entries may have moved.
+    epoch: u32,
     clock: Option<&'a dyn Clock>,
     /// As of the last transaction that ended.
     allocation: Allocation<C>,
