@@ -39,7 +39,11 @@ impl Fenced {
     }
 
     /// A repair may restore a damaged backup. With no superblock, it takes the whole medium.
-    pub(crate) fn allow_repair(&mut self, problems: &[Problem]) {
+    pub(crate) fn allow_repair(&mut self, problems: &[Problem], crc: Crc32c) {
+        // A superblock can be sealed and still describe no volume. Then its backup decides.
+        if problems.contains(&Problem::Superblock) {
+            self.writable.extend(sectors_up_to_backup(&self.bytes, crc));
+        }
         if problems.contains(&Problem::NoSuperblock) {
             self.writable.push(SUPERBLOCK.start..self.bytes.len());
         } else if problems.contains(&Problem::Backup) {
@@ -72,6 +76,16 @@ fn volume_sectors(bytes: &[u8], crc: Crc32c) -> Option<Range<usize>> {
     let anchor = size.bytes_in(superblock.journal.low.get().saturating_add(1));
     let has_backup = has_backup || bytes.get(anchor as usize..).is_some_and(says_it_has_a_backup);
     Some(size.bytes()..if has_backup { end + SUPERBLOCK.end } else { end })
+}
+
+/// The bytes of the sectors after the first, up to the first backup that lies where it says.
+fn sectors_up_to_backup(bytes: &[u8], crc: Crc32c) -> Option<Range<usize>> {
+    (BLOCK..bytes.len()).step_by(BLOCK).find_map(|start| {
+        let backup = superblock_at(bytes, start)?;
+        let size = backup.verify(crc).ok()?;
+        let is_placed = size.bytes_in(backup.end.low.get()) == start as u64;
+        is_placed.then(|| size.bytes()..start + SUPERBLOCK.end)
+    })
 }
 
 /// An open log knows of a backup even if a cut has torn that.

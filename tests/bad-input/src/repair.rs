@@ -4,7 +4,7 @@ use fsz_core::{ErrorKind, Finding, Severity};
 
 use crate::Volume;
 use crate::damage::records;
-use crate::samples::{CONTENT, Subject};
+use crate::samples::{BLIND, CONTENT, Subject};
 use crate::walk::{names, seen};
 
 /// Repairs a damaged volume. If that claims success, the volume must be sound, readable and usable.
@@ -14,7 +14,7 @@ pub fn repair(input: &[u8]) -> bool {
     let scratch = &mut vec![0; 1024 << (settings[3] % 2 * 3)];
     let mut problems = Vec::new();
     seen(subject.volume().check(scratch, |finding| problems.push(finding.problem)));
-    subject.device.allow_repair(&problems);
+    subject.device.allow_repair(&problems, BLIND);
     let summary = seen(subject.volume().repair(scratch, |_| {}));
     if !summary.is_some_and(|summary| summary.remaining.is_clean()) {
         return false;

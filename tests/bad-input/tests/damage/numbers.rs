@@ -1,7 +1,9 @@
 //! Absurd sizes, counts and sector numbers.
 
-use fsz_core::disk::{Run, SectorNumber, Superblock, Wide};
-use fsz_core::{ErrorKind, ReadOnly, Structure, Unsupported};
+use fsz_bad_input::{Fenced, Volume};
+use fsz_core::disk::{Crc32c, Run, SectorNumber, Superblock, Wide};
+use fsz_core::{Dialect, ErrorKind, MountOptions, ReadOnly, Structure, Unsupported};
+use fsz_tests::pattern;
 
 use crate::support::{SECTOR, SECTORS, Victim};
 
@@ -30,6 +32,26 @@ fn in_the_superblock() {
             victim.image.edit_superblock(|superblock| edit(superblock, number));
             assert!(matches!(victim.refusal(|it| it.create_dir("/new")), ErrorKind::Corrupt(_)));
         });
+    }
+}
+
+#[test]
+fn a_sealed_superblock_without_sectors_is_restored_from_its_backup() {
+    for end in [0, 1] {
+        let mut victim = Victim::new(Dialect::V2023);
+        // Writes are fenced in by the sound superblock, in front of another partition.
+        victim.image.bytes.extend([0; 8 * SECTOR]);
+        let (mut device, mut buffer) =
+            (Fenced::new(victim.image.bytes.clone(), Crc32c::DEFAULT), [0; 2048]);
+        victim.image.edit_superblock(|it| it.end = Wide::new(end));
+        device.bytes[..SECTOR].copy_from_slice(&victim.image.bytes[..SECTOR]);
+
+        let mut volume = Volume::new(&mut device, &mut buffer, MountOptions::new());
+        let summary = volume.repair(&mut [0; 4096], |_| {}).unwrap();
+        assert!(!summary.found.is_clean() && summary.remaining.is_clean(), "{summary:?}");
+        let mut content = vec![0; 3 * SECTOR];
+        volume.remount().and_then(|()| volume.read_at(victim.file, 0, &mut content)).unwrap();
+        assert_eq!(content, pattern(1, 3 * SECTOR));
     }
 }
 
