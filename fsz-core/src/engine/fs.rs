@@ -14,13 +14,13 @@ const STEP_SECTORS: usize = 9;
 pub(crate) struct Fs<'a, D: Device, C: Config = Full> {
     pub inodes: Inodes<'a, D, C>,
     /// This mount has marked the volume as being changed.
-    pub is_active: bool,
+    is_active: bool,
     /// Space may be lost or counts wrong, so unmounting must not mark the volume clean.
-    pub needs_check: bool,
+    needs_check: bool,
     /// How many files an interrupted mount has left to be trimmed while the volume is idle.
-    pub inherited_trims: u16,
+    inherited_trims: u16,
     /// The last file that was written went on growing, so the next may well do so too.
-    pub expects_growth: bool,
+    expects_growth: bool,
     pub settings: Settings,
     pub allocator: Allocator<C>,
     pub orphans: Orphans<C>,
@@ -53,6 +53,46 @@ impl<'a, D: Device, C: Config> Fs<'a, D, C> {
             inodes: Inodes::new(device, buffer, options),
             features: C::Features::default(),
         }
+    }
+
+    /// Forgets the volume, and checks that the buffer has `slots` blocks of cache.
+    pub fn reset(&mut self, slots: usize) -> Result {
+        (self.is_active, self.needs_check, self.inherited_trims, self.expects_growth) =
+            Default::default();
+        (self.allocator, self.orphans, self.wipes, self.features) = Default::default();
+        self.inodes.reset(slots)
+    }
+
+    pub fn is_active(&self) -> bool {
+        self.is_active
+    }
+
+    pub fn note_active(&mut self) {
+        self.is_active = true;
+    }
+
+    pub fn needs_check(&self) -> bool {
+        self.needs_check
+    }
+
+    pub fn set_needs_check(&mut self, needs_check: bool) {
+        self.needs_check = needs_check;
+    }
+
+    pub fn expects_growth(&self) -> bool {
+        self.expects_growth
+    }
+
+    pub fn note_growth(&mut self, has_grown: bool) {
+        self.expects_growth = has_grown;
+    }
+
+    pub fn inherited_trims(&self) -> u16 {
+        self.inherited_trims
+    }
+
+    pub fn set_inherited_trims(&mut self, count: u16) {
+        self.inherited_trims = count;
     }
 
     pub fn store(&mut self) -> &mut Store<'a, D, C> {

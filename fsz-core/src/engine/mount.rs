@@ -7,19 +7,11 @@ use super::prelude::*;
 use super::revertible::Revertible;
 use super::store::SuperblockCopy;
 
-/// Forgets the volume, and checks that the buffer has `slots` blocks of cache.
-pub(super) fn reset<C: Config>(fs: &mut Fs<'_, impl Device, C>, slots: usize) -> Result {
-    (fs.inherited_trims, fs.expects_growth) = (0, false);
-    (fs.is_active, fs.needs_check, fs.allocator, fs.orphans, fs.wipes, fs.features) =
-        Default::default();
-    fs.inodes.reset(slots)
-}
-
 /// Reads what it takes to use the volume.
 #[bisync]
 #[inline(never)]
 pub(super) async fn open<C: Config>(fs: &mut Fs<'_, impl ReadDevice, C>, slots: usize) -> Result {
-    reset(fs, slots)?;
+    fs.reset(slots)?;
     let superblock = fs.store().locate_superblock().await?;
     open_from(fs, superblock).await
 }
@@ -103,6 +95,7 @@ pub(super) async fn open_to_write<C: Config>(
     if restriction.is_none() {
         fs.store().recover().await?;
     }
-    fs.needs_check = !fs.store().superblocks().was_clean() && !fs.store().has_journal();
+    let may_be_half_done = !fs.store().superblocks().was_clean() && !fs.store().has_journal();
+    fs.set_needs_check(may_be_half_done);
     Ok(restriction)
 }

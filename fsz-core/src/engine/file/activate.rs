@@ -6,7 +6,7 @@ use super::*;
 /// calls this once it knows that it will write.
 #[bisync]
 pub(crate) async fn activate<C: Hooks>(fs: &mut Fs<'_, impl WriteDevice, C>) -> Result {
-    if fs.is_active {
+    if fs.is_active() {
         return Ok(());
     }
     check_journal_file(fs).await?;
@@ -21,7 +21,7 @@ pub(crate) async fn activate<C: Hooks>(fs: &mut Fs<'_, impl WriteDevice, C>) -> 
         fs.inodes.keep(&list);
     }
     fs.orphans.adopt(&mut fs.inodes.store).await?;
-    fs.inherited_trims = fs.orphans.to_trim();
+    fs.set_inherited_trims(fs.orphans.to_trim());
     let has_orphans = fs.orphans.listed() != 0;
     fs.inodes.store.mark_active(has_orphans).await?;
     // Patching a checksum that mkbootimg left stale would keep it wrong.
@@ -33,7 +33,7 @@ pub(crate) async fn activate<C: Hooks>(fs: &mut Fs<'_, impl WriteDevice, C>) -> 
         drain(fs, OrphanFate::Doomed).await?;
     }
     fs.commit().await?;
-    fs.is_active = true;
+    fs.note_active();
     Ok(())
 }
 

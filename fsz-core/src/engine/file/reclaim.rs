@@ -84,6 +84,7 @@ async fn take_step<C: Hooks>(fs: &mut Fs<'_, impl WriteDevice, C>, which: Which)
 /// Takes one short step, if anything waits to be freed. Returns whether something did.
 #[bisync]
 pub(crate) async fn reclaim<C: Hooks>(fs: &mut Fs<'_, impl WriteDevice, C>) -> Result<bool> {
+    let inherited = fs.inherited_trims();
     let (orphans, store) = (&mut fs.orphans, &mut fs.inodes.store);
     let before = orphans.to_trim();
     if orphans.ripe(store) != 0 {
@@ -92,13 +93,13 @@ pub(crate) async fn reclaim<C: Hooks>(fs: &mut Fs<'_, impl WriteDevice, C>) -> R
         store.start_early_checkpoint().await?;
     } else if let Some(index) = orphans.unfinished_cut(store).await? {
         take_step(fs, Which::At(index)).await?;
-    } else if fs.inherited_trims != 0
+    } else if inherited != 0
         && let Some(index) = orphans.first_to_trim(store).await?
     {
         take_step(fs, Which::At(index)).await?;
-        fs.inherited_trims = fs.inherited_trims.minus((fs.orphans.to_trim() < before).into());
+        fs.set_inherited_trims(fs.inherited_trims().minus((fs.orphans.to_trim() < before).into()));
     } else {
-        fs.inherited_trims = 0;
+        fs.set_inherited_trims(0);
         return Ok(false);
     }
     Ok(true)
@@ -121,7 +122,7 @@ pub(crate) async fn work_off<C: Hooks>(
             // One damaged file must not stop every later change. Its space waits for a repair.
             Err(code) if (code.is_corrupt() || code.is_unsupported()) && fs.roll_back() => {
                 log!(warn, "cannot free i-node {}", due.inode.widen());
-                fs.needs_check = true;
+                fs.set_needs_check(true);
                 fs.remove_orphan(due.inode).await?;
                 fs.commit().await?;
             }

@@ -41,7 +41,7 @@ impl<D: WriteDevice, C: Hooks> Content<'_, '_, D, C> {
             && !self.inode.is_unlinked
             && orphans.action(store, self.inode.number()).await? == Some(OrphanFate::Trim);
         if has_any {
-            self.fs.expects_growth = self.inode.size > super::write::MIN_SPECULATIVE_BYTES / 2;
+            self.fs.note_growth(self.inode.size > super::write::MIN_SPECULATIVE_BYTES / 2);
             self.trim_to_size().await?;
         }
         Ok(has_any)

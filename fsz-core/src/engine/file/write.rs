@@ -201,8 +201,9 @@ impl<D: WriteDevice, C: Hooks> Content<'_, '_, D, C> {
         };
         let most = index.min(store.whole_sectors(MAX_SPECULATIVE_BYTES));
         // A file that one write has filled may be complete, unless the last such file was not.
-        self.fs.expects_growth |= !previous.is_zero();
-        let least = if self.fs.expects_growth { MIN_SPECULATIVE_BYTES } else { 0 };
+        self.fs.note_growth(self.fs.expects_growth() || !previous.is_zero());
+        let least = if self.fs.expects_growth() { MIN_SPECULATIVE_BYTES } else { 0 };
+        let store = self.fs.store();
         let least = store.whole_sectors(least).min(store.end().get().unbounded_shr(7));
         Ok(if is_listable && !self.inode.is_unlinked {
             previous.saturating_add(previous).min(most).max(least)

@@ -100,7 +100,9 @@ impl<D: WriteDevice, C: Hooks> Namespace<'_, '_, D, C> {
         removal: Removal,
     ) -> Result {
         // What a damaged i-node held waits for a repair.
-        self.fs.needs_check |= counts.is_none();
+        if counts.is_none() {
+            self.fs.set_needs_check(true);
+        }
         if counts.is_none_or(|counts| counts.links <= Count::ONE && removal == Removal::Free) {
             self.fs.inodes.handles.revoke_on_commit(number);
         }

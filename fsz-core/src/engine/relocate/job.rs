@@ -49,7 +49,7 @@ impl<'c, 'a, D: WriteDevice> Mover<'c, 'a, D> {
             // This fails before anything is written.
             temporary_place(fs, START).await?.ok_or(ErrorCode::NoContiguousSpace)?;
         }
-        fs.needs_check = false;
+        fs.set_needs_check(false);
         release_all(fs).await?;
         fs.inodes.forget_cached();
         if is_journal_temporary {

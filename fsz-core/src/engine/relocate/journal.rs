@@ -24,7 +24,7 @@ pub(crate) async fn set_journal_sectors(fs: &mut Fs<'_, impl WriteDevice>, secto
         return Err(Unsupported::JournalTooSmall.into());
     }
     // A journal would make the volume look as if it had recovered.
-    if fs.needs_check || fs.orphans.has_untracked() {
+    if fs.needs_check() || fs.orphans.has_untracked() {
         return Err(ErrorCode::NeedsRepair);
     }
     let (count, all) = (sectors.saturating_add(1), fs.store().sectors_from(START));

@@ -232,7 +232,7 @@ async fn replace_content(
 async fn release<C: Hooks>(fs: &mut Fs<'_, impl WriteDevice, C>, number: C::Inode) -> Result {
     C::end_edit(fs, number).await?;
     let &Inode { is_unlinked, extents, .. } = fs.inodes.get(number).await?;
-    if !is_unlinked || !fs.is_active {
+    if !is_unlinked || !fs.is_active() {
         return stop_growing(fs, number).await;
     }
     fs.remove_orphan(number).await?;

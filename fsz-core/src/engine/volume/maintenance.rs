@@ -66,7 +66,7 @@ impl<D: WriteDevice> Volume<'_, D> {
         mut report: impl FnMut(&Finding<'_>),
     ) -> Reply<RepairSummary, D> {
         let scratch = &mut Scratch::new(scratch)?;
-        let is_changing = self.start_call().is_ok() && self.fs.is_active;
+        let is_changing = self.start_call().is_ok() && self.fs.is_active();
         self.state = State::Closed;
         if is_changing {
             // A failure is for the repair to find.

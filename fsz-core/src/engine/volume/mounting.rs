@@ -106,7 +106,7 @@ impl<'a, D: Device, C: Config> Volume<'a, D, C> {
     }
 
     fn has_nothing_to_write(&self) -> bool {
-        self.state == State::Ready && !self.fs.is_active
+        self.state == State::Ready && !self.fs.is_active()
     }
 }
 
@@ -225,6 +225,6 @@ impl<D: WriteDevice, C: Hooks> Volume<'_, D, C> {
 async fn unmount<C: Hooks>(fs: &mut Fs<'_, impl WriteDevice, C>) -> Result {
     C::before_unmount(fs).await?;
     drain(fs, OrphanFate::Held).await?;
-    let is_clean = !fs.needs_check && !fs.orphans.has_untracked();
+    let is_clean = !fs.needs_check() && !fs.orphans.has_untracked();
     fs.store().mark_unmounted(is_clean).await
 }

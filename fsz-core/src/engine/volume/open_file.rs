@@ -143,7 +143,7 @@ async fn end_writing<C: Hooks>(
     if options.write && !options.append {
         super::content::stop_growing(fs, inode).await?;
     }
-    if !fs.is_active || fs.store().defers() {
+    if !fs.is_active() || fs.store().defers() {
         return Ok(());
     }
     fs.commit().await?;

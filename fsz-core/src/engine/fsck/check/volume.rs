@@ -5,7 +5,7 @@ use super::*;
 #[bisync]
 impl<R: Report> Checker<'_, '_, R> {
     pub(super) async fn check_superblocks(&mut self, fs: &mut Fs<'_, impl ReadDevice>) -> Result {
-        let store = &mut fs.inodes.store;
+        let (is_active, store) = (fs.is_active(), fs.store());
         if store.superblocks().is_from_backup() {
             self.found(Problem::Superblock, SUPERBLOCK);
         }
@@ -22,7 +22,7 @@ impl<R: Report> Checker<'_, '_, R> {
             if !backup_agrees(store).await? {
                 self.found(Problem::Backup, Run::single(end));
             }
-        } else if store.superblocks().has_backup() && !fs.is_active {
+        } else if store.superblocks().has_backup() && !is_active {
             // The log says that there is one, so a cut has torn it. Recovery writes it again.
             self.found(Problem::PendingJournal, Run::single(end));
         } else if store.layout().dialect.has_backup() {
@@ -41,7 +41,7 @@ impl<R: Report> Checker<'_, '_, R> {
         if journal.count == 0 || journal.end() > fs.store().readable_end() {
             return Ok(());
         }
-        if !fs.is_active
+        if !fs.is_active()
             && (!fs.inodes.store.backlog().is_empty() || fs.inodes.store.superblocks().is_torn())
         {
             self.found(Problem::PendingJournal, journal);
@@ -51,7 +51,7 @@ impl<R: Report> Checker<'_, '_, R> {
             self.found(Problem::Journal, own);
         }
         let mut left = Orphans::default();
-        if !fs.is_active {
+        if !fs.is_active() {
             left.adopt(&mut fs.inodes.store).await?;
         }
         self.verdict.orphans = left.listed().max(fs.orphans.listed());

@@ -13,22 +13,34 @@ pub(super) const PROOF: u8 = 3;
 /// A layout, and the evidence for it.
 #[derive(Clone, Copy)]
 pub(super) struct Guess {
-    pub layout: Layout,
+    /// The volume is taken to fill the device.
+    pub geometry: Geometry,
     /// How many structures agree with it.
     signs: u8,
     /// The root or the journal lies at the start, so nothing has been formatted over it.
     pub is_at_start: bool,
 }
 
+/// Reads a volume in one layout after another. Once it is dropped, the volume has its own again.
+pub(super) struct Guesser<'c, 'a, D: Device> {
+    fs: &'c mut Fs<'a, D>,
+    own: Geometry,
+}
+
+impl<D: Device> Drop for Guesser<'_, '_, D> {
+    fn drop(&mut self) {
+        self.fs.store().set_geometry(self.own);
+    }
+}
+
 #[bisync]
-impl<D: ReadDevice> Opener<'_, '_, D> {
-    /// The first layout that `needed` signs speak for. The volume is then taken to have it, and to
-    /// fill the device.
-    pub(super) async fn guess(
-        &mut self,
-        known: Option<SectorSize>,
-        needed: u8,
-    ) -> Result<Option<Guess>> {
+impl<'c, 'a, D: ReadDevice> Guesser<'c, 'a, D> {
+    pub fn of(fs: &'c mut Fs<'a, D>) -> Self {
+        Self { own: fs.store().geometry(), fs }
+    }
+
+    /// The first layout that `needed` signs speak for.
+    pub async fn guess(&mut self, known: Option<SectorSize>, needed: u8) -> Result<Option<Guess>> {
         let least = self.fs.store().medium().block_bytes();
         let is_possible =
             |size: &SectorSize| size.bytes() >= least && known.is_none_or(|it| it == *size);
@@ -45,7 +57,9 @@ impl<D: ReadDevice> Opener<'_, '_, D> {
             if let Some(size) = size.filter(|_| head.magic == InodeHead::MAGIC)
                 && let Some(mut guess) = self.guess_from(inode, size, likely).await?
             {
-                if let Some(earlier) = guesses.iter_mut().find(|it| it.layout == guess.layout) {
+                if let Some(earlier) =
+                    guesses.iter_mut().find(|it| it.geometry.layout == guess.geometry.layout)
+                {
                     earlier.signs = earlier.signs.saturating_add(guess.signs);
                     earlier.is_at_start |= guess.is_at_start;
                     guess = *earlier;
@@ -73,7 +87,8 @@ impl<D: ReadDevice> Opener<'_, '_, D> {
         for dialect in [likely, Dialect::V2023].map(|it| given.unwrap_or(it)) {
             for features in [Features::empty(), Features::BIG_INODES] {
                 let layout = Layout { dialect, sector_size, features };
-                self.fs.store().set_geometry(Geometry { layout, end, journal });
+                let geometry = Geometry { layout, end, journal };
+                self.fs.store().set_geometry(geometry);
                 if let Some(record) = Probe::of(self.fs).plausible(inode).await?
                     && self.fs.inodes.walk(inode, CURRENT).await?.is_inline()
                 {
@@ -82,7 +97,7 @@ impl<D: ReadDevice> Opener<'_, '_, D> {
                         (USUAL_ROOT, Some(Role::Root)) | (USUAL_JOURNAL, Some(Role::Journal)) => 2,
                         _ => 1,
                     };
-                    return Ok(Some(Guess { layout, signs, is_at_start: signs > 1 }));
+                    return Ok(Some(Guess { geometry, signs, is_at_start: signs > 1 }));
                 }
             }
         }

@@ -4,8 +4,8 @@ mod guess;
 
 use fsz_blockdev::WipeMark;
 
-use self::guess::PROOF;
 pub(super) use self::guess::USUAL_ROOT;
+use self::guess::{Guesser, PROOF};
 use super::*;
 
 /// A device without an i-node this close to its start is taken to hold something else.
@@ -37,7 +37,7 @@ impl<'c, 'a, D: ReadDevice> Opener<'c, 'a, D> {
 
     /// Opens the volume by the superblock that a mount would take, or else by a guess.
     pub async fn open(&mut self, slots: usize) -> Result<Loss> {
-        mount::reset(self.fs, slots)?;
+        self.fs.reset(slots)?;
         let opened = match self.fs.store().locate_superblock().await {
             Ok(copy) => self.open_from(copy).await,
             Err(code) => Err(code),
@@ -65,7 +65,7 @@ impl<'c, 'a, D: ReadDevice> Opener<'c, 'a, D> {
     }
 
     async fn read_copy(&mut self, copy: SuperblockCopy) -> Result<Loss> {
-        mount::reset(self.fs, 1)?;
+        self.fs.reset(1)?;
         let loss = match mount::open_from(self.fs, copy).await {
             Err(code) if code == Structure::Journal.into() => {
                 let loss = Loss::Journal(self.fs.store().medium().damaged());
@@ -87,20 +87,18 @@ impl<'c, 'a, D: ReadDevice> Opener<'c, 'a, D> {
 
     /// Returns false unless the i-nodes prove a layout.
     pub async fn open_by_guess(&mut self) -> Result<bool> {
-        mount::reset(self.fs, 1)?;
-        let Some(guess) = self.guess(None, PROOF).await? else { return Ok(false) };
+        self.fs.reset(1)?;
+        let Some(guess) = Guesser::of(self.fs).guess(None, PROOF).await? else { return Ok(false) };
+        self.fs.store().set_geometry(guess.geometry);
         if !guess.is_at_start {
             self.require_own_start().await?;
         }
         Ok(true)
     }
 
-    /// The first layout that any i-node speaks for. The volume keeps the one that it has.
+    /// The first layout that any i-node speaks for.
     async fn likely_layout(&mut self, known: Option<SectorSize>) -> Result<Option<Layout>> {
-        let geometry = self.fs.store().geometry();
-        let guess = self.guess(known, 1).await?;
-        self.fs.store().set_geometry(geometry);
-        Ok(guess.map(|guess| guess.layout))
+        Ok(Guesser::of(self.fs).guess(known, 1).await?.map(|guess| guess.geometry.layout))
     }
 
     /// Whether the device's i-nodes are laid out as the backup that is open says.

@@ -27,7 +27,7 @@ impl<D: WriteDevice> Mender<'_, '_, D> {
         }
         self.fs.store().recover().await?;
         self.fs.store().bypass_log().await?;
-        self.fs.is_active = true;
+        self.fs.note_active();
         let is_stale = self.fs.store().superblocks().is_stale();
         let was_clean = self.fs.store().superblocks().was_clean() && !is_stale;
         if was_clean {
@@ -120,10 +120,10 @@ impl<D: WriteDevice> Mender<'_, '_, D> {
         let read_only = mount::open_to_write(self.fs).await?;
         let has_mounts = self.fs.store().superblock().await?.mounts.get() != 0;
         if read_only.is_none() && (has_mounts || !self.fs.inodes.store.superblocks().was_clean()) {
-            self.fs.needs_check = false;
+            self.fs.set_needs_check(false);
             activate(self.fs).await?;
             drain(self.fs, OrphanFate::Held).await?;
-            let is_clean = !self.fs.needs_check;
+            let is_clean = !self.fs.needs_check();
             self.record_check().await?;
             return self.mark_checked(is_clean).await.map(|()| is_clean);
         }
@@ -142,7 +142,7 @@ impl<D: WriteDevice> Mender<'_, '_, D> {
 
     /// A volume that is still damaged stays marked as unclean.
     pub(super) async fn mark_checked(&mut self, is_clean: bool) -> Result {
-        self.fs.needs_check = !is_clean;
+        self.fs.set_needs_check(!is_clean);
         self.fs.store().mark_unmounted(is_clean).await
     }
 }
