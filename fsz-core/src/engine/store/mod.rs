@@ -27,7 +27,6 @@ mod commit;
 mod mount;
 mod read;
 mod settle;
-
 mod write;
 
 use core::ops::Deref;
@@ -172,6 +171,10 @@ impl<'a, D: Device, C: Config> Store<'a, D, C> {
 
     pub fn crc(&self) -> Crc32c {
         self.medium.crc
+    }
+
+    pub fn has_clock(&self) -> bool {
+        self.clock.is_some()
     }
 
     pub fn now(&self) -> Option<Timestamp> {

@@ -63,7 +63,7 @@ impl<D: WriteDevice> Volume<'_, D> {
     /// It does nothing unless the volume has [`Features::ACCESS_DATES`], a clock, and can be changed.
     pub async fn mark_accessed(&mut self, inode: InodeNumber) -> Reply<(), D> {
         let is_recorded = self.layout().features.contains(Features::ACCESS_DATES);
-        if !is_recorded || self.read_only.is_some() || self.fs.store().now().is_none() {
+        if !is_recorded || self.read_only.is_some() || !self.fs.store().has_clock() {
             return Ok(());
         }
         change!(self, Needs::Live(&[inode]), fs => mark_accessed(fs, inode.current()).await)

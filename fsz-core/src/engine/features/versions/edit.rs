@@ -22,13 +22,13 @@ impl<D: WriteDevice> Versions<'_, '_, D> {
     pub async fn before_preallocate(&mut self, file: &mut Inode, length: u64) -> Result {
         let sizes = self.fs.sizes();
         let mapped = if file.is_inline() { 0 } else { sizes.sectors_for(file.size) };
-        let lacks_sectors =
-            sizes.sectors_for(length) > mapped && !Content::of(self.fs, file).fits_inline(length);
+        let lacking = sizes.sectors_for(length).saturating_sub(mapped);
+        let lacks_sectors = lacking != 0 && !Content::of(self.fs, file).fits_inline(length);
         if lacks_sectors && !self.fs.features.edits.contains(file.number()) {
             // Each table is copied, and may then be split.
             let own =
                 self.count_tables(file).await?.saturating_mul(2).saturating_add(SPARE_SECTORS);
-            let wanted = sizes.sectors_for(length).minus(mapped).saturating_add(own);
+            let wanted = lacking.saturating_add(own);
             let found = self
                 .fs
                 .find_whole(self.fs.inodes.store.sectors_from(SectorNumber(0)), wanted)

@@ -75,7 +75,6 @@ impl<D: WriteDevice> Repairer<'_, '_, '_, D> {
         // Its mapping may be what is damaged, and lead to another file's sectors.
         if !is_trusted && !is_inline {
             let moved = self.mender().remap_version(record, CURRENT, Moved::All).await;
-
             if !self.end_step(moved).await? && may_be_shared {
                 return Ok(());
             }

@@ -100,7 +100,6 @@ struct Repairer<'c, 'a, 's, D: Device> {
     leads: Leads,
     /// The sectors among which all the i-nodes lie that have no name.
     strays: Range<u64>,
-
     /// A step has succeeded in this round.
     has_changed: bool,
 }

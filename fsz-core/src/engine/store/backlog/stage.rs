@@ -131,9 +131,7 @@ impl<C: Config> Backlog<C> {
         let home = medium.geometry.offset_of(self.home(index));
         let (mut start, mut at) = (home, home);
         while start - home < wide(sizes.bytes()) {
-            if at - home >= wide(sizes.bytes())
-                || self.logged_at(medium.sizes(), index, at).is_none()
-            {
+            if at - home >= wide(sizes.bytes()) || self.logged_at(sizes, index, at).is_none() {
                 self.transfer(medium, start, start, at - start, None).await?;
                 start = at + block;
             }
